@@ -1,0 +1,23 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint
+
+demo: .venv/installed
+	$(BIN)/straddle plan -o out
+
+test: .venv/installed
+	$(BIN)/pytest -q
+
+# The repository's root is the package, so mypy must see it under the package's name.
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	scratch=$$(mktemp -d) && trap 'rm -r "$$scratch"' EXIT && ln -s "$(CURDIR)" "$$scratch/straddle" && \
+	cd "$$scratch" && "$(CURDIR)/$(BIN)/mypy" --config-file straddle/pyproject.toml \
+		--cache-dir "$(CURDIR)/.mypy_cache" -p straddle
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@

@@ -1,0 +1,130 @@
+"""The actor that plans paths. Its reservation table is only a cache: each call brings the plan that it works on."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from functools import cached_property
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from ..datasets.errors import NoPlanError, listing
+from ..datasets.instance import EVENTS, Array
+from ..island_ga.chromosome import genome_of, routes_of
+from ..island_ga.job_problem import JobProblem
+from ..island_ga.penalties import Penalties
+from ..island_ga.rng import stream
+from ..planning.joint_search import JointSearch
+from ..planning.model import Routes, Terminal
+from ..planning.planner import Plan, Planner, Stuck
+from ..planning.polish import delays, head_starts, polish
+from ..planning.schedule import Schedule, timed
+
+P = lambda k, d: float(os.environ.get(k, d))
+ORDERS_TRIED = 6
+NOISE_MS = 10_000
+
+
+class Effort(NamedTuple):
+    """How long a call may work, and the key of its random stream."""
+
+    key: tuple[int, ...]
+    tries: int
+    seconds: float = math.inf
+
+    def timer(self) -> Callable[[], bool]:
+        end = time.perf_counter() + self.seconds
+        return lambda: time.perf_counter() < end
+
+
+class Attempts(NamedTuple):
+    best: Plan | None
+    delay_ms: list[Array]  # of each plan that was made
+    stuck: Stuck | None
+
+
+class PathPlanner:
+    def __init__(self, terminal: Terminal, penalties: Penalties, warm_up: Callable[[], None]) -> None:
+        warm_up()
+        self._terminal, self._penalties = terminal, penalties
+
+    def price(self) -> tuple[Array, float]:
+        """What each leg takes on an empty map beyond its first estimate, and the seconds spent on finding out."""
+        start = time.perf_counter()
+        extra_ms = np.zeros_like(self._terminal.model.delay_ms)
+        extra_ms[1::2] = self._planner.model.carry_ms - self._terminal.driven.carry_ms
+        return extra_ms, time.perf_counter() - start
+
+    def on_empty_map(self, routes: Routes) -> Schedule:
+        return timed(self._planner.model, routes)
+
+    def plan(self, candidates: list[Routes], effort: Effort) -> Attempts:
+        """Plan the candidates in turn, `effort.tries` times in all, with other priorities each time round."""
+        generator, in_time, plans, stuck = np.random.default_rng(effort.key), effort.timer(), [], None
+        for attempt in range(effort.tries):
+            lap, which = divmod(attempt, len(candidates))
+            outcome = self._plan_one(candidates[which], NOISE_MS * bool(lap), in_time, generator)
+            if outcome is None:
+                break
+            if isinstance(outcome, Stuck):
+                stuck = outcome
+            else:
+                plans.append(outcome)
+        best = min(plans, key=lambda plan: plan.total, default=None)
+        return Attempts(best, [delays(self._planner.model, plan) for plan in plans], stuck)
+
+    def polish(self, plan: Plan, effort: Effort, heat: float) -> Plan:
+        generator, in_time, problem = np.random.default_rng(effort.key), effort.timer(), self._problem
+        rng, temperature = stream(generator), problem.heat[1] * P("PT", 1)
+
+        def propose(routes: Routes, delay_ms: Array) -> Routes:
+            problem.expect_delays(delay_ms)
+            genome, start = genome_of(routes), genome_of(routes)
+            for _ in range(int(P("PN", 10))):
+                if np.array_equal(genome, start):
+                    problem.anneal(genome, int(P("PM", 100)), temperature, temperature, rng)
+            return routes_of(genome, problem.genes)
+
+        tries = takewhile(lambda _: in_time(), range(effort.tries))
+        return polish(self._planner, plan, propose, tries, in_time, heat * problem.heat[1], generator)
+
+    def untangle(self, stuck: Stuck, effort: Effort, last_chance: bool) -> Plan | None:
+        """Search completely. Raises `NoPlanError` if there is no plan, or if none is found at the last chance."""
+        search = JointSearch(self._planner)
+        if (plan := search.run(effort.timer())) or not (search.exhausted or last_chance):
+            return plan
+        instance = self._terminal.instance
+        job, others = instance.jobs[stuck.event // 2], [instance.vehicles[v].id for v in sorted(stuck.blockers)]
+        raise NoPlanError(
+            f"{'No plan exists' if search.exhausted else 'No plan was found'}: vehicle {instance.vehicles[stuck.vehicle].id} "
+            f'cannot get to "{instance.map.nodes[job.node(stuck.event % 2)]}" for the {EVENTS[stuck.event % 2]} of job {job.id}'
+            + (
+                f", because {listing(others)} cannot make room. Add a place to pass, or take a vehicle away."
+                if others
+                else ". Check the links that lead there."
+            )
+        )
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(self._terminal)
+
+    @cached_property
+    def _problem(self) -> JobProblem:
+        model = self._planner.model
+        return JobProblem(model, self._terminal.knots, self._penalties, np.zeros(len(model.approach_ms), np.int32))
+
+    def _plan_one(
+        self, routes: Routes, noise_ms: float, in_time: Callable[[], bool], generator: np.random.Generator
+    ) -> Plan | Stuck | None:
+        """If a leg finds no way, it goes first the next time, and the others' order is shaken ever more."""
+        first: list[int] = []
+        for attempt in range(ORDERS_TRIED):
+            head_start_ms = head_starts(self._planner.model, routes, noise_ms + NOISE_MS * attempt**2, generator)
+            head_start_ms[first] += NOISE_MS * 4**attempt
+            if not isinstance(outcome := self._planner.plan(routes, head_start_ms, in_time), Stuck):
+                break
+            first += [outcome.event, outcome.event & ~1]
+        return outcome

@@ -1,0 +1,50 @@
+"""Compile the kernels, or load them from disk, by using each once on a toy. Then no budget is spent on that."""
+
+from functools import cache
+
+import numpy as np
+
+from ..datasets.instance import Instance, Job, Map, Vehicle
+from ..island_ga.chromosome import genome_of
+from ..island_ga.island import Epoch, Migrant
+from ..island_ga.job_problem import JobProblem
+from ..island_ga.memetic import Memetic
+from ..island_ga.method import Method
+from ..island_ga.penalties import new_penalties
+from ..island_ga.problem import Problem
+from ..island_ga.steady_state import SteadyState
+from ..island_ga.tour_problem import TourProblem
+from ..planning.model import Routes, Terminal, prepare
+from ..planning.planner import Planner, slack_of
+from ..planning.schedule import timed
+
+_ROUTES = Routes.of([[0, 1, 2]])
+
+
+@cache
+def _toy() -> Terminal:
+    line = Map(("a", "b"), ("road",) * 2, np.eye(2), np.array([[0, 1, 9, 0], [1, 0, 9, 0]]), np.empty((0, 2), np.int64))
+    terminal = prepare(Instance(line, (Vehicle("V", 0),), (Job("J", 0, 1),) * 3), paths=True)
+    timed(terminal.model, _ROUTES)
+    return terminal
+
+
+@cache
+def warm_up(*, jobs: str = "", tours: str = "", paths: bool = False) -> None:
+    """`jobs` and `tours` name the method that is going to be used on that problem."""
+    if jobs or paths:
+        terminal = _toy()
+        problem = JobProblem(terminal.model, terminal.knots, new_penalties(terminal.instance), genome_of(_ROUTES))
+        _evolve(problem, "islands" if paths else jobs)
+    if tours:
+        _evolve(TourProblem(np.ones((4, 4)), 2, "minmax"), tours)
+    if paths:
+        Planner(terminal).plan(_ROUTES, slack_of(terminal.model, _ROUTES)[0], lambda: True)
+
+
+def _evolve(problem: Problem, method: str) -> None:
+    if method in ("ga", "islands"):
+        evolution = (
+            SteadyState(problem, Method("ga", hill_climbing=1)) if method == "ga" else Memetic(problem, Method())
+        )
+        evolution.evolve(None, Epoch(0, 0, 0, 4, 4, migrants=(Migrant(0, problem.seed, 0),)))

@@ -1,0 +1,81 @@
+"""Progress on standard error, and closing summaries on standard output."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+if TYPE_CHECKING:
+    from ..datasets.result import Result
+
+PLAIN_STEPS = 4
+COLUMNS = {"nearest": "nearest vehicle", "empty_map": "without traffic"}
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, float, float | None], None]]:
+    """A bar on a terminal, and a few plain lines elsewhere."""
+    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    on_terminal, told = sys.stderr.isatty(), set[tuple[str, int]]()
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not on_terminal)
+    task = bar.add_task("reading", total=1)
+
+    def tell(stage: str, done: float, cost: float | None) -> None:
+        text = stage if cost is None else f"{stage}, best {cost:,.1f}"
+        bar.update(task, completed=done, description=text)
+        if not on_terminal and (step := (stage, int(done * PLAIN_STEPS))) not in told:
+            told.add(step)
+            print(f"{done:4.0%} {text}", file=sys.stderr, flush=True)
+
+    if on_terminal:
+        bar.start()
+    try:
+        yield tell
+    finally:
+        if on_terminal:
+            bar.stop()
+
+
+def print_costs(columns: dict[str, dict[str, float]]) -> None:
+    print(f"{'cost in seconds':<17}" + "".join(f"{title:>17}" for title in columns))
+    for part in ("travel", "vehicle_wait", "crane_wait", "truck_wait", "priority_finish", "makespan", "total"):
+        name = "weighted total" if part == "total" else part.replace("_", " ")
+        print(f"{name:<17}" + "".join(f"{cost[part]:>17,.1f}" for cost in columns.values()))
+
+
+def print_result(result: "Result", out: Path) -> None:
+    summary, kind = result.summary, "schedule" if result.trajectories is None else "plan"
+    vehicles = len(result.schedule["vehicle"].unique())
+    print(f"A {kind} of {len(result.schedule)} jobs on {vehicles} vehicles is in {out}\n")
+    print_costs(
+        {f"this {kind}": result.cost} | {title: summary[key] for key, title in COLUMNS.items() if summary.get(key)}
+    )
+    print(f"\n{effort(summary)}")
+
+
+def print_table(rows: list[dict[str, Any]]) -> None:
+    if rows:
+        cells = [
+            list(rows[0]),
+            *(
+                [f"{v:,.3f}" if isinstance(v, float) else "" if v is None else str(v) for v in row.values()]
+                for row in rows
+            ),
+        ]
+        aligns = ["<" if isinstance(value, str) else ">" for value in rows[0].values()]
+        widths = [max(map(len, column)) for column in zip(*cells)]
+        print(*("  ".join(f"{c:{a}{w}}" for c, a, w in zip(line, aligns, widths)) for line in cells), "", sep="\n")
+
+
+def effort(summary: dict[str, Any]) -> str:
+    seconds, search = summary["seconds"], summary["search"]
+    islands = (
+        f": {search['generations']:,} generations on {search['islands']} island(s)" if search["generations"] else ""
+    )
+    return (
+        f"Method {summary['method']} took {seconds['wall']:.1f} s{islands}. Start-up took {seconds['startup']:.1f} s."
+    )

@@ -1,0 +1,1 @@
+"""Who does what when: the engine, the search, the commit and experiments."""

@@ -1,0 +1,175 @@
+"""The functions behind the commands `plan`, `schedule`, `verify` and `mtsp`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..datasets.cities import checked_distances, read_distances
+from ..datasets.errors import check_choice
+from ..datasets.files import PathLike, check_writable, write_text
+from ..datasets.generate import generate
+from ..datasets.instance import Array, Instance
+from ..datasets.read_instance import read_instance
+from ..datasets.result import RESULT_FORMAT, Result, read_result, write_result
+from ..datasets.tables import FORMATS
+from ..island_ga.method import Method
+from .budget import Budget, budget_of
+from .engine import check_engine, open_engine
+from .run import Progress, Run
+from .terminal_run import TerminalRun
+from .tour_run import TourRun, Tours
+
+if TYPE_CHECKING:
+    from ..planning.verify import Verdict
+
+DEFAULT_S = 10
+
+
+def plan(
+    instance: Instance | PathLike | None = None,
+    out: PathLike | None = None,
+    *,
+    method: str | Method = "islands",
+    time: float | None = None,
+    generations: int | None = None,
+    seed: int = 0,
+    islands: int | None = None,
+    engine: str = "ray",
+    address: str | None = None,
+    format: str = "parquet",
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Find a schedule and collision-free paths for it, and commit them to the vehicles.
+
+    With no instance, a terminal of Patrick's size is generated. With `out`, the result is also written there.
+    The budget is `time` in seconds or `generations`; with the latter, `seed` and `islands` fix the result.
+    Raises `InputError` for bad input, and `NoPlanError` if no plan exists or none was found.
+    """
+    terminal = generate() if instance is None else as_instance(instance)
+    run = terminal_settings(terminal, as_method(method), time, generations, seed, islands, progress)
+    return _solve(terminal, run, out, True, engine, address, format, resume, keep_instance=instance is None)
+
+
+def schedule(
+    instance: Instance | PathLike,
+    out: PathLike | None = None,
+    *,
+    method: str | Method = "islands",
+    time: float | None = None,
+    generations: int | None = None,
+    seed: int = 0,
+    islands: int | None = None,
+    engine: str = "ray",
+    address: str | None = None,
+    format: str = "parquet",
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Find a schedule alone, as if vehicles never met. The arguments are those of `plan`."""
+    terminal = as_instance(instance)
+    run = terminal_settings(terminal, as_method(method), time, generations, seed, islands, progress)
+    return _solve(terminal, run, out, False, engine, address, format, resume)
+
+
+def verify(instance: Instance | PathLike, result: Result | PathLike) -> "Verdict":
+    """Check any result, ours or not, against every rule of the model."""
+    from ..planning.verify import check  # SciPy is slow to import
+
+    return check(as_instance(instance), result if isinstance(result, Result) else read_result(result))
+
+
+def mtsp(
+    cities: Array | PathLike,
+    salesmen: int,
+    objective: str = "minmax",
+    out: PathLike | None = None,
+    *,
+    rounded: bool = False,
+    method: str | Method = "islands",
+    time: float | None = None,
+    generations: int | None = None,
+    seed: int = 0,
+    islands: int | None = None,
+    engine: str = "ray",
+    address: str | None = None,
+    progress: Progress | None = None,
+) -> Tours:
+    """Solve a multiple travelling salesman problem, given as a file or a matrix of distances."""
+    distance = checked_distances(cities) if isinstance(cities, np.ndarray) else read_distances(cities, rounded)
+    run = tour_settings(distance, as_method(method), time, generations, seed, islands, progress)
+    job = TourRun(distance, salesmen, objective, run)
+    check_engine(engine, address)
+    if out is not None:
+        check_writable(Path(out).parent)
+    with open_engine(engine, address) if job.evolves else open_engine("inline") as opened:
+        tours = job.solve(opened)
+        if out is not None:
+            content = {"format": RESULT_FORMAT, "cost": tours.cost, "tours": tours.tours} | tours.summary
+            write_text(Path(out), json.dumps(content) + "\n")
+    run.finish()
+    return tours
+
+
+def as_instance(instance: Instance | PathLike) -> Instance:
+    return instance if isinstance(instance, Instance) else read_instance(instance)
+
+
+def as_method(method: str | Method) -> Method:
+    return method if isinstance(method, Method) else Method(method)
+
+
+def terminal_settings(
+    instance: Instance,
+    method: Method,
+    time: float | None,
+    generations: int | None,
+    seed: int,
+    islands: int | None,
+    progress: Progress | None = None,
+) -> Run:
+    thesis = Budget(500 if len(instance.jobs) <= 50 else 1000, False)  # Tables 5-1 and 5-2
+    default = thesis if method.name == "ga" else Budget(DEFAULT_S, True)
+    return Run(method, budget_of(time, generations, default), seed, islands, progress)
+
+
+def tour_settings(
+    distance: Array,
+    method: Method,
+    time: float | None,
+    generations: int | None,
+    seed: int,
+    islands: int | None,
+    progress: Progress | None = None,
+) -> Run:
+    thesis = Budget(50_000 if len(distance) <= 51 else 100_000 if len(distance) <= 100 else 200_000, False)  # Table 6-4
+    default = thesis if method.name == "ga" else Budget(DEFAULT_S, True)
+    return Run(method, budget_of(time, generations, default), seed, islands, progress)
+
+
+def _solve(
+    instance: Instance,
+    run: Run,
+    out: PathLike | None,
+    paths: bool,
+    engine: str,
+    address: str | None,
+    format: str,
+    resume: bool,
+    keep_instance: bool = False,
+) -> Result:
+    check_choice("format", format, FORMATS)
+    check_engine(engine, address)
+    folder = None if out is None else Path(out)
+    if folder:
+        check_writable(folder)
+    run.keep_checkpoints(folder, {"instance": instance, "command": paths}, resume)
+    job = TerminalRun(instance, run, paths=paths)
+    with open_engine(engine, address) if paths or job.evolves else open_engine("inline") as opened:
+        result = job.plan(opened) if paths else job.schedule(opened)
+        if folder:
+            write_result(result, folder, format, instance if keep_instance else None)
+    run.finish()
+    return result

@@ -1,0 +1,1 @@
+"""Instances and results as data: their types, their files and the generator."""

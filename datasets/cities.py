@@ -1,0 +1,144 @@
+"""Distances between cities, from TSPLIB files (Reinelt 1991), lists of coordinates and bare matrices."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from .errors import InputError, check_choice
+from .files import PathLike, read_text
+from .instance import Array
+
+MOST_CITIES = 10_000
+_KEYWORD = re.compile(r"^[ \t]*([A-Z_]{3,})[ \t]*:?[ \t]*(.*?)[ \t]*$")
+_TRIANGLES = {  # on a symmetric matrix, one triangle by columns is the other by rows
+    "UPPER_ROW": (np.triu_indices, 1),
+    "LOWER_COL": (np.triu_indices, 1),
+    "UPPER_DIAG_ROW": (np.triu_indices, 0),
+    "LOWER_DIAG_COL": (np.triu_indices, 0),
+    "LOWER_ROW": (np.tril_indices, -1),
+    "UPPER_COL": (np.tril_indices, -1),
+    "LOWER_DIAG_ROW": (np.tril_indices, 0),
+    "UPPER_DIAG_COL": (np.tril_indices, 0),
+}
+
+Lines = list[tuple[int, str]]
+
+
+def read_distances(path: PathLike, rounded: bool = False) -> Array:
+    """The matrix of distances. Euclidean ones are left unrounded, unless `rounded` asks for TSPLIB's whole numbers."""
+    path = Path(path)
+    lines = [(n, line) for n, line in enumerate(read_text(path).splitlines(), 1) if line.strip()[:1] not in "#"]
+    try:
+        if not lines:
+            raise InputError("it is empty.")
+        if any("_SECTION" in line for _, line in lines):
+            distance = _tsplib(lines, rounded)
+        elif kind := next((word for word in lines[0][1].split() if word in _MEASURES), None):
+            distance = _measure(kind, _coordinates(lines[1:]), rounded)
+        else:
+            distance = _square(_numbers(lines))
+        return checked_distances(distance)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def checked_distances(matrix: Array) -> Array:
+    distance = np.array(matrix, np.float64, order="C")
+    if distance.ndim != 2 or distance.shape[0] != distance.shape[1] or not 2 <= len(distance) <= MOST_CITIES:
+        raise InputError(f"distances must be a square matrix of 2 to {MOST_CITIES:,} cities, not {distance.shape}.")
+    np.fill_diagonal(distance, 0)
+    if (wrong := np.argwhere(~((distance >= 0) & (distance < 1e15)))).size:
+        raise InputError(f"the distance from city {wrong[0, 0]} to city {wrong[0, 1]} is negative or too large.")
+    return distance
+
+
+def _tsplib(lines: Lines, rounded: bool) -> Array:
+    header: dict[str, str] = {}
+    sections: dict[str, Lines] = {}
+    section: Lines = []
+    for number, line in lines:
+        if not (match := _KEYWORD.match(line)):
+            section.append((number, line))
+        elif match[1].endswith("_SECTION"):
+            section = sections[match[1]] = []
+        else:
+            header[match[1]], section = match[2], []
+    kind, size = header.get("EDGE_WEIGHT_TYPE", "EUC_2D"), header.get("DIMENSION", "")
+    check_choice("EDGE_WEIGHT_TYPE", kind, [*_MEASURES, "EXPLICIT"])
+    if not size.isdecimal() or len(size) > 9 or not 2 <= (cities := int(size)) <= MOST_CITIES:
+        raise InputError(f'DIMENSION must be a number of cities from 2 to {MOST_CITIES:,}, not "{size}".')
+    name = "EDGE_WEIGHT_SECTION" if kind == "EXPLICIT" else "NODE_COORD_SECTION"
+    if name not in sections:
+        raise InputError(f"it has no {name}.")
+    if kind == "EXPLICIT":
+        return _explicit(header.get("EDGE_WEIGHT_FORMAT", ""), _numbers(sections[name]), cities)
+    if len(sections[name]) != cities:
+        raise InputError(f"DIMENSION is {cities}, but {name} has {len(sections[name])} lines.")
+    return _measure(kind, _coordinates(sections[name]), rounded)
+
+
+def _numbers(lines: Lines) -> Array:
+    rows = [np.empty(0)]
+    for number, line in lines:
+        try:
+            rows.append(np.array(line.split(), float))
+        except ValueError:
+            rows.append(np.array([np.nan]))
+        if not np.isfinite(rows[-1]).all():
+            raise InputError(f'line {number} must be numbers with spaces between them, not "{line.strip()[:40]}".')
+    return np.concatenate(rows)
+
+
+def _coordinates(lines: Lines) -> Array:
+    if len(lines) > MOST_CITIES:
+        raise InputError(f"it has {len(lines):,} cities, and the limit is {MOST_CITIES:,}.")
+    lines = [line for line in lines if line[1].strip() != "EOF"]
+    for number, line in lines:
+        if len(line.split()) != 3:
+            raise InputError(f"line {number} must give a city's number, x and y.")
+    return _numbers(lines).reshape(-1, 3)[:, 1:]
+
+
+def _square(values: Array) -> Array:
+    if (side := round(len(values) ** 0.5)) ** 2 != len(values):
+        raise InputError(f"its {len(values)} numbers do not make a square matrix.")
+    return values.reshape(side, side)
+
+
+def _explicit(form: str, values: Array, cities: int) -> Array:
+    check_choice("EDGE_WEIGHT_FORMAT", form, ["FULL_MATRIX", *_TRIANGLES])
+    wanted = cities**2 if form == "FULL_MATRIX" else cities * (cities + (1 if "DIAG" in form else -1)) // 2
+    if len(values) != wanted:
+        raise InputError(f"a {form} of {cities} cities has {wanted} numbers, but this one has {len(values)}.")
+    if form == "FULL_MATRIX":
+        return _square(values)
+    distance, (indices, diagonal) = np.zeros((cities, cities)), _TRIANGLES[form]
+    distance[indices(cities, diagonal)] = values
+    return distance + distance.T
+
+
+def _measure(kind: str, xy: Array, rounded: bool) -> Array:
+    distance = _MEASURES[kind](xy)
+    return np.floor(distance + 0.5) if rounded else distance
+
+
+def _euclidean(xy: Array) -> Array:
+    return np.hypot(xy[:, None, 0] - xy[:, 0], xy[:, None, 1] - xy[:, 1])
+
+
+def _geographic(xy: Array) -> Array:
+    """TSPLIB's distance in kilometres between places given as degrees.minutes, with its own value of pi."""
+    latitude, longitude = (3.141592 * (np.trunc(xy) + 5 * (xy - np.trunc(xy)) / 3) / 180).T
+    across = np.cos(longitude[:, None] - longitude)
+    cosine = (1 + across) * np.cos(latitude[:, None] - latitude) - (1 - across) * np.cos(latitude[:, None] + latitude)
+    return np.floor(6378.388 * np.arccos(np.clip(cosine / 2, -1, 1)) + 1)
+
+
+_MEASURES: dict[str, Callable[[Array], Array]] = {
+    "EUC_2D": _euclidean,
+    "CEIL_2D": lambda xy: np.ceil(_euclidean(xy)),
+    "ATT": lambda xy: np.ceil(np.sqrt(((xy[:, None] - xy) ** 2).sum(axis=2) / 10)),
+    "GEO": _geographic,
+}

@@ -1,0 +1,43 @@
+"""The errors that a user can cause and mend."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MOST_FAULTS = 20
+
+
+class InputError(ValueError):
+    """A file or an argument is wrong. The message names the place and the cause."""
+
+
+class NoPlanError(RuntimeError):
+    """The input is well formed, but no plan exists or none was found."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or nothing if none is near."""
+    by_case = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), by_case, n=1)
+    return f' Did you mean "{by_case[close[0]]}"?' if close else ""
+
+
+def check_choice(what: str, value: str, choices: Iterable[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    choices = list(choices)
+    if value not in choices:
+        raise InputError(f'{what} "{value}" is not one of {", ".join(choices)}.{suggestion(str(value), choices)}')
+
+
+def check_number(what: str, value: object, least: float, most: float = 1e12, *, whole: bool = False) -> None:
+    """Refuse anything but a number from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, int if whole else int | float) or not least <= value <= most:
+        span = f"of at least {least:g}" if most == 1e12 else f"from {least:g} to {most:g}"
+        raise InputError(f"{what} must be a {'whole ' * whole}number {span}, not {value!r}.")
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """Names as prose: "J1, J2 and J3"."""
+    names = list(names)
+    if len(names) > most:
+        names = [*names[:most], f"{len(names) - most} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,0 +1,103 @@
+"""Reading and writing files: errors that name the path, and writes that never leave half a file."""
+
+import os
+import signal
+import tempfile
+import threading
+import tomllib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def read_text(path: Path) -> str:
+    """The file as text: UTF-8, or UTF-16 if a byte-order mark says so."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    try:
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path.name} line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path.name} is not valid TOML: {error}.") from None
+
+
+def check_format(place: str, found: object, newest: int) -> None:
+    """Refuse a file of a format version that this release does not know."""
+    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+        raise InputError(f"{place}: format must be a version number such as {newest}, not {found!r}.")
+    if found > newest:
+        raise InputError(f"{place} has format {found}, and this release reads up to {newest}. Upgrade straddle.")
+
+
+def check_writable(folder: Path) -> None:
+    """Find out now, not after a long search, whether `folder` can be written. Creates nothing."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    with _reporting(folder):
+        tempfile.TemporaryFile(dir=existing).close()
+
+
+@contextmanager
+def staged(folder: Path, replaces: Iterable[str] = ()) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once all are written.
+
+    Files of `folder` that are named in `replaces` and were not written again are removed. Others stay.
+    """
+    with _reporting(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+            yield Path(scratch)
+            written = sorted(path.relative_to(scratch) for path in Path(scratch).rglob("*") if path.is_file())
+            for name in written:
+                (folder / name).parent.mkdir(exist_ok=True)
+                if (folder / name).is_dir():
+                    raise InputError(f"{folder / name} cannot be written: it is a folder.")
+                with (scratch / name).open("rb+") as file:
+                    os.fsync(file.fileno())
+            with _uninterrupted():
+                for name in written:
+                    os.replace(scratch / name, folder / name)
+                for stale in set(map(Path, replaces)) - set(written):
+                    (folder / stale).unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_text(text, encoding="utf-8")
+
+
+@contextmanager
+def _reporting(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror or error}.") from None
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until the block has ended."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            signal.raise_signal(signal.SIGINT)

@@ -1,0 +1,161 @@
+"""A terminal and its work, as plain data. Times are whole milliseconds; nodes and jobs are referred to by index."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+NODE_KINDS = ("road", "yard", "buffer", "truck", "parking")
+STATION_KINDS = ("discharge", "load", "export", "import")
+EVENTS = ("pickup", "setdown")
+PICKUP, SETDOWN = 0, 1
+
+
+def to_ms(seconds: float) -> int:
+    return round(seconds * 1000)
+
+
+@dataclass(frozen=True)
+class VehicleSpec:
+    """What all vehicles have in common, in the units of `instance.toml`."""
+
+    speed_mps: float = 8.3
+    pickup_s: float = 20
+    setdown_s: float = 20
+    accelerate_s: float = 4
+    decelerate_s: float = 4
+    lock_radius_m: float = 0
+
+    @property
+    def handling_ms(self) -> tuple[int, int]:
+        """How long each event lasts, indexed by PICKUP and SETDOWN."""
+        return to_ms(self.pickup_s), to_ms(self.setdown_s)
+
+    @property
+    def accelerate_ms(self) -> int:
+        return to_ms(self.accelerate_s)
+
+    @property
+    def decelerate_ms(self) -> int:
+        return to_ms(self.decelerate_s)
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Lambda 1 to 5 of Eq 3.4, and a weight on the end of the last job."""
+
+    travel: float = 1
+    vehicle_wait: float = 1
+    crane_wait: float = 20
+    truck_wait: float = 5
+    priority_finish: float = 1
+    makespan: float = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """Nodes, one-way links (a two-way link is two of them) and the listed locks."""
+
+    nodes: tuple[str, ...]
+    kinds: tuple[str, ...]
+    xy: Array  # a row for each node, in metres
+    links: Array  # rows of (from, to, time_ms, flip)
+    locks: Array  # rows of (node, other)
+
+    def lock_pairs(self, radius_m: float) -> Array:
+        """Every pair of different nodes that lock each other, once, the lower index first."""
+        pairs = self.locks
+        if radius_m > 0:
+            from scipy.spatial import KDTree  # slow to import, and only the coordinator needs it
+
+            near = KDTree(self.xy).query_pairs(radius_m, output_type="ndarray")
+            closer = np.hypot(*(self.xy[near[:, 0]] - self.xy[near[:, 1]]).T) < radius_m
+            pairs = np.concatenate([pairs, near[closer]])
+        low, high = np.sort(pairs[pairs[:, 0] != pairs[:, 1]]).T
+        return np.column_stack(np.divmod(np.unique(low * len(self.nodes) + high), len(self.nodes)))
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    id: str
+    node: int
+    ready_ms: int = 0
+
+
+@dataclass(frozen=True)
+class Job:
+    id: str
+    origin: int
+    destination: int
+    priority: bool = False
+    release_ms: int = 0
+    from_tier: int | None = None
+    to_tier: int | None = None
+    from_aligned: bool | None = None
+    to_aligned: bool | None = None
+    container: str | None = None
+
+    @property
+    def flips(self) -> int | None:
+        """The parity of the flip links that the box must pass, or None if any will do (Eq 3.25 to 3.27)."""
+        if self.from_aligned is None or self.to_aligned is None:
+            return None
+        return int(self.from_aligned != self.to_aligned)
+
+    def node(self, event: int) -> int:
+        return self.origin if event == PICKUP else self.destination
+
+
+@dataclass(frozen=True)
+class Station:
+    """A quay crane or a truck, with its jobs in their sequence."""
+
+    id: str
+    kind: str
+    start_ms: int
+    turnaround_ms: int
+    buffers: tuple[int, ...] = ()
+    jobs: tuple[int, ...] = ()
+
+    @property
+    def is_crane(self) -> bool:
+        return self.kind in ("discharge", "load")
+
+    @property
+    def event(self) -> int:
+        """The end of its jobs that happens at the station."""
+        return PICKUP if self.kind in ("discharge", "export") else SETDOWN
+
+
+Handling = tuple[int, int]  # a job, and PICKUP or SETDOWN
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """A map, a fleet and the jobs to do. Get one from `read_instance` or `generate`, which check it."""
+
+    map: Map
+    vehicles: tuple[Vehicle, ...]
+    jobs: tuple[Job, ...]
+    stations: tuple[Station, ...] = ()
+    precedence: tuple[tuple[Handling, Handling], ...] = ()
+    spec: VehicleSpec = field(default_factory=VehicleSpec)
+    weights: Weights = field(default_factory=Weights)
+
+    def __repr__(self) -> str:
+        return f"<Instance: {len(self.jobs)} jobs, {len(self.vehicles)} vehicles, {len(self.map.nodes)} nodes>"
+
+    def orderings(self) -> list[tuple[Handling, Handling]]:
+        """Every "A before B": the precedence rows, and each stack's pickups downwards, then its set-downs upwards."""
+        stacks: dict[int, list[tuple[int, int, int]]] = {}
+        for index, job in enumerate(self.jobs):
+            if job.from_tier is not None:
+                stacks.setdefault(job.origin, []).append((PICKUP, -job.from_tier, index))
+            if job.to_tier is not None:
+                stacks.setdefault(job.destination, []).append((SETDOWN, job.to_tier, index))
+        in_turn = ([(job, event) for event, _, job in sorted(stack)] for stack in stacks.values())
+        return [*self.precedence, *(pair for stack in in_turn for pair in pairwise(stack))]

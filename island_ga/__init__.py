@@ -1,0 +1,1 @@
+"""Evolution: the two-part chromosome, its operators, local search, islands and migration."""

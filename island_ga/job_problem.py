@@ -1,0 +1,59 @@
+"""The terminal as a problem: genes are jobs, and routes are vehicles."""
+
+import os
+import numpy as np
+
+from ..datasets.instance import Array
+from ..planning.jit import kernel
+from ..planning.knots import Knots
+from ..planning.roads import FAR
+from ..planning.slack import new_slack
+from ..planning.timing import TRAVEL, VEHICLE_WAIT, Model, link_routes, list_routes, new_timing
+from .job_moves import new_current
+from .job_search import Work, anneal, fitness
+from .penalties import Penalties
+from .repair import Repair, new_repair, repair
+
+NEIGHBOURS = 24
+P = lambda k, d: float(os.environ.get(k, d))
+
+
+class JobProblem:
+    least = 0
+
+    def __init__(self, model: Model, knots: Knots, penalties: Penalties, seed: Array) -> None:
+        self.model, self._knots, self.seed = model, knots, seed
+        self.genes, self.routes = len(model.carry_ms), len(model.ready_ms)
+        self.thesis_settings = (100 if self.genes <= 50 else 200, 0.5)  # Tables 5-1 and 5-2
+        nearest = [np.argsort(times, kind="stable")[:NEIGHBOURS].copy() for times in model.approach_ms.T]
+        neighbours = np.array(nearest, np.int32).reshape(self.genes, min(NEIGHBOURS, len(seed)))
+        self._work = Work(new_current(model, neighbours), new_timing(model), new_slack(model), penalties)
+        self._repair = new_repair(knots, self.routes)
+        sample = model.approach_ms.reshape(-1)[:: 1 + 2 * (model.approach_ms.size // 200_000)]
+        leg_s = max(sample[sample < FAR].mean(), 1) / 1000 if self.genes else 1
+        scale = leg_s * (max(model.weights[TRAVEL], model.weights[VEHICLE_WAIT]) or model.weights.max() or 1)
+        self.heat = (P("HOT", 0.25) * scale, P("WARM", 0.12) * scale, P("COLD", 0.01) * scale)
+        self.moves_per_child = int(P("SPAN", 500) * self.genes**2)
+
+    def expect_delays(self, delay_ms: Array) -> None:
+        self.model = self.model._replace(delay_ms=delay_ms.astype(np.int64))
+
+    def score(self, genomes: Array, slots: Array, costs: Array) -> None:
+        _score(self.model, self._knots, self._work, self._repair, genomes, slots, costs)
+
+    def anneal(self, genome: Array, moves: int, hot: float, cold: float, rng: Array) -> tuple[Array, float]:
+        best = genome.copy()
+        return best, anneal(self.model, self._work, genome, best, moves, hot, cold, rng)
+
+
+@kernel
+def _score(model: Model, knots: Knots, work: Work, scratch: Repair, genomes: Array, slots: Array, costs: Array) -> None:
+    jobs, after = len(model.carry_ms), work.current.after
+    for slot in slots:
+        order, counts = genomes[slot, :jobs], genomes[slot, jobs:]
+        link_routes(order, counts, after)
+        costs[slot] = fitness(model, after, work.timing, work.penalties)
+        if costs[slot] == np.inf:
+            repair(knots, order, counts, scratch, after)
+            list_routes(after, order, counts)
+            costs[slot] = fitness(model, after, work.timing, work.penalties)

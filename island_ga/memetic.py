@@ -1,0 +1,117 @@
+"""The search inside an island of the method `islands`: a few elites, whose TCX children are annealed one by one.
+
+A generation is a fixed number of moves of that local search. A small problem has many children in a run. A large one
+has few, or only its founder, whose cooling is then stretched over the whole budget.
+"""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from ..datasets.instance import Array
+from .chromosome import cross_with
+from .crossover import matched_tcx
+from .island import Epoch, Island, Migrant, Migration, Trainee
+from .method import Method
+from .problem import Problem
+from .rng import stream
+
+P = lambda k, d: float(os.environ.get(k, d))
+MOVES_PER_GENERATION = 30_000
+POPULATION = int(P("POP", 4))
+NEAR = P("NEAR", 0.1)  # two genomes that differ in less than this share of their links compete for one place
+
+
+class Memetic:
+    def __init__(self, problem: Problem, method: Method) -> None:
+        self._problem, self._method = problem, method
+        self._size = method.population or POPULATION
+
+    def evolve(self, island: Island | None, epoch: Epoch) -> Island:
+        generator = epoch.generator()
+        island, rng = self._resume(island, epoch), stream(generator)
+        migrants = sorted(epoch.migrants, key=lambda migrant: migrant.cost)
+        migrants = [migrant for migrant in migrants if self._distances(island.genomes, migrant.genome).all()]
+        if self._method.migration == "copy":
+            island.migrations += [Migration(s, cost, cost, self._admit(island, g, cost)) for s, g, cost in migrants]
+            migrants = []
+        for share in epoch.generations():
+            island.trainee = island.trainee or self._conceive(island, migrants, generator)
+            self._train(island, island.trainee, share, rng)
+            island.generations += 1
+        known, costs = self._scored([*island.genomes[:1], island.trainee.best if island.trainee else island.genomes[0]])
+        island.best = Migrant(epoch.island, known[costs.argmin()], float(costs.min()))
+        return island
+
+    def _resume(self, island: Island | None, epoch: Epoch) -> Island:
+        """A copy of the island, priced anew, since the delays that the problem expects may have changed."""
+        if island is None:
+            seed = self._problem.seed
+            return Island(np.empty((0, len(seed)), np.int32), np.empty(0), Migrant(epoch.island, seed, np.inf))
+        genomes, costs = self._scored(list(island.genomes))
+        order, trainee = np.argsort(costs, kind="stable"), island.trainee
+        trainee = trainee and replace(trainee, genome=trainee.genome.copy())
+        return replace(island, genomes=genomes[order], costs=costs[order], trainee=trainee, migrations=[])
+
+    def _scored(self, genomes: list[Array]) -> tuple[Array, Array]:
+        rows, costs = np.array(genomes, np.int32).reshape(-1, len(self._problem.seed)), np.empty(len(genomes))
+        self._problem.score(rows, np.arange(len(rows)), costs)
+        return rows, costs
+
+    def _conceive(self, island: Island, migrants: list[Migrant], generator: np.random.Generator) -> Trainee:
+        """A founder while there is room. Then a child of a migrant and an elite, or of two elites."""
+        problem, (hot, warm, _) = self._problem, self._problem.heat
+        if len(island.genomes) < P("FOUNDERS", 2):
+            return Trainee(problem.seed.copy(), problem.seed, hot)
+        mother, father = island.genomes[np.sort(generator.choice(len(island.genomes), 2, replace=False))]
+        source, migrant_cost = -1, 0.0
+        if migrants and generator.random() < 0.5:
+            source, father, migrant_cost = migrants.pop(0)
+        parents = generator.permutation([mother, father])
+        if callable(self._method.crossover):
+            child = cross_with(self._method.crossover, parents, problem.genes, problem.least, generator)
+        elif P("CLONE", 0):
+            child = parents[0]
+        else:
+            child = matched_tcx(parents[0], parents[1], problem.genes, problem.least, generator)
+        child = self._scored([child])[0][0]
+        return Trainee(
+            child.copy(), child, warm * generator.uniform(0.5, 1.5), source=source, migrant_cost=migrant_cost
+        )
+
+    def _train(self, island: Island, trainee: Trainee, share: float, rng: Array) -> None:
+        """One generation of the trainee's annealing, which cools faster if the budget would not see it out."""
+        problem, cold = self._problem, self._problem.heat[2]
+        moves = min(MOVES_PER_GENERATION, problem.moves_per_child)
+        done = min(1.0, trainee.done + max(moves / problem.moves_per_child, share * (1 - trainee.done)))
+        start, end = (trainee.hot * (cold / trainee.hot) ** point for point in (trainee.done, done))
+        finished = done > 1 - 1e-9
+        best, _ = problem.anneal(trainee.genome, moves, start, end / 20 if finished else end, rng)
+        both, costs = self._scored([trainee.best, best])
+        trainee.best, trainee.done = both[costs.argmin()], done
+        if finished:
+            kept = self._admit(island, trainee.best, costs.min())
+            island.trainee, island.offspring = None, island.offspring + 1
+            if trainee.source >= 0:
+                island.migrations.append(Migration(trainee.source, trainee.migrant_cost, costs.min(), kept))
+
+    def _admit(self, island: Island, genome: Array, cost: float) -> bool:
+        """A newcomer must beat the member that it closely resembles, or else the worst of a full population."""
+        distances, stays = self._distances(island.genomes, genome), np.ones(len(island.costs), bool)
+        if len(stays) >= 2 and distances.min() < NEAR:
+            stays[distances.argmin()] = False
+        elif len(stays) >= self._size:
+            stays[-1] = False
+        if (island.costs[~stays] <= cost).any():
+            return False
+        at = np.searchsorted(island.costs[stays], cost)
+        island.genomes = np.insert(island.genomes[stays], at, genome, axis=0)
+        island.costs = np.insert(island.costs[stays], at, cost)
+        return True
+
+    def _distances(self, genomes: Array, genome: Array) -> Array:
+        """For each of `genomes`, the share of the pairs of neighbouring genes of `genome` that it parts."""
+        genes = self._problem.genes
+        position = np.argsort(genomes[:, :genes], axis=1)[:, genome[:genes]]
+        return (np.abs(np.diff(position, axis=1)) != 1).sum(axis=1) / genes

@@ -1,0 +1,23 @@
+"""What the genetic algorithms need to know of a problem."""
+
+from typing import Protocol
+
+from ..datasets.instance import Array
+
+
+class Problem(Protocol):
+    """Genes to be shared out among routes and put in order. An object holds scratch space: use it from one thread."""
+
+    genes: int
+    routes: int
+    least: int  # the fewest genes that a route may have
+    seed: Array  # the genome that a greedy rule gives
+    thesis_settings: tuple[int, float]  # the population and the replacement that the thesis uses on such a problem
+    heat: tuple[float, float, float]  # the temperatures for a founder and for a child to start at, and to end at
+    moves_per_child: int  # the length of an annealing run beyond which more runs are better than longer ones
+
+    def score(self, genomes: Array, slots: Array, costs: Array) -> None:
+        """Repair the genomes in these slots, where they need it, and write their costs."""
+
+    def anneal(self, genome: Array, moves: int, hot: float, cold: float, rng: Array) -> tuple[Array, float]:
+        """Move a sound genome, in place, at a falling temperature. Returns the best one met, and its cost."""

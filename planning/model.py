@@ -1,0 +1,114 @@
+"""An instance as the arrays that the evaluator reads."""
+
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..datasets.errors import NoPlanError
+from ..datasets.instance import PICKUP, SETDOWN, Array, Instance
+from .events import build_events
+from .knots import Knots, find_knots
+from .roads import FAR, Roads, build_roads, group_starts
+from .timing import Model
+from .travel import Travel
+
+
+class Routes(NamedTuple):
+    """The two-part chromosome's view of a schedule: all jobs, vehicle by vehicle, and how many each vehicle has."""
+
+    order: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, lists: list[list[int]]) -> "Routes":
+        order = np.array([job for jobs in lists for job in jobs], np.int32)
+        return cls(order, np.array([len(jobs) for jobs in lists], np.int32))
+
+    def lists(self) -> list[list[int]]:
+        return [part.tolist() for part in np.split(self.order, np.cumsum(self.counts)[:-1])]
+
+
+@dataclass(frozen=True, eq=False)
+class Terminal:
+    """All that is worked out once for an instance."""
+
+    instance: Instance
+    roads: Roads
+    knots: Knots
+    due_ms: dict[int, int]  # when each station job is due if its station never waits
+    model: Model  # the job scheduling model of section 3.5
+    driven: Model  # the same with stops and sharp turns priced in; `model` itself unless paths are wanted
+
+
+def prepare(instance: Instance, *, paths: bool = False) -> Terminal:
+    """Work out the travel times. Raises `NoPlanError` if it is already plain that the jobs cannot be done."""
+    events, roads = build_events(instance), build_roads(instance.map, instance.spec)
+    knots = find_knots(instance, events)
+    count, handling = len(events.release_ms), instance.spec.handling_ms
+    empty, loaded, approach, carry = _legs(instance, roads, paths)
+    arcs = np.array(sorted(events.arcs), np.int64).reshape(-1, 3)
+    last_turns = np.array(events.last_turns, np.int64).reshape(-1, 3)
+    priority = np.array([index for index, job in enumerate(instance.jobs) if job.priority], np.int32)
+    weights, price = instance.weights, np.zeros(count)
+    price[2 * priority + SETDOWN] = weights.priority_finish
+    np.add.at(price, last_turns[:, 0], np.where(last_turns[:, 2], weights.crane_wait, weights.truck_wait))
+    model = Model(
+        release_ms=np.array(events.release_ms, np.int64),
+        first_arc=group_starts(arcs[:, 0], count),
+        arcs=arcs[:, 1:].copy(),
+        waits_for=np.bincount(arcs[:, 1], minlength=count).astype(np.int32),
+        ready_ms=np.array([vehicle.ready_ms for vehicle in instance.vehicles], np.int64),
+        empty_ms=empty,
+        approach_ms=empty,
+        carry_ms=loaded + handling[PICKUP],
+        delay_ms=np.zeros(2 * len(instance.jobs), np.int64),
+        last_turns=last_turns,
+        priority=priority,
+        price=price,
+        weights=np.array(astuple(weights), np.float64),
+        loaded_ms=int(loaded.sum()),
+        pickup_ms=handling[PICKUP],
+        setdown_ms=handling[SETDOWN],
+    )
+    driven = model._replace(approach_ms=approach, carry_ms=carry + handling[PICKUP]) if paths else model
+    return Terminal(instance, roads, knots, events.due_ms, model, driven)
+
+
+def _legs(instance: Instance, roads: Roads, paths: bool) -> tuple[Array, Array, Array, Array]:
+    """The shortest empty and loaded legs, and the same with their stops (Eq 3.29 to 3.31)."""
+    jobs, travel, stop_ms = instance.jobs, Travel(roads), roads.accelerate_ms + roads.decelerate_ms
+    origins = np.array([job.origin for job in jobs], np.int64)
+    destinations = np.array([job.destination for job in jobs], np.int64)
+    places = np.array([*destinations, *(vehicle.node for vehicle in instance.vehicles)], np.int64)
+    empty = np.empty((len(places), len(jobs)), np.int32)
+    approach = np.empty_like(empty) if paths else empty
+    loaded, carry = np.empty((2, len(jobs)), np.int64)
+
+    def with_stops(sources: Array, goal: int, time_ms: Array, turns: Array) -> Array:
+        return np.minimum(time_ms + (turns.astype(np.int64) + 1) * stop_ms * (sources != goal), FAR)
+
+    for goal in np.unique(origins).tolist():
+        time_ms, turns = travel.between(places, goal)
+        empty[:, origins == goal] = time_ms[:, None]
+        if paths:
+            driven = with_stops(places, goal, time_ms, turns)
+            driven[len(jobs) :] -= roads.accelerate_ms * (driven[len(jobs) :] < FAR)  # no handling to pull away from
+            approach[:, origins == goal] = np.maximum(driven, time_ms)[:, None]
+    for goal in np.unique(destinations).tolist():
+        these = destinations == goal
+        loaded[these], turns = travel.between(origins[these], goal)
+        carry[these] = with_stops(origins[these], goal, loaded[these], turns)
+    _check_reach(instance, empty, loaded)
+    return empty, loaded, approach, carry
+
+
+def _check_reach(instance: Instance, empty: Array, loaded: Array) -> None:
+    name, from_starts = instance.map.nodes, empty[len(instance.jobs) :].min(axis=0)
+    for job, approach_ms, loaded_ms in zip(instance.jobs, from_starts, loaded):
+        origin, destination = name[job.origin], name[job.destination]
+        if max(approach_ms, loaded_ms) >= FAR:
+            way = f'from "{origin}" to "{destination}"' if loaded_ms >= FAR else f'from any vehicle to "{origin}"'
+            raise NoPlanError(
+                f"Job {job.id} cannot be done: no way leads {way}. Check the links, one-way ones above all."
+            )
