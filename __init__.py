@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .coordinator.api import mtsp, plan, schedule, verify
     from .coordinator.experiment import experiment
+    from .coordinator.mapf import mapf
     from .datasets.errors import InputError, NoPlanError
     from .datasets.generate import generate
     from .datasets.instance import Instance
@@ -25,6 +26,7 @@ __all__ = [
     "Result",
     "experiment",
     "generate",
+    "mapf",
     "mtsp",
     "plan",
     "read_instance",
@@ -38,6 +40,7 @@ __all__ = [
 _HOMES = {
     ".coordinator.api": ("mtsp", "plan", "schedule", "verify"),
     ".coordinator.experiment": ("experiment",),
+    ".coordinator.mapf": ("mapf",),
     ".datasets.errors": ("InputError", "NoPlanError"),
     ".datasets.generate": ("generate",),
     ".datasets.instance": ("Instance",),

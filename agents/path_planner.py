@@ -1,7 +1,6 @@
 """The actor that plans paths. Its reservation table is only a cache: each call brings the plan that it works on."""
 
 import math
-import os
 import time
 from collections.abc import Callable
 from functools import cached_property
@@ -10,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..datasets.errors import NoPlanError, listing
-from ..datasets.instance import EVENTS, Array
+from ..datasets.errors import NoPlanError
+from ..datasets.instance import Array
 from ..island_ga.chromosome import genome_of, routes_of
 from ..island_ga.job_problem import JobProblem
 from ..island_ga.penalties import Penalties
@@ -22,9 +21,9 @@ from ..planning.planner import Plan, Planner, Stuck
 from ..planning.polish import delays, head_starts, polish
 from ..planning.schedule import Schedule, timed
 
-P = lambda k, d: float(os.environ.get(k, d))
 ORDERS_TRIED = 6
 NOISE_MS = 10_000
+PROPOSAL_RUNS, PROPOSAL_MOVES = 10, 100  # runs of local search so short that they mostly change one thing
 
 
 class Effort(NamedTuple):
@@ -77,14 +76,14 @@ class PathPlanner:
 
     def polish(self, plan: Plan, effort: Effort, heat: float) -> Plan:
         generator, in_time, problem = np.random.default_rng(effort.key), effort.timer(), self._problem
-        rng, temperature = stream(generator), problem.heat[1] * P("PT", 1)
+        rng, temperature = stream(generator), problem.heat[1]
 
         def propose(routes: Routes, delay_ms: Array) -> Routes:
             problem.expect_delays(delay_ms)
             genome, start = genome_of(routes), genome_of(routes)
-            for _ in range(int(P("PN", 10))):
+            for _ in range(PROPOSAL_RUNS):
                 if np.array_equal(genome, start):
-                    problem.anneal(genome, int(P("PM", 100)), temperature, temperature, rng)
+                    problem.anneal(genome, PROPOSAL_MOVES, temperature, temperature, rng)
             return routes_of(genome, problem.genes)
 
         tries = takewhile(lambda _: in_time(), range(effort.tries))
@@ -95,17 +94,8 @@ class PathPlanner:
         search = JointSearch(self._planner)
         if (plan := search.run(effort.timer())) or not (search.exhausted or last_chance):
             return plan
-        instance = self._terminal.instance
-        job, others = instance.jobs[stuck.event // 2], [instance.vehicles[v].id for v in sorted(stuck.blockers)]
-        raise NoPlanError(
-            f"{'No plan exists' if search.exhausted else 'No plan was found'}: vehicle {instance.vehicles[stuck.vehicle].id} "
-            f'cannot get to "{instance.map.nodes[job.node(stuck.event % 2)]}" for the {EVENTS[stuck.event % 2]} of job {job.id}'
-            + (
-                f", because {listing(others)} cannot make room. Add a place to pass, or take a vehicle away."
-                if others
-                else ". Check the links that lead there."
-            )
-        )
+        verdict = "No plan exists" if search.exhausted else "No plan was found"
+        raise NoPlanError(f"{verdict}: {stuck.explain(self._terminal.instance)}")
 
     @cached_property
     def _planner(self) -> Planner:

@@ -126,9 +126,8 @@ def generate(
     sizes: dict[str, Any] = {"vehicles": vehicles, "rows": rows, "blocks": blocks, "slots": slots}
     instance = straddle.generate(preset, seed=seed, jobs=jobs, **{k: v for k, v in sizes.items() if v is not None})
     straddle.write_instance(instance, out, format)
-    print(
-        f"{len(instance.jobs)} jobs, {len(instance.vehicles)} vehicles and {len(instance.map.nodes):,} nodes are in {out}"
-    )
+    counts = f"{len(instance.jobs)} jobs, {len(instance.vehicles)} vehicles and {len(instance.map.nodes):,} nodes"
+    print(f"{counts} are in {out}")
 
 
 @app.command()
@@ -211,6 +210,22 @@ def experiment(
         f"{len(findings.trials)} trials are in {out}"
         + (f". {len(errors)} failed, the first with {errors[0]}" if errors else "")
     )
+
+
+@app.command()
+def mapf(
+    map: Annotated[Path, Argument(help="A MovingAI map.")],
+    scenario: Annotated[Path, Argument(help="A MovingAI scenario.")],
+    out: o.OutFile,
+    agents: Annotated[int | None, Option(help="How many of the scenario's first agents; all by default.")] = None,
+    time: o.Time = None,
+    generations: o.Generations = None,
+    seed: o.Seed = 0,
+    engine: Annotated[str, Option(help="Accepted as elsewhere, but this command runs in one process.")] = "inline",
+) -> None:
+    """Find collision-free paths on a 4-connected grid, with the path planner alone."""
+    found = straddle.mapf(map, scenario, agents, out, time=time, generations=generations, seed=seed)
+    print(f"{len(found.paths)} paths with a sum of costs of {found.sum_of_costs:,} are in {out}")
 
 
 def main() -> None:

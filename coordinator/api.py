@@ -15,7 +15,7 @@ from ..datasets.read_instance import read_instance
 from ..datasets.result import RESULT_FORMAT, Result, read_result, write_result
 from ..datasets.tables import FORMATS
 from ..island_ga.method import Method
-from .budget import Budget, budget_of
+from .budget import DEFAULT_S, Budget, budget_of
 from .engine import check_engine, open_engine
 from .run import Progress, Run
 from .terminal_run import TerminalRun
@@ -23,8 +23,6 @@ from .tour_run import TourRun, Tours
 
 if TYPE_CHECKING:
     from ..planning.verify import Verdict
-
-DEFAULT_S = 10
 
 
 def plan(

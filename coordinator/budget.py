@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from ..datasets.errors import InputError, check_number
 
+DEFAULT_S = 10
+
 
 @dataclass
 class Budget:

@@ -36,7 +36,7 @@ def fingerprint(value: Any) -> str:
 
 def _digestible(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return hashlib.sha256(np.ascontiguousarray(value)).hexdigest()
+        return hashlib.sha256(np.ascontiguousarray(value).reshape(-1).data).hexdigest()
     return vars(value) if is_dataclass(value) else getattr(value, "__name__", type(value).__name__)
 
 

@@ -1,7 +1,7 @@
 """The path planners' part of a run: a first plan, plans of the islands' elites, and polishing the best."""
 
 import math
-import os
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -20,8 +20,9 @@ from ..planning.schedule import Schedule
 from .budget import Budget
 from .engine import Call, Engine
 
-P = lambda k, d: float(os.environ.get(k, d))
 MOST_LANES = 16
+OWN_SHARE = 0.3  # of a leg's expected delay is its own past delay; the rest is the mean of all legs
+CAUTION = (0.5, 1.0)  # how much of that delay the islands count, in turn
 UNTANGLE_S = 5.0  # the complete search gets this long even if the budget is spent: a late plan is better than none
 PLANNING, POLISHING = 1 << 20, 2 << 20  # set the planners' random streams apart from the islands'
 
@@ -32,6 +33,7 @@ class PathState:
     stuck: Stuck | None = None
     delay_ms: Array | None = None  # what traffic has added to each leg, in the plans so far
     nearest: dict[str, float] | None = None  # the cost of nearest-vehicle dispatch, if it could be planned
+    pass_s: float = 1.0  # how long it last took to plan one schedule in each lane
     rounds: int = 0
     polishes: int = 0
 
@@ -72,11 +74,8 @@ class Paths:
     def expected_delays(self, state: PathState, islands: int) -> list[Array]:
         """What each island adds to each leg. They differ in caution."""
         seen = np.full(2 * self._jobs, 0.0) if state.delay_ms is None else state.delay_ms
-        blend = P("OWN", 0.3) * seen + (1 - P("OWN", 0.3)) * seen.mean()
-        return [
-            self._extra_ms + (blend * (P("C1", 0.5), P("C2", 1))[island % 2]).astype(np.int64)
-            for island in range(islands)
-        ]
+        blend = OWN_SHARE * seen + (1 - OWN_SHARE) * seen.mean()
+        return [self._extra_ms + (blend * CAUTION[island % 2]).astype(np.int64) for island in range(islands)]
 
     def plan(
         self, state: PathState, candidates: list[list[Routes]], tries: int, seconds: float = math.inf
@@ -86,8 +85,9 @@ class Paths:
         arguments = [
             (routes, self._effort(key, lane, len(candidates), tries, seconds)) for lane, routes in enumerate(candidates)
         ]
+        start = time.perf_counter()
         answers: list[Attempts] = self._in_lanes("plan", arguments)
-        state.rounds += 1
+        state.rounds, state.pass_s = state.rounds + 1, (time.perf_counter() - start) / tries
         for answer in answers:
             state.offer(answer.best)
             state.stuck = answer.stuck or state.stuck

@@ -60,11 +60,8 @@ class RayEngine:
             raise error.cause from error
 
     def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-        task, waiting, running = (
-            self._ray.remote(max_retries=TASK_RETRIES)(lambda item: function(item)),
-            iter(items),
-            {},
-        )
+        task = self._ray.remote(max_retries=TASK_RETRIES)(lambda item: function(item))
+        waiting, running = iter(items), dict[Any, Any]()
         while True:
             running |= {task.remote(item): item for item in islice(waiting, 4 * self.cpus - len(running))}
             if not running:
@@ -78,10 +75,7 @@ class RayEngine:
 
     def carry(self, function: object) -> None:
         module = sys.modules.get(getattr(function, "__module__", ""))
-        file, installed = (
-            getattr(module, "__file__", None),
-            [sysconfig.get_path(kind) for kind in ("stdlib", "purelib")],
-        )
+        file, installed = getattr(module, "__file__", None), map(sysconfig.get_path, ("stdlib", "purelib"))
         if module and file and module.__name__.split(".")[0] != "straddle" and not file.startswith(tuple(installed)):
             self._ray.cloudpickle.register_pickle_by_value(module)
 
@@ -167,7 +161,7 @@ def _settings(variables: Mapping[str, str]) -> Iterator[None]:
     """Ray reads some variables only once, so it is told of them too, in case that it was imported before."""
     with environment(variables):
         from ray._private import ray_constants
-        from ray._raylet import AuthenticationTokenLoader, Config
+        from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
         ray_constants.ENABLE_RAY_CLUSTER = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "1") != "0"
         ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False

@@ -1,13 +1,11 @@
 """The main job: instance in, islands, paths, commit, result out."""
 
 import math
-import os
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 from itertools import pairwise
 from typing import Any
-
 
 from ..agents.vehicle import Orders
 from ..agents.warm_up import warm_up
@@ -29,11 +27,11 @@ from .paths import Paths
 from .run import Run
 from .search import Search
 
-P = lambda k, d: float(os.environ.get(k, d))
-SEARCH_SHARE = P("SS", 0.5)  # of the time of a plan; the rest is for polishing
+ELITE_PLANS = 4  # for each lane in a round, unless that would take an eighth of the time
 ROUNDS = 8  # how often the islands' elites are planned
 POLISH_TRIES = 50  # between two meetings of the planners, when the budget is in generations
-POLISH_S = P("PS", 0.5)
+POLISH_S = 0.5  # the same, in seconds
+POLISH_HEAT = 0.5  # at first, as a share of the temperature that a child starts at
 
 
 class TerminalRun:
@@ -55,6 +53,8 @@ class TerminalRun:
         self._make_problem = partial(
             JobProblem, terminal.driven, terminal.knots, self._penalties, genome_of(self._nearest)
         )
+        # The part of a plan's time that is for searching. A large instance needs it more than it needs polishing.
+        self._share = min(0.85, 0.5 + len(instance.jobs) / 1000)
         self.evolves = method.evolves and bool(instance.jobs)
 
     def schedule(self, engine: Engine) -> Result:
@@ -126,33 +126,36 @@ class TerminalRun:
     def _search_with_paths(self, search: Search, paths: Paths) -> None:
         """The islands price the delays that the planners met in their elites' plans."""
         run, state, budget = self._run, self._run.paths, self._run.budget
-        length = budget.total * SEARCH_SHARE if budget.timed else budget.total
-        while remaining := search.remaining(run.search, budget, SEARCH_SHARE):
+        length = budget.total * self._share if budget.timed else budget.total
+        while remaining := search.remaining(run.search, budget, self._share):
             search.run_epoch(run.search, budget, remaining, paths.expected_delays(state, len(run.search.islands)))
-            remaining = search.remaining(run.search, budget, SEARCH_SHARE)
+            remaining = search.remaining(run.search, budget, self._share)
             if 1 - remaining / length >= state.rounds / ROUNDS or not remaining:
                 with budget.spending("paths"):
-                    paths.plan(state, paths.elites(run.search.living), int(P("TR", 4)), self._seconds_left())
-            run.step_done(
-                "searching", SEARCH_SHARE * (1 - remaining / length), state.best.total if state.best else None
-            )
+                    tries = (
+                        min(ELITE_PLANS, max(1, int(length / ROUNDS / 8 / state.pass_s)))
+                        if budget.timed
+                        else ELITE_PLANS
+                    )
+                    paths.plan(state, paths.elites(run.search.living), tries, self._seconds_left())
+            run.step_done("searching", self._share * (1 - remaining / length), state.best.total if state.best else None)
 
     def _polish(self, paths: Paths) -> None:
         run, state, budget = self._run, self._run.paths, self._run.budget
         meetings = math.inf if budget.timed else math.ceil(budget.total / POLISH_TRIES)
         while state.best and state.polishes < meetings and (seconds := self._seconds_left()) > 0.02:
             done = (
-                (budget.spent_s / budget.total - SEARCH_SHARE) / (1 - SEARCH_SHARE)
+                (budget.spent_s / budget.total - self._share) / (1 - self._share)
                 if budget.timed
                 else state.polishes / meetings
             )
-            heat = P("PH", 0.5) * (1 - done)
+            heat = POLISH_HEAT * (1 - done)
             with budget.spending("paths"):
                 if budget.timed:
                     paths.polish(state, 1 << 30, min(seconds, max(POLISH_S, budget.total / 40)), heat)
                 else:
                     paths.polish(state, min(POLISH_TRIES, int(budget.total)), math.inf, heat)
-            run.step_done("polishing", SEARCH_SHARE + (1 - SEARCH_SHARE) * done, state.best.total)
+            run.step_done("polishing", self._share + (1 - self._share) * done, state.best.total)
 
     def _seconds_left(self) -> float:
         """Until the commit must begin."""
@@ -194,7 +197,7 @@ class TerminalRun:
             for vehicle, held in zip(instance.vehicles, orders or ())
             for node, arrive, depart in held.trajectory
         ]
-        tables = {
+        tables: dict[str, list[tuple[Any, ...]]] = {
             "schedule": jobs,
             "trajectories": visits,
             "progress": search.progress,

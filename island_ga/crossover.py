@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
-from ..planning.jit import helper, index, kernel
+from ..planning.jit import helper, index, int64, kernel
 from .rng import below
 
 CROSSOVERS = ("tcx", "orx", "cyx", "pmx")
@@ -59,7 +59,7 @@ def _draw_cuts(mother: Array, cuts: Cuts, rng: Array) -> None:
     """Steps 2 and 4 of TCX. An empty route has no segment, and a route gets no gene once none remains."""
     genes = remaining = len(cuts.mark)
     for route in range(len(cuts.kept)):
-        count = np.int64(mother[genes + route])
+        count = int64(mother[genes + route])
         cuts.kept[route] = min(count, 1 + below(rng, count))
         cuts.start[route] = below(rng, count - cuts.kept[route] + 1)
         remaining -= cuts.kept[route]
@@ -76,7 +76,7 @@ def orx(mother: Array, father: Array, low: int, high: int, mark: Array, child: A
     for position in range(low, high):
         gene = mother[index(position)]
         child[index(position)], mark[index(gene)] = gene, 0
-    source = _fill(father, np.int64(0), mark, child, np.int64(0), low)
+    source = _fill(father, int64(0), mark, child, int64(0), low)
     _fill(father, source, mark, child, high, len(mark))
 
 

@@ -1,6 +1,5 @@
 """The terminal as a problem: genes are jobs, and routes are vehicles."""
 
-import os
 import numpy as np
 
 from ..datasets.instance import Array
@@ -15,7 +14,8 @@ from .penalties import Penalties
 from .repair import Repair, new_repair, repair
 
 NEIGHBOURS = 24
-P = lambda k, d: float(os.environ.get(k, d))
+HEAT = (0.35, 0.22, 0.025)  # in units of the cost of a mean empty leg
+MOVES_PER_PAIR = 400
 
 
 class JobProblem:
@@ -27,13 +27,14 @@ class JobProblem:
         self.thesis_settings = (100 if self.genes <= 50 else 200, 0.5)  # Tables 5-1 and 5-2
         nearest = [np.argsort(times, kind="stable")[:NEIGHBOURS].copy() for times in model.approach_ms.T]
         neighbours = np.array(nearest, np.int32).reshape(self.genes, min(NEIGHBOURS, len(seed)))
+        penalties = penalties._replace(owner=penalties.owner.copy())  # scratch space, which threads must not share
         self._work = Work(new_current(model, neighbours), new_timing(model), new_slack(model), penalties)
         self._repair = new_repair(knots, self.routes)
         sample = model.approach_ms.reshape(-1)[:: 1 + 2 * (model.approach_ms.size // 200_000)]
         leg_s = max(sample[sample < FAR].mean(), 1) / 1000 if self.genes else 1
         scale = leg_s * (max(model.weights[TRAVEL], model.weights[VEHICLE_WAIT]) or model.weights.max() or 1)
-        self.heat = (P("HOT", 0.25) * scale, P("WARM", 0.12) * scale, P("COLD", 0.01) * scale)
-        self.moves_per_child = int(P("SPAN", 500) * self.genes**2)
+        self.heat = (HEAT[0] * scale, HEAT[1] * scale, HEAT[2] * scale)
+        self.moves_per_child = MOVES_PER_PAIR * self.genes**2
 
     def expect_delays(self, delay_ms: Array) -> None:
         self.model = self.model._replace(delay_ms=delay_ms.astype(np.int64))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
-from ..planning.jit import helper, kernel
+from ..planning.jit import helper, int64, kernel
 from ..planning.slack import Slack, find_slack
 from ..planning.timing import END, MAKESPAN, Model, Timing, evaluate, link_routes, list_routes
 from .job_moves import Current, draw_anchor, draw_lengths, estimate_route, exchange, run_end
@@ -41,7 +41,7 @@ def _stand_at(model: Model, current: Current, timing: Timing, slack: Slack, cost
         place = jobs + vehicle
         current.owner[place], current.free_ms[place] = vehicle, model.ready_ms[vehicle]
         while current.after[place] != END:
-            job = np.int64(current.after[place])
+            job = int64(current.after[place])
             current.before[job], current.owner[job], current.rank[job] = place, vehicle, current.rank[place] + 1
             current.free_ms[job], place = timing.time_ms[2 * job + 1] + model.setdown_ms, job
         current.last[vehicle] = place
@@ -51,16 +51,27 @@ def _stand_at(model: Model, current: Current, timing: Timing, slack: Slack, cost
 
 
 @helper
-def _estimate(model: Model, current: Current, slack: Slack, a: int, a_rest: int, b: int, b_rest: int) -> float:
-    """The change in cost, in seconds, of the exchange that was just made after the places `a` and `b`."""
-    one_route = current.owner[a] == current.owner[b]
+def _estimate(
+    model: Model, current: Current, slack: Slack, a: int, a_rest: int, b: int, b_rest: int, limit: float
+) -> float:
+    """The change in cost, in seconds, of the exchange that was just made after the places `a` and `b`.
+
+    Most moves are hopeless, so a first look stops where the routes go on as before.
+    Only below `limit` is there a second.
+    """
+    one_route, estimate = current.owner[a] == current.owner[b], 0.0
     if one_route and current.rank[b] < current.rank[a]:
         a, b_rest = b, a_rest
-    total, worst = 0.0, 0.0
-    for side in range(1 if one_route else 2):
-        change, late = estimate_route(model, current, slack, b if side else a, b_rest if side or one_route else a_rest)
-        total, worst = total + change, max(worst, late)
-    return (total + worst) / 1000
+    for look in range(2):
+        total, worst = 0.0, 0.0
+        for side in range(1 if one_route else 2):
+            place, rest = b if side else a, b_rest if side or one_route else a_rest
+            change, late = estimate_route(model, current, slack, place, rest, look == 0)
+            total, worst = total + change, max(worst, late)
+        estimate = (total + worst) / 1000
+        if estimate >= limit:
+            break
+    return estimate
 
 
 @helper
@@ -83,15 +94,15 @@ def anneal(
     for _ in range(moves):
         temperature *= cooling
         job = below(rng, jobs)
-        a, b = np.int64(current.before[job]), draw_anchor(model, current, job, rng)
+        a, b = int64(current.before[job]), draw_anchor(model, current, job, rng)
         a_length, b_length = draw_lengths(rng)
         a_end, b_end = run_end(current, a, a_length), run_end(current, b, b_length)
         if _overlap(current, a, a_end, b, b_end):
             continue
-        b_first, a_rest, b_rest = after[b], np.int64(after[a_end]), np.int64(after[b_end])
+        b_first, a_rest, b_rest = after[b], int64(after[a_end]), int64(after[b_end])
         exchange(after, a, a_end, b, b_end)
-        estimate = _estimate(model, current, work.slack, a, a_rest, b, b_rest) - unseen
-        allowance = allowed_rise(estimate, temperature, rng)
+        allowance = allowed_rise(temperature, rng)
+        estimate = _estimate(model, current, work.slack, a, a_rest, b, b_rest, allowance + unseen) - unseen
         trial = fitness(model, after, work.timing, work.penalties) if estimate < allowance else np.inf
         if trial < cost + allowance:
             cost, unseen = trial, _stand_at(model, current, work.timing, work.slack, trial)

@@ -4,7 +4,6 @@ A generation is a fixed number of moves of that local search. A small problem ha
 has few, or only its founder, whose cooling is then stretched over the whole budget.
 """
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +16,10 @@ from .method import Method
 from .problem import Problem
 from .rng import stream
 
-P = lambda k, d: float(os.environ.get(k, d))
 MOVES_PER_GENERATION = 30_000
-POPULATION = int(P("POP", 4))
-NEAR = P("NEAR", 0.1)  # two genomes that differ in less than this share of their links compete for one place
+POPULATION = 4
+FOUNDERS = 2
+NEAR = 0.1  # two genomes that differ in less than this share of their links compete for one place
 
 
 class Memetic:
@@ -62,7 +61,7 @@ class Memetic:
     def _conceive(self, island: Island, migrants: list[Migrant], generator: np.random.Generator) -> Trainee:
         """A founder while there is room. Then a child of a migrant and an elite, or of two elites."""
         problem, (hot, warm, _) = self._problem, self._problem.heat
-        if len(island.genomes) < P("FOUNDERS", 2):
+        if len(island.genomes) < FOUNDERS:
             return Trainee(problem.seed.copy(), problem.seed, hot)
         mother, father = island.genomes[np.sort(generator.choice(len(island.genomes), 2, replace=False))]
         source, migrant_cost = -1, 0.0
@@ -71,8 +70,6 @@ class Memetic:
         parents = generator.permutation([mother, father])
         if callable(self._method.crossover):
             child = cross_with(self._method.crossover, parents, problem.genes, problem.least, generator)
-        elif P("CLONE", 0):
-            child = parents[0]
         else:
             child = matched_tcx(parents[0], parents[1], problem.genes, problem.least, generator)
         child = self._scored([child])[0][0]
@@ -99,7 +96,7 @@ class Memetic:
     def _admit(self, island: Island, genome: Array, cost: float) -> bool:
         """A newcomer must beat the member that it closely resembles, or else the worst of a full population."""
         distances, stays = self._distances(island.genomes, genome), np.ones(len(island.costs), bool)
-        if len(stays) >= 2 and distances.min() < NEAR:
+        if len(stays) >= FOUNDERS and distances.min() < NEAR:
             stays[distances.argmin()] = False
         elif len(stays) >= self._size:
             stays[-1] = False

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
-from ..planning.jit import helper, kernel
+from ..planning.jit import helper, int64, kernel
 from ..planning.knots import Knots
 from ..planning.timing import END
 
@@ -73,11 +73,11 @@ def _next_knot(knots: Knots, order: Array, counts: Array, work: Repair) -> int:
 @kernel
 def _take(knots: Knots, knot: int, work: Repair, after: Array) -> None:
     """Append the knot's jobs to the new routes, and pass the stations' turns that this frees."""
-    lanes = np.int64(0)
+    lanes = int64(0)
     for member in range(knots.first_member[knot], knots.first_member[knot + 1]):
         job = knots.members[member]
         if knots.lane[job] == lanes:
-            work.driver[lanes] = _unused_vehicle(work, lanes, np.int64(work.owner[job]))
+            work.driver[lanes] = _unused_vehicle(work, lanes, int64(work.owner[job]))
             lanes += 1
         vehicle = work.driver[knots.lane[job]]
         after[work.last[vehicle]], after[job], work.last[vehicle] = job, END, job

@@ -1,11 +1,11 @@
 """Random numbers for kernels: SplitMix64, whose whole state is an array of one word."""
 
-import math
-
 import numpy as np
 
 from ..datasets.instance import Array
-from ..planning.jit import helper
+from ..planning.jit import helper, int64
+
+_RISES = -np.log((np.arange(2048) + 0.5) / 2048)  # looking a logarithm up is quicker than taking it
 
 
 def stream(generator: np.random.Generator) -> Array:
@@ -23,7 +23,7 @@ def _next_bits(rng: Array) -> np.uint64:
 @helper
 def below(rng: Array, count: int) -> int:
     """A whole number from 0 to `count` - 1."""
-    return np.int64((_next_bits(rng) * np.uint64(count)) >> np.uint64(32))  # type: ignore[return-value]
+    return int64((_next_bits(rng) * np.uint64(count)) >> np.uint64(32))
 
 
 @helper
@@ -33,6 +33,6 @@ def uniform(rng: Array) -> float:
 
 
 @helper
-def allowed_rise(rise: float, temperature: float, rng: Array) -> float:
-    """The Metropolis rule: how much worse a move may be. No number is drawn for a `rise` that has no real chance."""
-    return -temperature * math.log(uniform(rng)) if rise < 12 * temperature else 0.0
+def allowed_rise(temperature: float, rng: Array) -> float:
+    """The Metropolis rule: how much worse a move may be."""
+    return temperature * _RISES[below(rng, len(_RISES))]

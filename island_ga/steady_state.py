@@ -78,7 +78,8 @@ class SteadyState:
                 cross(TCX, migrant.genome.copy(), pool[elite], self._cuts, rng, pool[slot])
         self._problem.score(pool, children, costs)
         _replace(ranking, costs, size, len(children))
-        return Migration(migrant.source, migrant.cost, costs[children].min(), np.isin(children, ranking[:size]).any())
+        kept = bool(np.isin(children, ranking[:size]).any())
+        return Migration(migrant.source, migrant.cost, costs[children].min(), kept)
 
 
 @helper

@@ -5,18 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
-from ..planning.jit import helper, kernel
+from ..planning.jit import boolean, helper, int64, kernel
+from ..planning.timing import INDEX
 
 HOME = 0
 
 
 class Tours(NamedTuple):
-    """Row r is a tour: home, its `count[r]` cities, home. A stretch (start, end) is its positions start to end - 1."""
+    """Row r is a tour: home, its `size[r]` cities, home. A stretch (start, end) is its positions start to end - 1."""
 
     distance: Array
     neighbours: Array
     cities: Array
-    count: Array
+    size: Array
     forward: Array  # the distance from the tour's beginning to each position
     backward: Array  # the same, driven the other way
     tour_of: Array
@@ -26,19 +27,19 @@ class Tours(NamedTuple):
 
 def new_tours(distance: Array, neighbours: Array, salesmen: int) -> Tours:
     count, shape = len(distance), (salesmen, len(distance) + 1)
-    whole = [np.zeros(size, np.int32) for size in (shape, salesmen, count, count, (2, count + 1))]
-    return Tours(distance, neighbours, whole[0], whole[1], np.zeros(shape), np.zeros(shape), *whole[2:])
+    whole = [np.zeros(size, INDEX) for size in (shape, salesmen, count, count, (2, count + 1))]
+    return Tours(distance, neighbours.astype(INDEX), whole[0], whole[1], np.zeros(shape), np.zeros(shape), *whole[2:])
 
 
 @helper
 def length(tours: Tours, tour: int) -> float:
-    return tours.forward[tour, tours.count[tour] + 1]
+    return tours.forward[tour, tours.size[tour] + 1]
 
 
 @kernel
 def adopt(tours: Tours, tour: int, row: int, start: int, end: int) -> None:
     """Make the spare row's positions `start` to `end` - 1 the rest of the tour."""
-    tours.spare[row, end], tours.count[tour] = HOME, end - 1
+    tours.spare[row, end], tours.size[tour] = HOME, end - 1
     before, forward, backward = (
         tours.cities[tour, start - 1],
         tours.forward[tour, start - 1],
@@ -92,17 +93,17 @@ def exchange(tours: Tours, a: int, a_start: int, a_end: int, b: int, b_start: in
     """Swap two stretches that do not touch, of two tours or of one, each the better way round."""
     into_a = replaced(tours, a, a_start, a_end, b, b_start, b_end)[1]
     into_b = replaced(tours, b, b_start, b_end, a, a_start, a_end)[1]
-    one, other, ahead = np.int64(0), np.int64(1), np.bool_(False)
+    one, other, ahead = int64(0), int64(1), boolean(False)
     if a == b and b_start < a_start:
         a_start, a_end, b_start, b_end, into_a, into_b = b_start, b_end, a_start, a_end, into_b, into_a
     at = append(tours, one, a_start, b, b_start, b_end, into_a)
-    at = append(tours, one, at, a, a_end, b_start if a == b else tours.count[a] + 1, ahead)
+    at = append(tours, one, at, a, a_end, b_start if a == b else tours.size[a] + 1, ahead)
     if a != b:
         end = append(tours, other, b_start, a, a_start, a_end, into_b)
-        adopt(tours, b, other, b_start, append(tours, other, end, b, b_end, tours.count[b] + 1, ahead))
+        adopt(tours, b, other, b_start, append(tours, other, end, b, b_end, tours.size[b] + 1, ahead))
     else:
         at = append(tours, one, at, a, a_start, a_end, into_b)
-        at = append(tours, one, at, a, b_end, tours.count[a] + 1, ahead)
+        at = append(tours, one, at, a, b_end, tours.size[a] + 1, ahead)
     adopt(tours, a, one, a_start, at)
 
 
@@ -125,6 +126,6 @@ def reversal_change(tours: Tours, tour: int, start: int, end: int) -> float:
 
 @helper
 def reverse(tours: Tours, tour: int, start: int, end: int) -> None:
-    row = np.int64(0)
-    at = append(tours, row, start, tour, start, end, np.bool_(True))
-    adopt(tours, tour, row, start, append(tours, row, at, tour, end, tours.count[tour] + 1, np.bool_(False)))
+    row = int64(0)
+    at = append(tours, row, start, tour, start, end, boolean(True))
+    adopt(tours, tour, row, start, append(tours, row, at, tour, end, tours.size[tour] + 1, boolean(False)))

@@ -1,6 +1,5 @@
 """The multiple travelling salesman problem (section 6.4): gene g is city g + 1, and city 0 is home."""
 
-import os
 import numpy as np
 
 from ..datasets.instance import Array
@@ -10,10 +9,10 @@ from .chromosome import genome_of
 from .tour_moves import HOME, new_tours
 from .tour_search import anneal
 
-P = lambda k, d: float(os.environ.get(k, d))
 OBJECTIVES = ("minmax", "minsum")
-NEIGHBOURS = int(P("NB", 16))
-BLUR = P("BLUR", 5)
+NEIGHBOURS = 16
+HEAT = (0.5, 0.25, 0.012)  # in units of the mean distance to a city's five nearest
+MOVES_PER_PAIR = 200
 
 
 class TourProblem:
@@ -29,15 +28,15 @@ class TourProblem:
         self._tours = new_tours(distance.copy(), neighbours.astype(np.int32, order="C"), salesmen)
         self._weights = np.zeros(salesmen)
         scale = np.take_along_axis(either_way, neighbours[:, :5], axis=1).mean() or distance.mean() or 1.0
-        self.heat = (P("HOT", 0.5) * scale, P("WARM", 0.25) * scale, P("COLD", 0.03) * scale)
-        self.moves_per_child = max(5000, int(P("SPAN", 100) * self.genes**2))
+        self.heat = (HEAT[0] * scale, HEAT[1] * scale, HEAT[2] * scale)
+        self.moves_per_child = max(5000, MOVES_PER_PAIR * self.genes**2)
 
     def score(self, genomes: Array, slots: Array, costs: Array) -> None:
         _score(self._tours.distance, self._longest, genomes, slots, costs)
 
     def anneal(self, genome: Array, moves: int, hot: float, cold: float, rng: Array) -> tuple[Array, float]:
-        best, blur = genome.copy(), BLUR * self.routes * self._longest
-        return best, anneal(self._tours, self._weights, blur, P("SHARE", 0.3), genome, best, moves, hot, cold, rng)
+        best, blur = genome.copy(), float(self.routes * self._longest)
+        return best, anneal(self._tours, self._weights, blur, genome, best, moves, hot, cold, rng)
 
 
 def greedy_tours(distance: Array, salesmen: int, in_turn: bool) -> Routes:

@@ -73,7 +73,7 @@ def nearest(terminal: Terminal, model: Model) -> Routes:
     dispatcher = Dispatcher(terminal, model)
     while dispatcher.open:
         knots, jobs = list(dispatcher.open), [jobs[0] for jobs in dispatcher.open.values()]
-        arrival = (dispatcher.free_ms[:, None] + model.approach_ms[np.ix_(dispatcher.place, jobs)]).min(axis=0)
+        arrival = (dispatcher.free_ms[:, None] + model.approach_ms[dispatcher.place[:, None], jobs]).min(axis=0)
         allowed = dispatcher.timeline.allowed_ms
         wanted = [max(allowed[2 * job], allowed[2 * job + 1] - model.carry_ms[job]) for job in jobs]
         dispatcher.give(knots[np.maximum(arrival, wanted).argmin()])

@@ -65,7 +65,7 @@ def _lanes(instance: Instance, graph: nx.DiGraph, members: set[int]) -> dict[int
     knot, fleet = nx.DiGraph(graph.subgraph(members)), len(instance.vehicles)
     order, pickups = list(nx.topological_sort(knot)), {2 * job for job in jobs}
     stack: list[dict[int, int]] = [{}]
-    seen = set()
+    seen = set[frozenset[int]]()
     while stack and len(seen) * len(order) < MOST_STEPS:
         lanes = stack.pop()
         if len(lanes) == len(jobs):

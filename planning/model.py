@@ -10,7 +10,7 @@ from ..datasets.instance import PICKUP, SETDOWN, Array, Instance
 from .events import build_events
 from .knots import Knots, find_knots
 from .roads import FAR, Roads, build_roads, group_starts
-from .timing import Model
+from .timing import INDEX, Model
 from .travel import Travel
 
 
@@ -55,8 +55,9 @@ def prepare(instance: Instance, *, paths: bool = False) -> Terminal:
     np.add.at(price, last_turns[:, 0], np.where(last_turns[:, 2], weights.crane_wait, weights.truck_wait))
     model = Model(
         release_ms=np.array(events.release_ms, np.int64),
-        first_arc=group_starts(arcs[:, 0], count),
-        arcs=arcs[:, 1:].copy(),
+        first_arc=group_starts(arcs[:, 0], count).astype(INDEX),
+        later=arcs[:, 1].astype(INDEX),
+        lag_ms=arcs[:, 2].copy(),
         waits_for=np.bincount(arcs[:, 1], minlength=count).astype(np.int32),
         ready_ms=np.array([vehicle.ready_ms for vehicle in instance.vehicles], np.int64),
         empty_ms=empty,

@@ -1,6 +1,5 @@
 """One vehicle's way through the reservations of the others."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +25,8 @@ from .safe_intervals import (
 )
 from .travel import Travel
 
-P = lambda k, d: float(os.environ.get(k, d))
 # Most searches end soon. One that does not is held up near its goal, so it begins again with more greed.
-EFFORTS = ((P("G1", 0.02), int(P("L1", 3_000))), (P("G2", 0.3), int(P("L2", 20_000))), (1.5, 200_000), (1.5, 4_000_000))
+EFFORTS = ((0.02, 3_000), (0.3, 20_000), (1.5, 200_000), (1.5, 4_000_000))
 LATEST_ARRIVE, LATEST_DEPART = 3, 4
 
 
@@ -39,7 +37,7 @@ class Leg(NamedTuple):
 
 
 class PathFinder:
-    """`nuisance` says how much a vehicle that stands at each node is in the way. Early vehicles wait where it is low."""
+    """`nuisance` is how much a vehicle standing at each node is in the way. Early vehicles wait where it is low."""
 
     def __init__(self, roads: Roads, efforts: tuple[tuple[float, int], ...] = EFFORTS) -> None:
         nodes, most = len(roads.first_link) - 1, efforts[-1][1]

@@ -1,14 +1,13 @@
 """The prioritised path planner: it turns routes into a plan, leg by leg, the most urgent leg first."""
 
 import heapq
-import os
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..datasets.errors import NoPlanError, listing
-from ..datasets.instance import PICKUP, Array, Instance
+from ..datasets.instance import EVENTS, PICKUP, Array, Instance
 from .model import Routes, Terminal
 from .paths import Leg, PathFinder
 from .reservations import FOREVER, NODE, Reservations
@@ -17,10 +16,10 @@ from .safe_intervals import Request
 from .schedule import Schedule, links_of, timed
 from .slack import Slack, find_slack, new_slack
 from .timeline import Timeline
-from .timing import Model, evaluate, new_timing
+from .timing import END, Model, evaluate, new_timing
 from .traffic import Traffic, Ways
 
-P = lambda k, d: float(os.environ.get(k, d))
+PATIENCE_MS = 5000  # in replanning a failure is cheap, so a vehicle with legs to come needs only a brief refuge
 HANDLING_NUISANCE = 10  # standing beside a place of work is as bad as standing beside so many ways
 
 
@@ -40,6 +39,13 @@ class Stuck(NamedTuple):
     vehicle: int
     event: int
     blockers: tuple[int, ...]
+
+    def explain(self, instance: Instance) -> str:
+        job, end, vehicle = instance.jobs[self.event >> 1], self.event & 1, instance.vehicles[self.vehicle].id
+        leg = f'vehicle {vehicle} cannot get to "{instance.map.nodes[job.node(end)]}" for the {EVENTS[end]} of {job.id}'
+        if others := listing(instance.vehicles[other].id for other in self.blockers):
+            return f"{leg}, because {others} cannot make room. Add a place to pass, or take a vehicle away."
+        return f"{leg}. Check the links that lead there."
 
 
 def events_of(routes: Routes) -> list[list[int]]:
@@ -87,12 +93,11 @@ class Planner:
     ) -> Plan | Stuck | None:
         """Plan some vehicles again from their leg number `cuts[vehicle]` on, and whatever then must or may follow."""
         self.traffic.restore(plan.ways)
-        patience_ms = int(P("PAT", 5000))
         for vehicle, keep in cuts.items():
-            self.traffic.patience_ms[vehicle] = patience_ms if keep < 2 * routes.counts[vehicle] else FOREVER
+            self.traffic.patience_ms[vehicle] = PATIENCE_MS if keep < 2 * routes.counts[vehicle] else FOREVER
             if not self.traffic.cut(vehicle, keep):
                 return None
-        return self._drive(routes, head_start_ms, plan, patience_ms, in_time)
+        return self._drive(routes, head_start_ms, plan, PATIENCE_MS, in_time)
 
     def _drive(
         self, routes: Routes, head_start_ms: Array, old: Plan | None, patience_ms: int, in_time: Callable[[], bool]
@@ -161,7 +166,7 @@ def _still_serves(leg: Leg, was_allowed_ms: int, allowed_ms: int) -> bool:
 def leg_times(model: Model, routes: Routes) -> Array:
     """For each event: how long after the beginning of its vehicle's previous one it can begin, on an empty map."""
     jobs, after = len(routes.order), links_of(routes)
-    places = np.flatnonzero(after >= 0)
+    places = np.flatnonzero(after != END)
     times = np.repeat(model.carry_ms, 2)
     times[2 * after[places]] = model.approach_ms[places, after[places]] + model.setdown_ms * (places < jobs)
     return times
@@ -179,5 +184,5 @@ def _nuisance(roads: Roads, loaded: list[Leg]) -> Array:
     use = np.zeros(len(roads.first_link) - 1)
     for leg in loaded:
         use[leg.visits[:, NODE]] += 1
-        use[leg.visits[[0, -1], NODE]] += HANDLING_NUISANCE * P("HN", 1)
+        use[leg.visits[[0, -1], NODE]] += HANDLING_NUISANCE
     return np.add.reduceat(use[roads.locked], roads.first_lock[:-1])

@@ -1,7 +1,6 @@
 """Improving a plan: take out the legs of a few vehicles that delay each other, plan them again, and keep gains."""
 
 import math
-import os
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -12,9 +11,9 @@ from .planner import Plan, Planner, events_of, leg_times, slack_of
 from .reservations import DEPART, FIRM
 from .timing import Model
 
-P = lambda k, d: float(os.environ.get(k, d))
 MOST_SLACK_MS = 30_000
 MOST_BLOCKERS = 3
+REROUTE_SHARE = 0.5  # of the tries change who does which job; the others only who gives way
 Proposer = Callable[[Routes, Array], Routes]  # from routes and their legs' delays to slightly different routes
 
 
@@ -61,8 +60,8 @@ def polish(
     """The best plan met in so many tries. One that is worse by about `heat` may be stood at for a while."""
     best, standing = plan, _Standing(planner.model, plan)
     for _ in tries:
-        routes, first = standing.routes, []
-        if generator.random() < P("RR", 0.5):
+        routes, first = standing.routes, list[int]()
+        if generator.random() < REROUTE_SHARE:
             routes = propose(routes, standing.delay_ms)
             cuts = _differences(standing.events, events_of(routes))
         else:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
-from .jit import helper, kernel
+from .jit import helper, int64, kernel
 from .roads import Roads
 
 FOREVER = 1 << 42
@@ -59,7 +59,8 @@ class Reservations:
         when = np.empty(vehicles, np.int64)
         if not _find_clashes(self.table, visits, layer, when):
             return {}
-        return {vehicle: time for vehicle, time in enumerate(when.tolist()) if time < FOREVER}
+        met = (when < FOREVER).nonzero()[0]
+        return dict(zip(met.tolist(), when[met].tolist()))
 
 
 @helper
@@ -76,7 +77,7 @@ def hold(visits: Array, index: int) -> tuple[int, int]:
 @helper
 def _entries_until(table: Table, shelf: int, time: int) -> int:
     """The row after the shelf's last entry that begins no later than `time`."""
-    low = np.int64(table.shelves[shelf, FIRST])
+    low = int64(table.shelves[shelf, FIRST])
     high = low + table.shelves[shelf, COUNT]
     if low == high or table.entries[high - 1, BEGIN] <= time:
         return high
@@ -212,7 +213,7 @@ def _reserve(first_lock: Array, locked: Array, table: Table, visits: Array, vehi
         if not _make_room(table, shelf, table.shelves[shelf, COUNT] + 1):
             _remove(table, span, vehicle, layer)
             return False
-        row = np.int64(table.shelves[shelf, FIRST] + table.shelves[shelf, COUNT])
+        row = int64(table.shelves[shelf, FIRST] + table.shelves[shelf, COUNT])
         while row > table.shelves[shelf, FIRST] and table.entries[row - 1, BEGIN] > begin:
             _copy_entry(table.entries, row - 1, row)
             row -= 1

@@ -5,11 +5,9 @@ A *label* is an arrival at a node within one of its free stretches, with a flip 
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..datasets.instance import Array
 from .heap import pop, push
-from .jit import helper, kernel
+from .jit import helper, int64, kernel
 from .reservations import FIRM, FOREVER, Table, next_gap, oncoming
 from .roads import FAR, QUICKEST_DRIVE_MS, Roads, needs_stop
 
@@ -28,6 +26,7 @@ class Request(NamedTuple):
     not_before_ms: int  # the work at the goal begins no earlier
     stay_ms: int  # the goal must be free for so long from the work's beginning; FOREVER for good
     top_layer: int  # SOFT to avoid both layers of reservations
+    latest_ms: int = FOREVER - 1  # an arrival after this is of no use
 
 
 class Labels(NamedTuple):
@@ -38,7 +37,7 @@ class Labels(NamedTuple):
 
 @helper
 def drive_ms(roads: Roads, link: int) -> int:
-    return max(np.int64(roads.time_ms[link]), QUICKEST_DRIVE_MS)
+    return max(int64(roads.time_ms[link]), QUICKEST_DRIVE_MS)
 
 
 @helper
@@ -71,7 +70,7 @@ def _window(table: Table, request: Request, decelerate_ms: int, arrival: int) ->
 @helper
 def _is_new(labels: Labels, state: int, time: int, gap_end: int, exits: int, stop_ms: int) -> bool:
     """Whether an arrival can take some exit sooner than the known ones in its stretch. Marks those that it beats."""
-    rows, covered, label = labels.rows, 0, np.int64(labels.newest[state])
+    rows, covered, label = labels.rows, 0, int64(labels.newest[state])
     while label >= 0:
         if rows[label, GAP_END] == gap_end:
             if rows[label, TIME] <= time:
@@ -95,7 +94,7 @@ def _record(
 
 @helper
 def _meets_head_on(table: Table, here: int, there: int, time: int, top_layer: int) -> bool:
-    layer = np.int64(FIRM)
+    layer = int64(FIRM)
     while layer <= top_layer and oncoming(table, here, there, time, layer) < 0:
         layer += 1
     return layer <= top_layer
@@ -111,7 +110,7 @@ def search(roads: Roads, table: Table, field: Array, request: Request, labels: L
     stop_ms, found = roads.accelerate_ms + roads.decelerate_ms, NO_WAY
     begin, end = next_gap(table, request.start, request.since_ms, request.top_layer)
     _record(labels, 0, 2 * request.start, request.since_ms, end, -1, -1, -1)
-    count, size = 1, push(heap, np.int64(0), np.int64(0), np.int64(0)) * (begin <= request.since_ms)
+    count, size = 1, push(heap, int64(0), int64(0), int64(0)) * (begin <= request.since_ms)
     soonest = request.since_ms + field[request.start, request.flips & parity_bit]
     opens, closes = _window(table, request, roads.decelerate_ms, soonest)
     while size and found == NO_WAY:
@@ -125,9 +124,9 @@ def search(roads: Roads, table: Table, field: Array, request: Request, labels: L
             found = label
             break
         for link in range(roads.first_link[node], roads.first_link[node + 1]):
-            there, drive = np.int64(roads.head[link]), drive_ms(roads, link)
+            there, drive = int64(roads.head[link]), drive_ms(roads, link)
             state = 2 * there + ((parity ^ roads.flip[link]) & parity_bit)
-            to_go = np.int64(field[there, (state ^ request.flips) & parity_bit])
+            to_go = int64(field[there, (state ^ request.flips) & parity_bit])
             handover = rows[label, TIME] + (drive >> 1)
             handover += stop_ms * needs_stop(rows[label, EXITS], link - roads.first_link[node])
             while handover <= leave_by and handover < FOREVER and to_go < FAR:
@@ -141,13 +140,13 @@ def search(roads: Roads, table: Table, field: Array, request: Request, labels: L
                 at_best = max(arrival + to_go, opens)
                 if at_best > closes:
                     at_best = _window(table, request, roads.decelerate_ms, at_best)[0]
-                if at_best >= FOREVER or not _is_new(labels, state, arrival, end, roads.exits[link], stop_ms):
+                if at_best > request.latest_ms or not _is_new(labels, state, arrival, end, roads.exits[link], stop_ms):
                     continue
                 if count == most:
                     found = OUT_OF_LABELS
                     break
                 _record(labels, count, state, arrival, end, roads.exits[link], label, link)
-                key = (at_best + np.int64(greed * to_go) << TIE_BITS) + min(to_go, (1 << TIE_BITS) - 1)
+                key = (at_best + int64(greed * to_go) << TIE_BITS) + min(to_go, (1 << TIE_BITS) - 1)
                 count, size = count + 1, push(heap, size, key, count)
     for label in range(count):
         labels.newest[rows[label, STATE]] = -1

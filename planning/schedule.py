@@ -6,7 +6,7 @@ import numpy as np
 
 from ..datasets.instance import Array
 from .model import Routes
-from .timing import PARTS, Model, cost_of, evaluate, link_routes, new_timing
+from .timing import INDEX, PARTS, Model, cost_of, evaluate, link_routes, new_timing
 
 
 class Schedule(NamedTuple):
@@ -22,7 +22,7 @@ class Schedule(NamedTuple):
 
 
 def links_of(routes: Routes) -> Array:
-    after = np.empty(len(routes.order) + len(routes.counts), np.int32)
+    after = np.empty(len(routes.order) + len(routes.counts), INDEX)
     link_routes(routes.order, routes.counts, after)
     return after
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
-from .jit import kernel
+from .jit import int64, kernel
 from .timing import END, VEHICLE_WAIT, Model, Timing, approach_ms, carry_ms
 
 NEVER = 1 << 60
@@ -37,11 +37,11 @@ def find_slack(model: Model, after: Array, timing: Timing, slack: Slack) -> None
         if model.price[event] > 0:
             slack.rule_latest_ms[event], slack.stake[event] = timing.time_ms[event], model.price[event]
     for position in range(len(model.release_ms) - 1, -1, -1):
-        event = np.int64(timing.sequence[position])
+        event = int64(timing.sequence[position])
         time, job = timing.time_ms[event], event >> 1
         latest, price, stake = slack.rule_latest_ms[event], model.price[event], slack.stake[event]
         for arc in range(model.first_arc[event], model.first_arc[event + 1]):
-            later, lag = model.arcs[arc, 0], model.arcs[arc, 1]
+            later, lag = model.later[arc], model.lag_ms[arc]
             if time + lag == timing.time_ms[later]:
                 price += slack.price[later]
             if slack.latest_ms[later] - lag < latest:

@@ -7,8 +7,8 @@ class Timeline:
     """Which events may happen next, and from when. Stations take their turns by themselves."""
 
     def __init__(self, model: Model) -> None:
-        first, arcs = model.first_arc.tolist(), model.arcs.tolist()
-        self.successors: list[list[list[int]]] = [arcs[first[e] : first[e + 1]] for e in range(len(first) - 1)]
+        first, arcs = model.first_arc.tolist(), list(zip(model.later.tolist(), model.lag_ms.tolist()))
+        self.successors = [arcs[first[e] : first[e + 1]] for e in range(len(first) - 1)]
         self._model, self._first_turn = model, 2 * len(model.carry_ms)
         self.reset()
 

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
-from .jit import helper, kernel
+from .jit import helper, int64, kernel
 
-END = -1
+END = 2**32 - 1
+INDEX = np.uint32  # arrays of indices are unsigned, which spares kernels the test for an index that counts from the end
 PARTS = ("travel", "vehicle_wait", "crane_wait", "truck_wait", "priority_finish", "makespan")
 TRAVEL, VEHICLE_WAIT, CRANE_WAIT, TRUCK_WAIT, PRIORITY_FINISH, MAKESPAN = range(len(PARTS))
 
@@ -21,7 +22,8 @@ TRAVEL, VEHICLE_WAIT, CRANE_WAIT, TRUCK_WAIT, PRIORITY_FINISH, MAKESPAN = range(
 class Model(NamedTuple):
     release_ms: Array  # for each event
     first_arc: Array
-    arcs: Array  # rows of (later event, lag_ms), sorted by the earlier event
+    later: Array  # the event that each arc leads to; arcs are sorted by the event that they leave
+    lag_ms: Array
     waits_for: Array  # how many arcs end at each event
     ready_ms: Array  # for each vehicle
     empty_ms: Array  # [place, job]: the shortest time to the job's pickup, which counts as travel
@@ -47,7 +49,7 @@ class Timing(NamedTuple):
 
 def new_timing(model: Model) -> Timing:
     time_ms, allowed_ms = np.zeros((2, len(model.release_ms)), np.int64)
-    sequence, waiting = np.zeros((2, len(model.release_ms) + 1), np.int32)
+    sequence, waiting = np.zeros((2, len(model.release_ms) + 1), INDEX)
     return Timing(time_ms, allowed_ms, sequence, waiting, np.zeros(len(PARTS), np.int64))
 
 
@@ -96,7 +98,7 @@ def _satisfy(timing: Timing, event: int, queued: int) -> int:
 @helper
 def _begin(model: Model, after: Array, timing: Timing) -> int:
     """Queue the events that wait for nothing but a vehicle's first leg; returns their number."""
-    jobs, queued = len(model.carry_ms), np.int64(0)
+    jobs, queued = len(model.carry_ms), int64(0)
     for event in range(2 * jobs):
         timing.allowed_ms[event], timing.waiting[event] = model.release_ms[event], model.waits_for[event] + 1
     for turn in range(2 * jobs, len(model.release_ms)):
@@ -104,7 +106,7 @@ def _begin(model: Model, after: Array, timing: Timing) -> int:
         timing.time_ms[turn] = 0
         queued = _satisfy(timing, turn, queued)
     for vehicle in range(len(model.ready_ms)):
-        job = np.int64(after[jobs + vehicle])
+        job = int64(after[jobs + vehicle])
         if job != END:
             timing.time_ms[2 * job] = model.ready_ms[vehicle] + approach_ms(model, jobs + vehicle, job)
             queued = _satisfy(timing, 2 * job, queued)
@@ -116,20 +118,20 @@ def earliest_times(model: Model, after: Array, timing: Timing) -> bool:
     """Eq 3.10 to 3.23. Returns False if the schedule is a deadlock."""
     jobs, queued, done = len(model.carry_ms), _begin(model, after, timing), 0
     while done < queued:
-        event = np.int64(timing.sequence[done])
+        event = int64(timing.sequence[done])
         done += 1
         time = max(timing.time_ms[event], timing.allowed_ms[event])
         timing.time_ms[event] = time
         for arc in range(model.first_arc[event], model.first_arc[event + 1]):
-            later = model.arcs[arc, 0]
-            timing.allowed_ms[later] = max(timing.allowed_ms[later], time + model.arcs[arc, 1])
+            later = model.later[arc]
+            timing.allowed_ms[later] = max(timing.allowed_ms[later], time + model.lag_ms[arc])
             queued = _satisfy(timing, later, queued)
         job = event >> 1
         if job < jobs and event & 1 == 0:
             timing.time_ms[event + 1] = time + carry_ms(model, job)
             queued = _satisfy(timing, event + 1, queued)
         elif job < jobs and after[job] != END:
-            following = np.int64(after[job])
+            following = int64(after[job])
             timing.time_ms[2 * following] = time + model.setdown_ms + approach_ms(model, job, following)
             queued = _satisfy(timing, 2 * following, queued)
     return done == len(model.release_ms)

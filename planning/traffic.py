@@ -127,7 +127,7 @@ class Traffic:
             for vehicle in queue:
                 refuge = self._find_refuge(vehicle, SOFT, before_ms)
                 pushes = refuge is None
-                if pushes and (refuge := self._find_refuge(vehicle, FIRM, before_ms)) is None:
+                if refuge is None and (refuge := self._find_refuge(vehicle, FIRM, before_ms)) is None:
                     return vehicle
                 self._set_refuge(vehicle, refuge)
                 if pushes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..datasets.instance import Array
 from .heap import pop, push
-from .jit import kernel
+from .jit import int64, kernel
 from .roads import FAR, Roads, needs_stop
 
 FIELD_BYTES = 400 << 20  # the most memory that one process spends on remembered fields
@@ -57,7 +57,7 @@ def _grow_tree(roads: Roads, goal: int, flips: int, times: Array, tree: _Tree) -
     """Dijkstra's algorithm, backwards from the goal. A state is a node, followed by a parity bit if `flips` is 1."""
     heap = tree.heap
     times[goal << flips], tree.onward[goal << flips], tree.stops[goal << flips] = 0, -1, 0
-    size = push(heap, np.int64(0), np.int64(0), goal << flips)
+    size = push(heap, int64(0), int64(0), goal << flips)
     while size:
         time, state = heap[0, 0], heap[0, 1]
         size = pop(heap, size)

@@ -71,7 +71,7 @@ def _handling_faults(
 ) -> Iterator[str]:
     job, spec, stands = instance.jobs[index], instance.spec, []
     for event, (begin, end) in enumerate(spans):
-        at = bisect_left(visits, end + spec.accelerate_ms, key=lambda visit: visit.depart)
+        at = bisect_left(visits, float(end + spec.accelerate_ms), key=lambda visit: visit.depart)
         while at < len(visits) and visits[at].node != job.node(event):
             at += 1
         if at == len(visits) or visits[at].arrive + spec.decelerate_ms > begin:
