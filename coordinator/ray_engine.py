@@ -32,7 +32,9 @@ _QUIET = {
     "RAY_USAGE_STATS_REPORT_URL": "off",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+    "PYTHONBREAKPOINT": "",  # Ray sets it for good otherwise
 }
+_END_WITH_PARENT = {"RAY_enable_pipe_based_agent_to_parent_health_check": "1"}
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 
@@ -105,7 +107,8 @@ def private_settings() -> Iterator[str]:
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32), CACHE_VARIABLE: str(cache_folder())}
     with tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True) as scratch:
         Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")
-        with _settings(_QUIET | _LOOPBACK | token):
+        Path(scratch, "ray").mkdir()
+        with _settings(_QUIET | _LOOPBACK | _END_WITH_PARENT | token | {"RAY_TMPDIR": scratch}):
             yield scratch
 
 

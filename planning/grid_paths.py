@@ -47,18 +47,20 @@ class GridPlanner:
             since = STEP_MS * int(generator.integers(steps))  # a late start meets those who have arrived
             others = self._crossed(self._free_way(self.stuck, self._grid.starts[self.stuck], since))
             others = generator.permutation(others)[: 1 + generator.integers(len(others) + 1)].tolist()
-            if not self._plan_with_regard(self.stuck, self._remove(others), generator):
+            self._remove(others)
+            if not self._plan_with_regard(self.stuck, others, generator):
                 others.append(self.stuck)
             waiting += others
         return None
 
-    def _plan_with_regard(self, agent: int, others: Ways, generator: np.random.Generator) -> bool:
-        """Plan an agent that leaves the others their starts, and its own goal, for a while."""
-        steps = 2 ** generator.integers(7)
-        kept = {
-            other: np.array([[way[0, NODE], 0, 1 + STEP_MS * generator.integers(steps)]])
-            for other, way in others.items()
-        }
+    def _plan_with_regard(self, agent: int, others: list[int], generator: np.random.Generator) -> bool:
+        """Plan an agent that leaves the others their starts for a while, and then perhaps their free ways too."""
+        steps, make_way, kept = 2 ** generator.integers(7), generator.random() < 0.5, Ways()
+        for other in others:
+            way = self._free_way(other, self._grid.starts[other], STEP_MS * int(generator.integers(steps)))
+            kept[other] = way if make_way else way[:1]
+            kept[other][0, ARRIVE] = 0
+            kept[other][-1, DEPART] = way[-1, ARRIVE] + 1 if make_way else way[0, DEPART] + 1
         kept[agent] = np.array([[self._grid.goals[agent], 1, 1 + STEP_MS * generator.integers(steps)]])
         for holder, way in kept.items():
             self._table.reserve(way, holder)
