@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .coordinator.api import mtsp, plan, schedule, verify
+    from .coordinator.exchange import export_vda5050, report
     from .coordinator.experiment import experiment
     from .coordinator.mapf import mapf
+    from .coordinator.simulation import Simulation, simulate
     from .datasets.errors import InputError, NoPlanError
     from .datasets.generate import generate
     from .datasets.instance import Instance
+    from .datasets.lif import import_lif
     from .datasets.read_instance import read_instance
     from .datasets.result import Result, read_result, write_result
     from .datasets.write_instance import write_instance
@@ -24,14 +27,19 @@ __all__ = [
     "Method",
     "NoPlanError",
     "Result",
+    "Simulation",
     "experiment",
+    "export_vda5050",
     "generate",
+    "import_lif",
     "mapf",
     "mtsp",
     "plan",
     "read_instance",
     "read_result",
+    "report",
     "schedule",
+    "simulate",
     "verify",
     "write_instance",
     "write_result",
@@ -41,6 +49,9 @@ _HOMES = {
     ".coordinator.api": ("mtsp", "plan", "schedule", "verify"),
     ".coordinator.experiment": ("experiment",),
     ".coordinator.mapf": ("mapf",),
+    ".coordinator.exchange": ("export_vda5050", "report"),
+    ".coordinator.simulation": ("Simulation", "simulate"),
+    ".datasets.lif": ("import_lif",),
     ".datasets.errors": ("InputError", "NoPlanError"),
     ".datasets.generate": ("generate",),
     ".datasets.instance": ("Instance",),
@@ -49,6 +60,10 @@ _HOMES = {
     ".datasets.write_instance": ("write_instance",),
     ".island_ga.method": ("Method",),
 }
+
+# The function `report` shares its name with a subpackage, whose first import would take that name here.
+import_module(".report", __name__)
+del globals()["report"]
 
 
 def __getattr__(name: str) -> Any:

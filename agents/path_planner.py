@@ -2,14 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..datasets.errors import NoPlanError
 from ..datasets.instance import Array
 from ..island_ga.chromosome import genome_of, routes_of
 from ..island_ga.job_problem import JobProblem
@@ -17,6 +16,7 @@ from ..island_ga.penalties import Penalties
 from ..island_ga.rng import stream
 from ..planning.joint_search import JointSearch
 from ..planning.model import Routes, Terminal
+from ..planning.paths import PathFinder
 from ..planning.planner import Plan, Planner, Stuck
 from ..planning.polish import delays, head_starts, polish
 from ..planning.schedule import Schedule, timed
@@ -48,6 +48,14 @@ class PathPlanner:
     def __init__(self, terminal: Terminal, penalties: Penalties, warm_up: Callable[[], None]) -> None:
         warm_up()
         self._terminal, self._penalties = terminal, penalties
+        self._finder: PathFinder | None = None
+
+    def inherit(self, other: "PathPlanner") -> None:
+        """On the same map, the travel times that the planner before has worked out still hold."""
+        parts: Iterable[tuple[Any, Any]] = zip(other._terminal.roads, self._terminal.roads)
+        if other._finder and all(np.array_equal(theirs, ours) for theirs, ours in parts):
+            self._finder = other._finder
+            self._finder.travel.keep_only({job.node(end) for job in self._terminal.instance.jobs for end in (0, 1)})
 
     def price(self) -> tuple[Array, float]:
         """What each leg takes on an empty map beyond its first estimate, and the seconds spent on finding out."""
@@ -94,12 +102,12 @@ class PathPlanner:
         search = JointSearch(self._planner)
         if (plan := search.run(effort.timer())) or not (search.exhausted or last_chance):
             return plan
-        verdict = "No plan exists" if search.exhausted else "No plan was found"
-        raise NoPlanError(f"{verdict}: {stuck.explain(self._terminal.instance)}")
+        raise stuck.error(self._terminal.instance, "No plan exists" if search.exhausted else "No plan was found")
 
     @cached_property
     def _planner(self) -> Planner:
-        return Planner(self._terminal)
+        self._finder = self._finder or PathFinder(self._terminal.roads)
+        return Planner(self._terminal, self._finder)
 
     @cached_property
     def _problem(self) -> JobProblem:

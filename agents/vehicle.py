@@ -1,87 +1,133 @@
-"""Vehicles own their reservations. This module imports nothing heavy, since each vehicle has its own process."""
+"""Vehicles own their reservations, and drive them. Nothing heavy is imported, since each has its own process."""
 
-from collections.abc import Mapping
-from itertools import pairwise
-from typing import NamedTuple
+import random
+from collections.abc import Iterator, Mapping
+from itertools import count, islice, pairwise
+from typing import Any, NamedTuple
 
-Visit = tuple[int, int, int | None]  # node, arrive_ms, depart_ms
+from ..planning.orders import NONE, Grant, Habits, Orders, Pace, Stance, visit_at
 
-
-class Duty(NamedTuple):
-    """A pickup or a set-down. The vehicle stands at `node` for this long, braking and pulling away included."""
-
-    event: int
-    begin_ms: int
-    node: int
-    since_ms: int
-    until_ms: int
+NOISE_BLOCK = 256  # links that draw from one random stream
 
 
-class Orders(NamedTuple):
-    version: int
-    trajectory: list[Visit]
-    duties: list[Duty]
+class Driven(NamedTuple):
+    orders: Orders  # what is left
+    moves: list[tuple[int, int, int]]  # the departure, the node reached and the arrival
 
 
 class Vehicle:
-    """One carrier's side of the two-phase commit."""
+    """One carrier. Making a call twice does no harm."""
 
-    def __init__(self, node: int, ready_ms: int) -> None:
-        self.orders = Orders(0, [(node, 0, None)], [])
-        self._ready_ms = ready_ms
+    def __init__(self, number: int, habits: Habits, orders: Orders) -> None:
+        self._number, self._habits, self._orders = number, habits, orders
         self._proposed: Orders | None = None
+        self._moves: list[tuple[int, int, int]] = []
+
+    def orders(self) -> Orders:
+        return self._orders
 
     def prepare(self, orders: Orders) -> str | None:
-        """Phase one: keep the proposal, or say what is wrong with it. Asking twice does no harm."""
-        objection = None if orders == self.orders else self._objection(orders)
+        """Phase one of a commit: keep the proposal, or say what is wrong with it."""
+        objection = None if orders == self._orders else self._objection(orders) or self._missed_work(orders)
         self._proposed = None if objection else orders
         return objection
 
     def commit(self, version: int) -> bool:
         """Phase two. Returns whether the vehicle now holds that version."""
         if self._proposed and self._proposed.version == version:
-            self.orders, self._proposed = self._proposed, None
-        return self.orders.version == version
+            self._orders, self._proposed = self._proposed, None
+        return self._orders.version == version
 
     def abort(self) -> None:
         self._proposed = None
 
+    def pace(self) -> Pace:
+        """A vehicle's n-th link and a job's handling have the same noise under any plan, so policies compare fairly."""
+        orders, habits = self._orders, self._habits
+        drives = [arrive - (depart or 0) for (_, _, depart), (_, arrive, _) in pairwise(orders.trajectory)]
+        draws = (random.Random(f"{habits.seed} {duty.event}").expovariate(1) for duty in orders.duties)
+        return Pace(
+            [time + round(time * habits.noise * draw) for time, draw in zip(drives, self._draws(orders.stance.links))],
+            [round(habits.handling_ms[d.event & 1] * habits.noise * draw) for d, draw in zip(orders.duties, draws)],
+        )
+
+    def drive(self, grant: Grant) -> Driven:
+        if grant.clock_ms > self._orders.stance.clock_ms:
+            version, stance, trajectory, duties, flips = self._orders
+            links, drive_ms = len(grant.depart_ms), self.pace().drive_ms
+            work = [(visit_at(trajectory, d.begin_ms), d.event, time) for d, time in zip(duties, grant.begin_ms)]
+            self._moves = [(time, trajectory[k + 1][0], time + drive_ms[k]) for k, time in enumerate(grant.depart_ms)]
+            for visit in range(links + 1):
+                while work and work[0][0] == visit:
+                    stance = self._handled(stance, *work.pop(0)[1:])
+                if visit < links:
+                    stance = self._moved(stance, *self._moves[visit], flips[visit])
+            stance, duties = stance._replace(clock_ms=grant.clock_ms), duties[len(grant.begin_ms) :]
+            self._orders, self._proposed = Orders(version, stance, trajectory[links:], duties, flips[links:]), None
+        return Driven(self._orders, self._moves)
+
+    def _draws(self, first: int) -> Iterator[float]:
+        streams = (random.Random(f"{self._habits.seed} {self._number} {k}") for k in count(first // NOISE_BLOCK))
+        return islice((s.expovariate(1) for s in streams for _ in range(NOISE_BLOCK)), first % NOISE_BLOCK, None)
+
+    def _moved(self, stance: Stance, depart_ms: int, node: int, arrive_ms: int, flip: int) -> Stance:
+        return stance._replace(
+            node=node,
+            stands_ms=arrive_ms + self._habits.decelerate_ms,
+            leave_ms=arrive_ms,
+            arrive_ms=arrive_ms,
+            came_from=stance.node,
+            cleared_ms=(depart_ms + arrive_ms) // 2,
+            turned=stance.turned != flip,
+            links=stance.links + 1,
+        )
+
+    def _handled(self, stance: Stance, event: int, begin_ms: int) -> Stance:
+        end_ms = begin_ms + self._habits.handling_ms[event & 1]
+        stance = stance._replace(stands_ms=end_ms, leave_ms=end_ms + self._habits.accelerate_ms, turned=False)
+        return stance._replace(load=NONE, finish_ms=end_ms) if event & 1 else stance._replace(load=event // 2)
+
     def _objection(self, orders: Orders) -> str | None:
-        if orders.version <= self.orders.version:
-            return f"version {orders.version} is stale, as it holds version {self.orders.version}"
-        node, arrive_ms, depart_ms = orders.trajectory[0]
-        if (node, arrive_ms) != self.orders.trajectory[0][:2] or (depart_ms is not None and depart_ms < self._ready_ms):
+        stance, (node, arrive_ms, depart_ms) = self._orders.stance, orders.trajectory[0]
+        if orders.version <= self._orders.version:
+            return f"version {orders.version} is stale, as it holds version {self._orders.version}"
+        if orders.stance != stance:
+            return f"version {orders.version} is stale, as it has driven on since"
+        if (node, arrive_ms) != (stance.node, stance.arrive_ms) or (
+            depart_ms is not None and depart_ms < max(stance.leave_ms, stance.clock_ms)
+        ):
             return "the trajectory does not continue from where it stands"
         if orders.trajectory[-1][2] is not None or not all(
             depart is not None and arrive <= depart <= reach
             for (_, arrive, depart), (_, reach, _) in pairwise(orders.trajectory)
         ):
             return "the trajectory does not run forwards in time to a stand"
-        at, visits = 0, orders.trajectory
-        for duty in orders.duties:
-            while (depart_ms := visits[at][2]) is not None and depart_ms < duty.until_ms:
-                at += 1
-            if visits[at][0] != duty.node or visits[at][1] > duty.since_ms:
-                return f"the trajectory misses its work at {duty.begin_ms / 1000} s"
+        return None
+
+    def _missed_work(self, orders: Orders) -> str | None:
+        habits, load = self._habits, orders.stance.load
+        for event, node, begin_ms in orders.duties:
+            there, arrive_ms, depart_ms = orders.trajectory[visit_at(orders.trajectory, begin_ms)]
+            off_ms = begin_ms + habits.handling_ms[event & 1] + habits.accelerate_ms
+            if there != node or arrive_ms + habits.decelerate_ms > begin_ms or (depart_ms or off_ms) < off_ms:
+                return f"the trajectory misses its work at {begin_ms / 1000} s"
+            if load != (event // 2 if event & 1 else NONE):
+                return f"the work at {begin_ms / 1000} s does not fit what it carries"
+            load = NONE if event & 1 else event // 2
         return None
 
 
 class VehicleAgent:
-    """The actor of one vehicle, or of several in a large fleet. Answers are keyed by the vehicles' numbers."""
+    """The actor of one vehicle, or of several in a large fleet. It begins blank, and so it does after a restart."""
 
-    def __init__(self, starts: Mapping[int, tuple[int, int]]) -> None:
-        self._vehicles = {number: Vehicle(*start) for number, start in starts.items()}
+    def __init__(self, habits: Habits) -> None:
+        self._habits, self._vehicles = habits, dict[int, Vehicle]()
 
-    def prepare(self, proposals: Mapping[int, Orders]) -> dict[int, str | None]:
-        return {number: self._vehicles[number].prepare(orders) for number, orders in proposals.items()}
+    def restore(self, orders: Mapping[int, Orders]) -> None:
+        self._vehicles = {number: Vehicle(number, self._habits, held) for number, held in orders.items()}
 
-    def commit(self, version: int) -> dict[int, bool]:
-        return {number: vehicle.commit(version) for number, vehicle in self._vehicles.items()}
-
-    def abort(self) -> dict[int, None]:
-        for vehicle in self._vehicles.values():
-            vehicle.abort()
-        return {}
-
-    def orders(self) -> dict[int, Orders]:
-        return {number: vehicle.orders for number, vehicle in self._vehicles.items()}
+    def ask(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Any] | None:
+        """Each vehicle's answer, by its number; None if the actor is blank."""
+        return {
+            number: getattr(vehicle, method)(*arguments[number]) for number, vehicle in self._vehicles.items()
+        } or None

@@ -14,7 +14,10 @@ from ..island_ga.penalties import new_penalties
 from ..island_ga.problem import Problem
 from ..island_ga.steady_state import SteadyState
 from ..island_ga.tour_problem import TourProblem
+from ..planning.course import Course, Hindrances
+from ..planning.ledger import Ledger
 from ..planning.model import Routes, Terminal, prepare
+from ..planning.orders import Habits, Orders, Stance
 from ..planning.planner import Planner, slack_of
 from ..planning.schedule import timed
 
@@ -30,7 +33,7 @@ def _toy() -> Terminal:
 
 
 @cache
-def warm_up(*, jobs: str = "", tours: str = "", paths: bool = False) -> None:
+def warm_up(*, jobs: str = "", tours: str = "", paths: bool = False, driving: bool = False) -> None:
     """`jobs` and `tours` name the method that is going to be used on that problem."""
     if jobs or paths:
         terminal = _toy()
@@ -40,6 +43,10 @@ def warm_up(*, jobs: str = "", tours: str = "", paths: bool = False) -> None:
         _evolve(TourProblem(np.ones((4, 4)), 2, "minmax"), tours)
     if paths:
         Planner(terminal).plan(_ROUTES, slack_of(terminal.model, _ROUTES)[0], lambda: True)
+    if driving:
+        instance, at_rest = _toy().instance, Orders(0, Stance(0, 0, 0, 0), [(0, 0, None)], [])
+        window, habits = Ledger(instance).window([], 0), Habits((0, 0), 0, 0)
+        Course(_toy().roads, habits, [at_rest], window, Hindrances(0, [0], {})).times()
 
 
 def _evolve(problem: Problem, method: str) -> None:

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
@@ -13,7 +12,6 @@ if TYPE_CHECKING:
     from ..datasets.result import Result
 
 PLAIN_STEPS = 4
-COLUMNS = {"nearest": "nearest vehicle", "empty_map": "without traffic"}
 
 
 @contextmanager
@@ -47,14 +45,18 @@ def print_costs(columns: dict[str, dict[str, float]]) -> None:
         print(f"{name:<17}" + "".join(f"{cost[part]:>17,.1f}" for cost in columns.values()))
 
 
-def print_result(result: "Result", out: Path) -> None:
-    summary, kind = result.summary, "schedule" if result.trajectories is None else "plan"
+def print_result(result: "Result") -> None:
+    summary, kind, out = result.summary, result.kind, result.folder
     vehicles = len(result.schedule["vehicle"].unique())
     print(f"A {kind} of {len(result.schedule)} jobs on {vehicles} vehicles is in {out}\n")
-    print_costs(
-        {f"this {kind}": result.cost} | {title: summary[key] for key, title in COLUMNS.items() if summary.get(key)}
-    )
+    print_costs({f"this {kind}": result.cost} | result.baselines)
     print(f"\n{effort(summary)}")
+    if result.replannings:
+        print(
+            f"It was replanned {len(result.replannings) - 1} time(s), and {len(result.events or ())} event(s) happened."
+        )
+    if out and result.trajectories:
+        print(f"Watch it in {out / 'report.html'}")
 
 
 def print_table(rows: list[dict[str, Any]]) -> None:
@@ -73,9 +75,8 @@ def print_table(rows: list[dict[str, Any]]) -> None:
 
 def effort(summary: dict[str, Any]) -> str:
     seconds, search = summary["seconds"], summary["search"]
-    islands = (
-        f": {search['generations']:,} generations on {search['islands']} island(s)" if search["generations"] else ""
-    )
+    islands = f" for {search['generations']:,} generations" * bool(search["generations"])
+    islands += f" on {search['islands']} island(s)" if search.get("islands") else ""
     return (
         f"Method {summary['method']} took {seconds['wall']:.1f} s{islands}. Start-up took {seconds['startup']:.1f} s."
     )

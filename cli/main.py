@@ -1,21 +1,18 @@
-"""The commands. Each is a thin call into the function of the same name."""
+"""The program, and the commands that do not search. Each is a thin call into the function of the same name."""
 
 import sys
-from collections.abc import Callable
+import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 import straddle
 
-from ..datasets.errors import InputError, NoPlanError
-from . import display
+from ..datasets.errors import InputError, InputWarning, NoPlanError
+from . import display, solving
 from . import options as o
-
-if TYPE_CHECKING:
-    from ..datasets.result import Result
 
 app = typer.Typer(
     help=straddle.__doc__.splitlines()[0] if straddle.__doc__ else None,
@@ -23,82 +20,14 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.add_typer(solving.app)
+app.add_typer(importing := typer.Typer(help="Read another tool's file.", no_args_is_help=True), name="import")
+app.add_typer(exporting := typer.Typer(help="Write a result for another tool.", no_args_is_help=True), name="export")
 MOST_FAULTS_SHOWN = 50
 
 
-def _solver(name: str, text: str) -> Callable[..., None]:
-    """`plan` and `schedule` take the same options."""
-
-    def command(
-        out: o.OutFolder,
-        instance: Annotated[Path | None, Argument(help="A folder with nodes, links, vehicles and jobs.")] = None,
-        method: o.MethodName = "islands",
-        time: o.Time = None,
-        generations: o.Generations = None,
-        seed: o.Seed = 0,
-        islands: o.Islands = None,
-        population: o.Population = None,
-        topology: o.Topology = "ring",
-        migration: o.Migration = "tcx",
-        crossover: o.Crossover = "tcx",
-        crossover_rate: o.CrossoverRate = 0.85,
-        mutation_rate: o.MutationRate = 0.01,
-        replacement: o.Replacement = None,
-        seeded: o.Seeded = False,
-        hill_climbing: o.HillClimbing = 0,
-        contention: o.Contention = 0,
-        least_vehicles: o.LeastVehicles = 0,
-        most_vehicles: o.MostVehicles = 0,
-        engine: o.Engine = "ray",
-        address: o.Address = None,
-        format: o.Format = "parquet",
-        resume: o.Resume = False,
-    ) -> None:
-        if instance is None and name == "schedule":
-            raise InputError("schedule needs an instance folder. Make one with: straddle generate -o DIR")
-        settings = straddle.Method(
-            method,
-            crossover,
-            population,
-            topology,
-            migration,
-            crossover_rate,
-            mutation_rate,
-            replacement,
-            seeded,
-            hill_climbing,
-            contention,
-            least_vehicles,
-            most_vehicles,
-        )
-        with display.progress() as tell:
-            result: Result = getattr(straddle, name)(
-                instance,
-                out,
-                method=settings,
-                time=time,
-                generations=generations,
-                seed=seed,
-                islands=islands,
-                engine=engine,
-                address=address,
-                format=format,
-                resume=resume,
-                progress=tell,
-            )
-        display.print_result(result, out)
-
-    return app.command(name, help=text)(command)
-
-
-_solver(
-    "plan", "Find a schedule and collision-free paths. With no instance, plan a generated terminal of Patrick's size."
-)
-_solver("schedule", "Find a schedule alone, as if vehicles never met.")
-
-
 @app.command()
-def verify(instance: o.InstanceFolder, result: Annotated[Path, Argument(help="A result's folder.")]) -> None:
+def verify(instance: o.InstancePath, result: o.ResultFolder) -> None:
     """Check any result against every rule. Exits with 1 if one is broken."""
     verdict = straddle.verify(instance, result)
     if verdict.ok:
@@ -131,106 +60,52 @@ def generate(
 
 
 @app.command()
-def mtsp(
-    file: Annotated[Path, Argument(help="A TSPLIB file, a list of coordinates or a matrix.")],
-    salesmen: Annotated[int, Option("--salesmen", "-m", help="Each visits at least one city.")],
+def report(
+    instance: Annotated[
+        Path, Argument(help="The instance or the cities. Alone: an experiment's or a result's folder.")
+    ],
     out: o.OutFile,
-    objective: Annotated[str, Option(help="minmax for the longest tour, minsum for the total.")] = "minmax",
-    rounded: Annotated[bool, Option("--round", help="Round distances, as TSPLIB does.")] = False,
-    method: o.MethodName = "islands",
-    time: o.Time = None,
-    generations: o.Generations = None,
-    seed: o.Seed = 0,
-    islands: o.Islands = None,
-    population: o.Population = None,
-    topology: o.Topology = "ring",
-    migration: o.Migration = "tcx",
-    crossover: o.Crossover = "tcx",
-    crossover_rate: o.CrossoverRate = 0.85,
-    mutation_rate: o.MutationRate = 0.01,
-    replacement: o.Replacement = None,
-    seeded: o.Seeded = False,
-    hill_climbing: o.HillClimbing = 0,
-    engine: o.Engine = "ray",
-    address: o.Address = None,
+    result: Annotated[Path | None, Argument(help="A result's folder, or the file that mtsp wrote.")] = None,
 ) -> None:
-    """Solve a multiple travelling salesman problem. The first city is home."""
-    settings = straddle.Method(
-        method,
-        crossover,
-        population,
-        topology,
-        migration,
-        crossover_rate,
-        mutation_rate,
-        replacement,
-        seeded,
-        hill_climbing,
-    )
-    with display.progress() as tell:
-        tours = straddle.mtsp(
-            file,
-            salesmen,
-            objective,
-            out,
-            rounded=rounded,
-            method=settings,
-            time=time,
-            generations=generations,
-            seed=seed,
-            islands=islands,
-            engine=engine,
-            address=address,
-            progress=tell,
-        )
-    print(
-        f"{salesmen} tours with a {objective} cost of {tours.cost:,.2f} are in {out}\n{display.effort(tours.summary)}"
-    )
+    """Write one self-contained page on a result, an mTSP result or an experiment."""
+    print(f"The report is in {straddle.report(instance if result else None, result or instance, out)}")
 
 
-@app.command()
-def experiment(
-    name: Annotated[Path, Argument(help="A TOML file, or a named experiment such as grouping, ga, tcx or mtsp.")],
+@importing.command()
+def lif(
+    file: Annotated[Path, Argument(help="A layout in the VDMA's Layout Interchange Format.")],
     out: o.OutFolder,
-    data: Annotated[Path | None, Option(help="The folder with the files that the experiment names.")] = None,
-    trials: Annotated[int | None, Option(help="How many seeds, in place of the experiment's own.")] = None,
-    engine: o.Engine = "ray",
-    address: o.Address = None,
-    resume: o.Resume = False,
+    vehicle_type: Annotated[str | None, Option(help="Take only the edges for this vehicleTypeId.")] = None,
+    speed_mps: Annotated[float, Option(help="The vehicles' own top speed.")] = 8.3,
+    format: o.Format = "csv",
 ) -> None:
-    """Run a grid of seeded trials, and write its tables, t-tests and plots."""
-    with display.progress() as tell:
-        findings = straddle.experiment(
-            name, out, data=data, trials=trials, engine=engine, address=address, resume=resume, progress=tell
-        )
-    display.print_table(findings.figures.to_pylist())
-    display.print_table(findings.t_tests.to_pylist())
-    errors = findings.trials["error"].drop_null().to_pylist()
-    print(
-        f"{len(findings.trials)} trials are in {out}"
-        + (f". {len(errors)} failed, the first with {errors[0]}" if errors else "")
-    )
+    """Make a map folder from a LIF layout."""
+    made = straddle.import_lif(file, out, vehicle_type=vehicle_type, speed_mps=speed_mps, format=format)
+    print(f"A map of {made.nodes:,} nodes and {made.links:,} one-way links is in {out}")
+    print("Left out:" if made.left_out else "Nothing that bears on driving was left out.", *made.left_out, sep="\n- ")
 
 
-@app.command()
-def mapf(
-    map: Annotated[Path, Argument(help="A MovingAI map.")],
-    scenario: Annotated[Path, Argument(help="A MovingAI scenario.")],
-    out: o.OutFile,
-    agents: Annotated[int | None, Option(help="How many of the scenario's first agents; all by default.")] = None,
-    time: o.Time = None,
-    generations: o.Generations = None,
-    seed: o.Seed = 0,
-    engine: Annotated[str, Option(help="Accepted as elsewhere, but this command runs in one process.")] = "inline",
+@exporting.command()
+def vda5050(
+    instance: o.InstancePath,
+    result: o.ResultFolder,
+    out: o.OutFolder,
+    manufacturer: Annotated[str, Option(help="Of the vehicles, for each message's header.")] = "straddle",
+    map_id: Annotated[str, Option(help="The vehicles' name for the map.")] = "terminal",
 ) -> None:
-    """Find collision-free paths on a 4-connected grid, with the path planner alone."""
-    found = straddle.mapf(map, scenario, agents, out, time=time, generations=generations, seed=seed)
-    print(f"{len(found.paths)} paths with a sum of costs of {found.sum_of_costs:,} are in {out}")
+    """Write a plan as VDA 5050 order messages, with an index of what each waits for."""
+    index = straddle.export_vda5050(instance, result, out, manufacturer=manufacturer, map_id=map_id)
+    messages = sum(name.endswith(".json") for name in index["send"].unique().to_pylist())
+    print(f"{messages:,} order messages are in {out}. {out / 'index.csv'} says when each may be sent.")
 
 
 def main() -> None:
-    try:
-        app(prog_name="straddle")
-    except (InputError, NoPlanError) as error:
-        print(error, file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 3)
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")  # a terminal may lack the letters of an id
+    with warnings.catch_warnings(action="default", category=InputWarning):
+        warnings.showwarning = lambda message, *_, **__: print(f"Note: {message}", file=sys.stderr)
+        try:
+            app(prog_name="straddle")
+        except (InputError, NoPlanError) as error:
+            print(error, file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 3)

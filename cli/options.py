@@ -14,7 +14,9 @@ def _thesis(text: str) -> Any:
     return Option(help=text, rich_help_panel="The thesis's GA and its extras", show_default=False)
 
 
-InstanceFolder = Annotated[Path, Argument(help="A folder with nodes, links, vehicles and jobs.")]
+INSTANCE_HELP = "A folder or an .xlsx workbook with nodes, links, vehicles and jobs."
+InstancePath = Annotated[Path, Argument(help=INSTANCE_HELP)]
+ResultFolder = Annotated[Path, Argument(help="A result's folder.")]
 OutFolder = Annotated[Path, Option("--out", "-o", help="The folder to write.")]
 OutFile = Annotated[Path, Option("--out", "-o", help="The file to write.")]
 Format = Annotated[str, Option(help="Of the tables: parquet or csv.")]

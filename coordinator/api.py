@@ -1,6 +1,6 @@
 """The functions behind the commands `plan`, `schedule`, `verify` and `mtsp`."""
 
-import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,25 +8,28 @@ import numpy as np
 
 from ..datasets.cities import checked_distances, read_distances
 from ..datasets.errors import check_choice
-from ..datasets.files import PathLike, check_writable, write_text
+from ..datasets.files import PathLike, check_writable, check_writable_file
 from ..datasets.generate import generate
 from ..datasets.instance import Array, Instance
-from ..datasets.read_instance import read_instance
-from ..datasets.result import RESULT_FORMAT, Result, read_result, write_result
+from ..datasets.read_instance import InstanceLike, as_instance
+from ..datasets.result import REPORT, Result, read_result_in, write_result_with
 from ..datasets.tables import FORMATS
+from ..datasets.tours import Tours, write_tours
 from ..island_ga.method import Method
+from ..planning.model import Terminal
+from ..planning.waits import explain_waits
 from .budget import DEFAULT_S, Budget, budget_of
 from .engine import check_engine, open_engine
 from .run import Progress, Run
 from .terminal_run import TerminalRun
-from .tour_run import TourRun, Tours
+from .tour_run import TourRun
 
 if TYPE_CHECKING:
     from ..planning.verify import Verdict
 
 
 def plan(
-    instance: Instance | PathLike | None = None,
+    instance: InstanceLike | None = None,
     out: PathLike | None = None,
     *,
     method: str | Method = "islands",
@@ -52,7 +55,7 @@ def plan(
 
 
 def schedule(
-    instance: Instance | PathLike,
+    instance: InstanceLike,
     out: PathLike | None = None,
     *,
     method: str | Method = "islands",
@@ -72,11 +75,12 @@ def schedule(
     return _solve(terminal, run, out, False, engine, address, format, resume)
 
 
-def verify(instance: Instance | PathLike, result: Result | PathLike) -> "Verdict":
+def verify(instance: InstanceLike, result: Result | PathLike) -> "Verdict":
     """Check any result, ours or not, against every rule of the model."""
     from ..planning.verify import check  # SciPy is slow to import
 
-    return check(as_instance(instance), result if isinstance(result, Result) else read_result(result))
+    terminal = as_instance(instance)
+    return check(terminal, as_result(result, terminal))
 
 
 def mtsp(
@@ -101,18 +105,37 @@ def mtsp(
     job = TourRun(distance, salesmen, objective, run)
     check_engine(engine, address)
     if out is not None:
-        check_writable(Path(out).parent)
+        check_writable_file(Path(out))
     with open_engine(engine, address) if job.evolves else open_engine("inline") as opened:
         tours = job.solve(opened)
         if out is not None:
-            content = {"format": RESULT_FORMAT, "cost": tours.cost, "tours": tours.tours} | tours.summary
-            write_text(Path(out), json.dumps(content) + "\n")
+            write_tours(tours, Path(out))
     run.finish()
     return tours
 
 
-def as_instance(instance: Instance | PathLike) -> Instance:
-    return instance if isinstance(instance, Instance) else read_instance(instance)
+def as_result(result: Result | PathLike, instance: Instance) -> Result:
+    return result if isinstance(result, Result) else read_result_in(Path(result), instance.dialect)
+
+
+def save(
+    instance: Instance,
+    result: Result,
+    folder: Path | None,
+    form: str,
+    terminal: Terminal | None = None,
+    keep_instance: bool = False,
+) -> Result:
+    """Add the table of waits. With a folder, write the result there, and a plan's report beside it."""
+    result = replace(result, waits=explain_waits(instance, result, terminal), folder=folder)
+    if folder:
+        pages = {}
+        if result.trajectories:
+            from ..report.page import result_page  # matplotlib is slow to import
+
+            pages[REPORT] = result_page(instance, result)
+        write_result_with(result, folder, form, instance if keep_instance else None, pages)
+    return result
 
 
 def as_method(method: str | Method) -> Method:
@@ -167,7 +190,6 @@ def _solve(
     job = TerminalRun(instance, run, paths=paths)
     with open_engine(engine, address) if paths or job.evolves else open_engine("inline") as opened:
         result = job.plan(opened) if paths else job.schedule(opened)
-        if folder:
-            write_result(result, folder, format, instance if keep_instance else None)
+        result = save(instance, result, folder, format, job.terminal, keep_instance)
     run.finish()
     return result

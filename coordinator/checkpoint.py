@@ -1,4 +1,4 @@
-"""Checkpoints: a run's state as compressed JSON, which names only the types listed here and so can run no code."""
+"""Checkpoints: a run's state as compressed JSON, which names only the types listed for it and so can run no code."""
 
 import gzip
 import hashlib
@@ -27,7 +27,15 @@ CHECKPOINT_FORMAT = 1
 FILE_NAME = "checkpoint.json.gz"
 INTERVAL_S = 2.0
 MOST_SHARE = 0.02  # of a run's time that goes into checkpoints
-_TYPES = (Budget, SearchState, Island, Migrant, Migration, Trainee, PathState, Plan, Stuck, Schedule, Routes, Ways, Leg)
+_TYPES: dict[str, type] = {}
+
+
+def storable(*kinds: type) -> None:
+    """Let checkpoints hold these data classes and named tuples. Their names and fields are part of the format."""
+    _TYPES.update({kind.__name__: kind for kind in kinds})
+
+
+storable(Budget, SearchState, Island, Migrant, Migration, Trainee, PathState, Plan, Stuck, Schedule, Routes, Ways, Leg)
 
 
 def fingerprint(value: Any) -> str:
@@ -80,11 +88,23 @@ class Checkpoint:
         self._path.unlink(missing_ok=True)
 
 
+def open_checkpoint(
+    folder: Path | None, identity: dict[str, Any], resume: bool
+) -> tuple[Checkpoint | None, dict[str, Any] | None]:
+    """A run's checkpoint, if it has a folder, and the state to resume from, if there is one."""
+    if folder is None:
+        if resume:
+            raise InputError("To resume, name the folder that holds the checkpoint.")
+        return None, None
+    checkpoint = Checkpoint(folder, identity)
+    return checkpoint, checkpoint.load() if resume else None
+
+
 def _encode(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return {"array": value.ravel().tolist(), "dtype": value.dtype.name, "shape": value.shape}
-    if isinstance(value, _TYPES):
-        names = value._fields if isinstance(value, tuple) else [field.name for field in fields(value)]
+    if type(value).__name__ in _TYPES:
+        names = getattr(value, "_fields", None) or [field.name for field in fields(value)]
         return {"type": type(value).__name__, "fields": {name: _encode(getattr(value, name)) for name in names}}
     if isinstance(value, dict):
         return {"fields": {name: _encode(item) for name, item in value.items()}}
@@ -100,5 +120,5 @@ def _decode(value: Any) -> Any:
         return value
     if "array" in value:
         return np.array(value["array"], np.dtype(value["dtype"])).reshape(value["shape"]).copy()
-    kind = {kind.__name__: kind for kind in _TYPES}[value["type"]] if "type" in value else dict
+    kind = _TYPES[value["type"]] if "type" in value else dict
     return kind(**{name: _decode(item) for name, item in value["fields"].items()})

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain, islice, repeat
 from typing import Any, NamedTuple, Protocol
 
+from ..agents.host import succeed
 from ..datasets.errors import InputError, check_choice
 
 ENGINES = ("ray", "inline")
@@ -22,7 +24,10 @@ class Engine(Protocol):
     cpus: int
 
     def spawn(self, recipe: partial[Any], copies: int = 1) -> list[Any]:
-        """Start actors, each from `recipe()`. An actor that dies is made again that way, and its call is repeated."""
+        """Actors, each from `recipe()`. An actor that dies is made again that way, and its call is repeated.
+
+        They replace the earlier actors of the same class, whose processes and caches they take over.
+        """
 
     def gather(self, calls: Sequence[Call]) -> list[Any]:
         """Make the calls, those to different actors side by side, and return their results."""
@@ -39,9 +44,12 @@ class InlineEngine:
 
     def __init__(self, cpus: int | None = None) -> None:
         self.cpus = cpus or local_cpus()
+        self._living: dict[Any, list[Any]] = {}
 
     def spawn(self, recipe: partial[Any], copies: int = 1) -> list[Any]:
-        return [recipe() for _ in range(copies)]
+        old = chain(self._living.get(recipe.func, []), repeat(None))
+        self._living[recipe.func] = [succeed(agent, recipe()) for agent in islice(old, copies)]
+        return self._living[recipe.func]
 
     def gather(self, calls: Sequence[Call]) -> list[Any]:
         results: list[Any] = [None] * len(calls)

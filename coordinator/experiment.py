@@ -8,9 +8,11 @@ import pyarrow as pa
 
 from ..datasets.errors import InputError
 from ..datasets.files import PathLike, check_writable, staged
+from ..datasets.result import REPORT
 from ..datasets.tables import write_table
 from ..datasets.trials import JOURNAL, read_trials, record, trials_table
-from ..report.plots import write_plots
+from ..report.page import experiment_page
+from ..report.plots import experiment_plots
 from ..report.statistics import figures, samples_of, t_tests
 from .engine import check_engine, open_engine
 from .run import Progress
@@ -75,5 +77,8 @@ def _write(study: Study, rows: list[dict[str, Any]], folder: Path, remove: list[
         write_table(findings.figures, scratch, "figures", "csv")
         if findings.t_tests:
             write_table(findings.t_tests, scratch, "t_tests", "csv")
-        write_plots(samples, study.title, study.measures[0], scratch)
+        plots = experiment_plots(samples, study.title, study.measures[0])
+        for name, png in plots.items():
+            (scratch / f"{name}.png").write_bytes(png)
+        (scratch / REPORT).write_text(experiment_page(study.title, rows, study.measures, plots), encoding="utf-8")
     return findings

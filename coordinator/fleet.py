@@ -1,11 +1,13 @@
 """The vehicle actors, and the two-phase commit of a plan to them."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from ..agents.vehicle import Duty, Orders, VehicleAgent
+from ..agents.vehicle import Driven, VehicleAgent
 from ..datasets.errors import NoPlanError
 from ..datasets.instance import Instance
+from ..planning.orders import Duty, Grant, Habits, Orders, Pace, Stance
 from ..planning.planner import Plan, events_of
 from .engine import Call, Engine
 
@@ -16,59 +18,66 @@ class CommitRefused(NoPlanError):
     """A vehicle objected, so no vehicle took the plan."""
 
 
-def orders_for(instance: Instance, plan: Plan, version: int) -> list[Orders]:
-    spec, time_ms = instance.spec, plan.schedule.time_ms.tolist()
-
-    def duty(event: int) -> Duty:
-        begin_ms, node = time_ms[event], instance.jobs[event // 2].node(event % 2)
-        until_ms = begin_ms + spec.handling_ms[event % 2] + spec.accelerate_ms
-        return Duty(event, begin_ms, node, begin_ms - spec.decelerate_ms, until_ms)
-
-    return [
-        Orders(version, plan.ways.trajectory(vehicle), list(map(duty, events)))
-        for vehicle, events in enumerate(events_of(plan.schedule.routes))
-    ]
-
-
 class Fleet:
-    """The decision to commit is logged here before phase two, so an actor that was restarted gets its orders back."""
+    """What the vehicles hold is logged here too, so an actor that was restarted gets its orders back."""
 
-    def __init__(self, engine: Engine, instance: Instance) -> None:
-        self._engine, self._vehicles = engine, instance.vehicles
+    def __init__(
+        self, engine: Engine, instance: Instance, noise: float = 0, seed: int = 0, held: list[Orders] | None = None
+    ) -> None:
+        self._engine, self._vehicles, spec = engine, instance.vehicles, instance.spec
+        self.habits = Habits(spec.handling_ms, spec.accelerate_ms, spec.decelerate_ms, noise, seed)
         numbers = range(len(self._vehicles))
         self._groups = [numbers[first::MOST_ACTORS] for first in numbers[:MOST_ACTORS]]
-        starts = [(vehicle.node, vehicle.ready_ms) for vehicle in self._vehicles]
-        self.actors = [engine.spawn(partial(VehicleAgent, {v: starts[v] for v in group}))[0] for group in self._groups]
-        self._decided: list[Orders] = []
+        self.actors = engine.spawn(partial(VehicleAgent, self.habits), len(self._groups))
+        self.log = held or [
+            Orders(
+                0, Stance(v.node, max(v.ready_ms, spec.decelerate_ms), v.ready_ms, v.ready_ms), [(v.node, 0, None)], []
+            )
+            for v in self._vehicles
+        ]
 
     @property
     def version(self) -> int:
-        return self._decided[0].version if self._decided else 0
+        return self.log[0].version
+
+    def proposal(self, instance: Instance, plan: Plan, jobs: Sequence[int]) -> list[Orders]:
+        """The next version, from a plan for `instance`, whose jobs have the numbers `jobs` in the whole shift."""
+        time_ms, proposal = plan.schedule.time_ms.tolist(), []
+        for vehicle, (held, events) in enumerate(zip(self.log, events_of(plan.schedule.routes))):
+            duties = [Duty(2 * jobs[e // 2] + e % 2, instance.jobs[e // 2].node(e % 2), time_ms[e]) for e in events]
+            duties = [duty for duty in duties if duty.event != 2 * held.stance.load]
+            proposal.append(Orders(self.version + 1, held.stance, plan.ways.trajectory(vehicle), duties))
+        return proposal
 
     def commit(self, orders: list[Orders]) -> None:
         """All vehicles take their orders, or none does and `CommitRefused` is raised."""
-        for number, objection in self._prepare(orders).items():
+        for vehicle, objection in zip(self._vehicles, self._ask("prepare", orders)):
             if objection:
                 self._ask("abort")
-                raise CommitRefused(f"Vehicle {self._vehicles[number].id} refused the plan: {objection}.")
-        self._decided = orders
-        while not all(self._ask("commit", self.version).values()):
-            self._prepare(orders)
+                raise CommitRefused(f"Vehicle {vehicle.id} refused the plan: {objection}.")
+        self.log = orders  # the decision: from here on, a restarted actor is given the new orders
+        self._ask("commit", [self.version] * len(orders))
 
     def orders(self) -> list[Orders]:
         """What the vehicles hold."""
-        while True:
-            held = self._ask("orders")
-            if all(orders.version == self.version for orders in held.values()):
-                return [held[number] for number in range(len(held))]
-            self.commit(self._decided)
+        return self._ask("orders")
 
-    def _prepare(self, orders: list[Orders]) -> dict[int, Any]:
-        shares = [{number: orders[number] for number in group} for group in self._groups]
-        return self._merged([Call(actor, "prepare", (share,)) for actor, share in zip(self.actors, shares)])
+    def paces(self) -> list[Pace]:
+        return self._ask("pace")
 
-    def _ask(self, method: str, *arguments: Any) -> dict[int, Any]:
-        return self._merged([Call(actor, method, arguments) for actor in self.actors])
+    def drive(self, grants: list[Grant]) -> list[Driven]:
+        driven = self._ask("drive", grants)
+        self.log = [report.orders for report in driven]
+        return driven
 
-    def _merged(self, calls: list[Call]) -> dict[int, Any]:
-        return {number: answer for answers in self._engine.gather(calls) for number, answer in answers.items()}
+    def _ask(self, method: str, arguments: Sequence[Any] = ()) -> list[Any]:
+        """Each vehicle's answer to a call with its own argument, or with none."""
+        answers: dict[int, Any] = {}
+        waiting = list(zip(self.actors, self._groups))
+        while waiting:
+            shares = [{v: tuple(arguments[v : v + 1]) for v in group} for _, group in waiting]
+            replies = self._engine.gather([Call(a, "ask", (method, share)) for (a, _), share in zip(waiting, shares)])
+            answers |= {number: answer for reply in replies if reply for number, answer in reply.items()}
+            if waiting := [pair for pair, reply in zip(waiting, replies) if reply is None]:
+                self._engine.gather([Call(a, "restore", ({v: self.log[v] for v in group},)) for a, group in waiting])
+        return [answers[number] for number in range(len(answers))]

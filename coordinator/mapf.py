@@ -11,7 +11,7 @@ import numpy as np
 
 from ..agents.warm_up import warm_up
 from ..datasets.errors import NoPlanError, check_number
-from ..datasets.files import PathLike, check_writable, write_text
+from ..datasets.files import PathLike, check_writable_file, write_text
 from ..datasets.movingai import read_grid
 from ..datasets.result import RESULT_FORMAT
 from ..planning.grid_paths import GridPlanner, steps_of
@@ -43,7 +43,7 @@ def mapf(
     grid, budget = read_grid(map, scenario, agents), budget_of(time, generations, Budget(DEFAULT_S, True))
     check_number("seed", seed, 0, whole=True)
     if out is not None:
-        check_writable(Path(out).parent)
+        check_writable_file(Path(out))
     warm_up(paths=True)
     start, generator = perf_counter(), np.random.default_rng(seed)
 

@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from itertools import islice
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -40,19 +40,30 @@ _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 class RayEngine:
     def __init__(self, ray: Any) -> None:
-        self._ray, self._recipes = ray, dict[Any, Any]()
+        self._ray, self._recipes, self._living = ray, dict[Any, Any](), dict[Any, list[Any]]()
         self.cpus = max(1, int(ray.cluster_resources().get("CPU", 1)))
 
     def spawn(self, recipe: partial[Any], copies: int = 1) -> list[Any]:
         """The recipe, with the map in it, goes to the object store once for all copies."""
-        host = self._ray.remote(type(recipe.func.__name__, (Host,), {})).options(
-            num_cpus=0, max_restarts=-1, max_task_retries=-1, scheduling_strategy="SPREAD"
-        )
-        stored, actors = self._ray.put(self._ray.cloudpickle.dumps(recipe)), [host.remote() for _ in range(copies)]
+        living = self._living.setdefault(recipe.func, [])
+        if len(living) < copies:
+            host = self._ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(
+                type(recipe.func.__name__, (Host,), {})
+            )
+            places = islice(cycle(self._places()), len(living), copies)
+            living += [host.options(scheduling_strategy=place).remote() for place in places]
+        stored, actors = self._ray.put(self._ray.cloudpickle.dumps(recipe)), living[:copies]
         for actor in actors:
             self._recipes[actor] = [stored]  # within a list, Ray passes the reference and not its content
             actor.call.remote([stored])
         return actors
+
+    def _places(self) -> list[Any]:
+        """A place for each CPU, from one node after another. An actor whose node is lost starts again on any other."""
+        nodes = [node for node in self._ray.nodes() if node["Alive"]]
+        cpus = sorted((k, node["NodeID"]) for node in nodes for k in range(int(node["Resources"].get("CPU", 0))))
+        near = self._ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy
+        return [near(node, soft=True) for _, node in cpus] or ["SPREAD"]
 
     def gather(self, calls: Sequence[Call]) -> list[Any]:
         pending = [actor.call.remote(self._recipes[actor], name, pickle.dumps(args)) for actor, name, args in calls]

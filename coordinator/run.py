@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..datasets.errors import InputError, check_number
+from ..datasets.errors import check_number
 from ..island_ga.method import Method
 from .budget import Budget
-from .checkpoint import Checkpoint
+from .checkpoint import Checkpoint, open_checkpoint
 from .engine import Engine
 from .paths import PathState
 from .search import Search, SearchState
@@ -36,15 +36,10 @@ class Run:
         self._started = time.perf_counter()
 
     def keep_checkpoints(self, folder: Path | None, problem: dict[str, Any], resume: bool) -> None:
-        if folder is None:
-            if resume:
-                raise InputError("To resume, name the folder that holds the checkpoint.")
-            return
         settings = {"method": self.method, "seed": self.seed, "number of islands": self.islands}
-        self.checkpoint = Checkpoint(
-            folder, problem | settings | {"budget": (float(self.budget.total), self.budget.timed)}
-        )
-        if resume and (state := self.checkpoint.load()):
+        budget = {"budget": (float(self.budget.total), self.budget.timed)}
+        self.checkpoint, state = open_checkpoint(folder, problem | settings | budget, resume)
+        if state:
             self.search, self.paths, self.budget = state["search"], state["paths"], state["budget"]
 
     def count_islands(self, engine: Engine) -> int:

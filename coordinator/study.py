@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..datasets.errors import InputError, check_choice, check_number, listing, suggestion
-from ..datasets.files import check_format, read_toml
+from ..datasets.files import check_format
+from ..datasets.incidents import DRAWN
+from ..datasets.text import read_toml
 from ..island_ga.method import Method
 from ..planning.timing import PARTS
 
@@ -19,6 +21,7 @@ _COMMON = ("name", "method", "time", "generations", "islands", *METHOD_KEYS)
 KEYS = {
     "schedule": (*_COMMON, "path", "generate"),
     "plan": (*_COMMON, "path", "generate"),
+    "simulate": (*_COMMON, "path", "generate", "events", "noise", "replan", "replan_every", "horizon"),
     "mtsp": (*_COMMON, "path", "salesmen", "objective", "rounded"),
 }
 _TOP = ("format", "title", "task", "trials", "seeds", "measures", "defaults", "instances", "methods")
@@ -30,6 +33,15 @@ class Trial(NamedTuple):
     variant: str  # the label of its method
     seed: int
     settings: dict[str, Any]
+
+    @property
+    def path(self) -> str | None:
+        return str(self.settings["path"]) if "path" in self.settings else None
+
+    @property
+    def events_path(self) -> str | None:
+        """Unless its events are drawn at random."""
+        return None if (events := str(self.settings.get("events", "none"))) in DRAWN else events
 
 
 @dataclass(frozen=True)
@@ -60,12 +72,12 @@ def read_study(name: str | Path, data: Path | None = None, trials: int | None = 
             check_choice("the key", key, _TOP)
         measures = _as_list(content.get("measures", "total"))
         for measure in measures:
-            check_choice("the measure", measure, ("total", *PARTS, "seconds"))
+            check_choice("the measure", measure, ("total", *PARTS, "seconds", "replannings", "repair_s", "undone"))
         grid = list(_trials(content, trials))
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     study = Study(str(content.get("title", path.stem)), measures, grid, data or (Path() if named else path.parent))
-    needed = dict.fromkeys(str(trial.settings["path"]) for trial in grid if "path" in trial.settings)
+    needed = dict.fromkeys(file for trial in grid for file in (trial.path, trial.events_path) if file)
     if missing := [file for file in needed if not (study.folder / file).exists()]:
         raise InputError(
             f"{path.stem} needs {listing(missing, 99)}, which {study.folder.absolute()} lacks. "

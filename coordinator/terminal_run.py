@@ -3,27 +3,29 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from importlib.metadata import version
 from itertools import pairwise
 from typing import Any
 
-from ..agents.vehicle import Orders
 from ..agents.warm_up import warm_up
 from ..datasets.errors import NoPlanError
-from ..datasets.instance import SETDOWN, Instance
-from ..datasets.result import Result, result_table
+from ..datasets.instance import Instance
+from ..datasets.result import Result
 from ..island_ga.chromosome import genome_of, routes_of
 from ..island_ga.exhaustive import best_of_all, check_enumerable
 from ..island_ga.job_problem import JobProblem
 from ..island_ga.penalties import new_penalties
-from ..planning.dispatch import RULES, nearest
+from ..planning.dispatch import RULES, continued, nearest
 from ..planning.model import Routes, prepare
-from ..planning.planner import check_starts
+from ..planning.orders import Visit
+from ..planning.planner import Plan, check_starts
 from ..planning.roads import FAR
-from ..planning.schedule import Schedule, timed
+from ..planning.schedule import timed
+from ..planning.situation import Situation
+from ..planning.travel import Travel
 from .engine import Engine
-from .fleet import Fleet, orders_for
+from .fleet import Fleet
 from .paths import Paths
+from .results import result_of
 from .run import Run
 from .search import Search
 
@@ -37,69 +39,96 @@ POLISH_HEAT = 0.5  # at first, as a share of the temperature that a child starts
 class TerminalRun:
     """Making one does all that needs no engine, and so refuses a hopeless instance before any is started."""
 
-    def __init__(self, instance: Instance, run: Run, *, paths: bool) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        run: Run,
+        *,
+        paths: bool,
+        situation: Situation | None = None,
+        travel: Travel | None = None,
+    ) -> None:
         self._instance, self._run, method = instance, run, run.method
+        if paths:
+            instance.map.check_drivable()
         if method.name == "exhaustive":
             check_enumerable(len(instance.jobs), len(instance.vehicles))
         self._warm_search, self._warm_paths = partial(warm_up, jobs=method.name), partial(warm_up, paths=True)
         run.tell("preparing")
         warm_up(jobs="nearest")
         with run.budget.spending("search"):
-            self._terminal = terminal = prepare(instance, paths=paths)
-            self._nearest = nearest(terminal, terminal.driven)
+            self.terminal = terminal = prepare(instance, paths=paths, situation=situation, travel=travel)
+            rules = (continued, nearest) if any(terminal.situation.routes) else (nearest,)
+            seeds = (timed(terminal.driven, rule(terminal, terminal.driven)) for rule in rules)
+            self._seed = min(seeds, key=lambda seed: seed.total).routes
         if paths:
             check_starts(instance, terminal.roads)
         self._penalties = new_penalties(instance, method.contention, method.least_vehicles, method.most_vehicles)
         self._make_problem = partial(
-            JobProblem, terminal.driven, terminal.knots, self._penalties, genome_of(self._nearest)
+            JobProblem, terminal.driven, terminal.knots, self._penalties, genome_of(self._seed)
         )
         # The part of a plan's time that is for searching. A large instance needs it more than it needs polishing.
         self._share = min(0.85, 0.5 + len(instance.jobs) / 1000)
         self.evolves = method.evolves and bool(instance.jobs)
 
     def schedule(self, engine: Engine) -> Result:
-        search = self._start_search(engine)
-        schedule = timed(self._terminal.model, self._find_routes(search))
+        schedule = timed(self.terminal.model, self._find_routes(self._start_search(engine)))
         self._check_reach(schedule.routes)
-        baseline = {"nearest": timed(self._terminal.model, self._nearest).cost}
-        events = [(vehicle, job) for vehicle, jobs in enumerate(schedule.routes.lists()) for job in jobs]
-        time_ms = schedule.time_ms.tolist()
-        return self._result(
-            schedule, {job: (v, time_ms[2 * job], time_ms[2 * job + 1]) for v, job in events}, None, baseline
-        )
+        time_ms, routes = schedule.time_ms.tolist(), schedule.routes.lists()
+        work = [(job, v, *time_ms[2 * job : 2 * job + 2]) for v, jobs in enumerate(routes) for job in jobs]
+        return self._result(work, None, {"cost": schedule.cost, "nearest": timed(self.terminal.model, self._seed).cost})
 
     def plan(self, engine: Engine) -> Result:
-        run, state = self._run, self._run.paths
         fleet = Fleet(engine, self._instance)
+        best = self.best_plan(engine, fleet.orders)
+        with self._run.budget.spending("paths"):
+            fleet.commit(fleet.proposal(self._instance, best, range(len(self._instance.jobs))))
+            orders = fleet.orders()
+            beside = {
+                "nearest": self._run.paths.nearest,
+                "empty_map": self._paths.on_empty_map(best.schedule.routes).cost,
+            }
+        work = [
+            (pickup.event // 2, vehicle, pickup.begin_ms, setdown.begin_ms)
+            for vehicle, held in enumerate(orders)
+            for pickup, setdown in zip(held.duties[::2], held.duties[1::2])
+        ]
+        summary = {"cost": best.schedule.cost, **beside, "version": fleet.version}
+        return self._result(work, [held.trajectory for held in orders], summary)
+
+    def best_plan(
+        self, engine: Engine, wait_for_fleet: Callable[[], object], on_first: Callable[[Plan], None] | None = None
+    ) -> Plan:
+        """`on_first` is given the first valid plan, before the search begins."""
+        run, state = self._run, self._run.paths
         run.tell("starting")
         self._warm_paths()
-        paths = Paths(engine, self._terminal, self._penalties, run.count_islands(engine), run.seed, self._warm_paths)
-        search = self._start_search(engine, fleet.orders)
+        lanes = run.count_islands(engine)
+        self._paths = paths = Paths(engine, self.terminal, self._penalties, lanes, run.seed, self._warm_paths)
+        search = self._start_search(engine)
+        wait_for_fleet()
         paths.wait_until_ready(run.budget)
         if not state.rounds:
             with run.budget.spending("paths"):
-                (first,) = paths.plan(state, [[self._nearest]], 1)
+                (first,) = paths.plan(state, [[self._seed]], 1)
                 state.nearest = first.schedule.cost if first else None
                 paths.untangle(state, run.budget, last_chance=False)
+                if on_first and state.best:
+                    on_first(state.best)
         if search and run.method.name == "islands":
             with run.interruptible():
                 self._search_with_paths(search, paths)
                 self._polish(paths)
         else:
-            routes, state.best = self._find_routes(search), None
+            routes = self._find_routes(search)
             with run.budget.spending("paths"):
-                paths.plan(state, [[routes]], 1)
+                state.best = paths.plan(state, [[routes]], 1)[0] or state.best
         with run.budget.spending("paths"):
             paths.untangle(state, run.budget, last_chance=True)
-            assert state.best
-            fleet.commit(orders_for(self._instance, state.best, fleet.version + 1))
-            orders = fleet.orders()
-            beside = {"nearest": state.nearest, "empty_map": paths.on_empty_map(state.best.schedule.routes).cost}
-        begins = {duty.event: (v, duty.begin_ms) for v, held in enumerate(orders) for duty in held.duties}
-        work = {job: (*begins[2 * job], begins[2 * job + 1][1]) for job in range(len(self._instance.jobs))}
-        return self._result(state.best.schedule, work, orders, beside | {"version": fleet.version})
+        assert state.best
+        return state.best
 
-    def _start_search(self, engine: Engine, wait_for_others: Callable[[], object] = lambda: None) -> Search | None:
+    def _start_search(self, engine: Engine) -> Search | None:
         run, search = self._run, None
         if self.evolves:
             run.tell("starting")
@@ -108,7 +137,6 @@ class TerminalRun:
                 engine, self._make_problem, run.method, run.count_islands(engine), run.seed, self._warm_search
             )
             search.wait_until_ready(run.budget)
-        wait_for_others()
         return search
 
     def _find_routes(self, search: Search | None) -> Routes:
@@ -117,11 +145,11 @@ class TerminalRun:
         if search:
             with run.interruptible():
                 run.evolve(search)
-            return routes_of(run.search.best.genome, jobs) if run.search.best else self._nearest
+            return routes_of(run.search.best.genome, jobs) if run.search.best else self._seed
         with run.budget.spending("search"):
             if run.method.name == "exhaustive" and jobs:
                 return routes_of(best_of_all(self._make_problem()), jobs)
-            return RULES.get(run.method.name, nearest)(self._terminal, self._terminal.driven)
+            return RULES.get(run.method.name, nearest)(self.terminal, self.terminal.driven)
 
     def _search_with_paths(self, search: Search, paths: Paths) -> None:
         """The islands price the delays that the planners met in their elites' plans."""
@@ -163,7 +191,7 @@ class TerminalRun:
         return budget.total * 0.99 - 0.1 - budget.spent_s if budget.timed else math.inf
 
     def _check_reach(self, routes: Routes) -> None:
-        instance, empty_ms = self._instance, self._terminal.model.empty_ms
+        instance, empty_ms = self._instance, self.terminal.model.empty_ms
         for vehicle, jobs in enumerate(routes.lists()):
             for place, job in pairwise([len(instance.jobs) + vehicle, *jobs]):
                 if empty_ms[place, job] >= FAR:
@@ -172,38 +200,6 @@ class TerminalRun:
                         "its other jobs. Check the one-way links."
                     )
 
-    def _result(
-        self,
-        schedule: Schedule,
-        work: dict[int, tuple[int, int, int]],
-        orders: list[Orders] | None,
-        more: dict[str, Any],
-    ) -> Result:
-        """`work` gives each job's vehicle, and when its pickup and its set-down begin."""
-        instance, name, search = self._instance, self._instance.map.nodes, self._run.search
-        jobs = [
-            (
-                job.id,
-                instance.vehicles[vehicle].id,
-                name[job.origin],
-                name[job.destination],
-                start / 1000,
-                (end + instance.spec.handling_ms[SETDOWN]) / 1000,
-            )
-            for job, (vehicle, start, end) in zip(instance.jobs, map(work.__getitem__, range(len(work))))
-        ]
-        visits = [
-            (vehicle.id, name[node], arrive / 1000, None if depart is None else depart / 1000)
-            for vehicle, held in zip(instance.vehicles, orders or ())
-            for node, arrive, depart in held.trajectory
-        ]
-        tables: dict[str, list[tuple[Any, ...]]] = {
-            "schedule": jobs,
-            "trajectories": visits,
-            "progress": search.progress,
-            "migrations": search.migrations,
-        }
-        summary = {"cost": schedule.cost, **more, **self._run.summary(), "straddle": version("straddle")}
-        return Result(
-            **{k: result_table(k, rows) for k, rows in tables.items() if rows or k == "schedule"}, summary=summary
-        )
+    def _result(self, work: list[Any], trajectories: list[list[Visit]] | None, summary: dict[str, Any]) -> Result:
+        logs = {"progress": self._run.search.progress, "migrations": self._run.search.migrations}
+        return result_of(self._instance, work, trajectories, summary | self._run.summary(), logs)

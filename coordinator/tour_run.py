@@ -1,28 +1,18 @@
 """A run on the multiple travelling salesman problem."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from ..agents.warm_up import warm_up
 from ..datasets.errors import InputError, check_choice, check_number
 from ..datasets.instance import Array
 from ..datasets.result import result_table
+from ..datasets.tours import Tours
 from ..island_ga.chromosome import genome_of, routes_of
 from ..island_ga.exhaustive import best_tours
 from ..island_ga.tour_problem import OBJECTIVES, TourProblem, greedy_tours
 from .engine import Engine
 from .run import Run
 from .search import Search
-
-
-@dataclass(frozen=True)
-class Tours:
-    """Cities count from 0. Home, which is city 0, is left out of the tours."""
-
-    cost: float
-    tours: list[list[int]]
-    summary: dict[str, Any]
 
 
 class TourRun:

@@ -11,13 +11,17 @@ from ..agents.warm_up import warm_up
 from ..datasets.cities import read_distances
 from ..datasets.errors import InputError
 from ..datasets.generate import generate
+from ..datasets.incidents import Incident, draw_incidents, read_incidents
 from ..datasets.instance import Instance
 from ..datasets.read_instance import read_instance
 from ..island_ga.method import Method
 from .api import terminal_settings, tour_settings
 from .checkpoint import fingerprint
 from .engine import InlineEngine
+from .replanner import Policy
 from .run import Run
+from .shift import Shift
+from .simulation import policy_of
 from .study import METHOD_KEYS, Trial
 from .terminal_run import TerminalRun
 from .tour_run import TourRun
@@ -30,6 +34,7 @@ class Loaded(NamedTuple):
 
     trial: Trial
     content: Any
+    incidents: list[Incident] | None  # None if they are to be drawn
     key: str  # the same for the same trial on the same data
 
 
@@ -45,9 +50,9 @@ def load(trials: list[Trial], folder: Path) -> list[Loaded]:
 
     loaded, checked = [], set()
     for trial in trials:
-        path = str(trial.settings["path"]) if "path" in trial.settings else None
-        content, digest = read(trial.task, path, bool(trial.settings.get("rounded")))
-        loaded.append(Loaded(trial, content, fingerprint([trial, digest])[:20]))
+        content, digest = read(trial.task, trial.path, bool(trial.settings.get("rounded")))
+        incidents = read_incidents(folder / trial.events_path, _instance(trial, content)) if trial.events_path else None
+        loaded.append(Loaded(trial, content, incidents, fingerprint([trial, digest, incidents])[:20]))
         if (trial.case, trial.variant) not in checked:
             checked.add((trial.case, trial.variant))
             try:
@@ -59,12 +64,16 @@ def load(trials: list[Trial], folder: Path) -> list[Loaded]:
 
 def compile_for(trials: list[Trial]) -> None:
     for task, method in {(trial.task, trial.settings.get("method", "islands")) for trial in trials}:
-        warm_up(tours=method) if task == "mtsp" else warm_up(jobs=method, paths=task != "schedule")
+        warm_up(tours=method) if task == "mtsp" else warm_up(
+            jobs=method, paths=task != "schedule", driving=task == "simulate"
+        )
 
 
 def run_trial(loaded: Loaded) -> dict[str, Any]:
     """The trial's figures. It uses one core."""
     (subject, run), task, engine = _settle(loaded), loaded.trial.task, InlineEngine(1)
+    if isinstance(run, Policy):
+        return _simulated(subject, run, loaded) | {"versions": _versions()}
     if isinstance(subject, TourRun):
         cost = {"total": subject.solve(engine).cost}
     else:
@@ -77,6 +86,22 @@ def run_trial(loaded: Loaded) -> dict[str, Any]:
     return cost | counts | {"seconds": run.budget.spent_s, "convergence": list(best.values()), "versions": _versions()}
 
 
+def _simulated(instance: Instance, policy: Policy, loaded: Loaded) -> dict[str, Any]:
+    trial, incidents = loaded.trial, loaded.incidents
+    if incidents is None:
+        incidents = draw_incidents(instance, trial.settings.get("events", "none"), trial.seed)
+    shift = Shift(InlineEngine(1), instance, policy, incidents)
+    shift.advance()
+    result, repairs = shift.result(), [row[-2] for row in shift.state.replannings[1:]]
+    counts = {"replannings": len(repairs), "repair_s": max(repairs, default=None), "undone": len(result.undone or ())}
+    return (
+        result.cost
+        | result.summary["search"]
+        | counts
+        | {"seconds": result.summary["seconds"]["wall"], "convergence": []}
+    )
+
+
 def row_of(loaded: Loaded, outcome: dict[str, Any] | Exception) -> dict[str, Any]:
     trial = loaded.trial
     row = trial._asdict() | {"key": loaded.key, "settings": json.dumps(trial.settings, sort_keys=True)}
@@ -85,7 +110,8 @@ def row_of(loaded: Loaded, outcome: dict[str, Any] | Exception) -> dict[str, Any
     return row | {"status": "done"} | outcome
 
 
-def _settle(loaded: Loaded) -> tuple[Instance | TourRun, Run]:
+def _settle(loaded: Loaded) -> tuple[Any, Run | Policy]:
+    """What the trial works on, an instance or a `TourRun`, and its checked settings."""
     (task, _, _, seed, settings), content = loaded.trial, loaded.content
     method = Method(settings.get("method", "islands"), **{key: settings[key] for key in METHOD_KEYS if key in settings})
     islands = settings.get("islands", ISLANDS if method.name == "islands" else None)
@@ -95,10 +121,21 @@ def _settle(loaded: Loaded) -> tuple[Instance | TourRun, Run]:
     if task == "mtsp":
         run = tour_settings(content, method, *budget)
         return TourRun(content, settings.get("salesmen", 0), settings.get("objective", "minmax"), run), run
-    if content is None:
-        sizes = settings["generate"]
-        content = generate(**{"seed": seed} | (sizes if isinstance(sizes, dict) else {"preset": str(sizes)}))
-    return content, terminal_settings(content, method, *budget)
+    instance = _instance(loaded.trial, content)
+    if task == "simulate":
+        how = (
+            settings.get("noise", 0),
+            settings.get("replan", True),
+            settings.get("replan_every"),
+            settings.get("horizon"),
+        )
+        return instance, policy_of(method, *budget, *how)
+    return instance, terminal_settings(instance, method, *budget)
+
+
+def _instance(trial: Trial, content: Instance | None) -> Instance:
+    sizes = trial.settings.get("generate", {})
+    return content or generate(**{"seed": trial.seed} | (sizes if isinstance(sizes, dict) else {"preset": str(sizes)}))
 
 
 @cache

@@ -3,14 +3,20 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .errors import InputError, check_choice
-from .files import PathLike, read_text
-from .instance import Array
+from .files import PathLike
+from .instance import Array, Dialect
+from .limits import MOST_OTHER_ROWS, MOST_ROWS, check_limit
+from .rows import rows_in
+from .tables import WORKBOOKS
+from .text import read_text
+from .tours import Tours
 
-MOST_CITIES = 10_000
+MOST_CITIES = MOST_ROWS["cities"]
 _KEYWORD = re.compile(r"^[ \t]*([A-Z_]{3,})[ \t]*:?[ \t]*(.*?)[ \t]*$")
 _TRIANGLES = {  # on a symmetric matrix, one triangle by columns is the other by rows
     "UPPER_ROW": (np.triu_indices, 1),
@@ -26,20 +32,42 @@ _TRIANGLES = {  # on a symmetric matrix, one triangle by columns is the other by
 Lines = list[tuple[int, str]]
 
 
+class Cities(NamedTuple):
+    distance: Array
+    xy: Array | None = None
+
+
 def read_distances(path: PathLike, rounded: bool = False) -> Array:
     """The matrix of distances. Euclidean ones are left unrounded, unless `rounded` asks for TSPLIB's whole numbers."""
-    path = Path(path)
-    lines = [(n, line) for n, line in enumerate(read_text(path).splitlines(), 1) if line.strip()[:1] not in "#"]
+    return _read(Path(path), rounded).distance
+
+
+def read_places(path: PathLike, tours: Tours) -> Cities:
+    """The cities that these tours go through."""
+    cities = _read(Path(path), False)
+    if sorted(city for tour in tours.tours for city in tour) != list(range(1, len(cities.distance))):
+        raise InputError(f"The tours do not visit each city of {Path(path).name} once. Are they of another file?")
+    return cities
+
+
+def _read(path: Path, rounded: bool) -> Cities:
+    text = "" if (binary := path.suffix.lower() in (".parquet", *WORKBOOKS)) else read_text(path)
+    if binary or ("_SECTION" not in text and re.search(r"(?im)(^|[,;\t])[ \"]*x[ \"]*([,;\t]|$)", text[:5000])):
+        with rows_in(path, "cities", Dialect()) as rows:
+            x, y = rows.required("x", rows.number), rows.required("y", rows.number)
+        text = "EUC_2D\n" + "".join(f"0 {a} {b}\n" for a, b in zip(x, y))
+    check_limit(path.name, text.count("\n"), MOST_OTHER_ROWS, "lines")
+    lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip()[:1] not in "#"]
     try:
         if not lines:
             raise InputError("it is empty.")
         if any("_SECTION" in line for _, line in lines):
-            distance = _tsplib(lines, rounded)
+            cities = _tsplib(lines, rounded)
         elif kind := next((word for word in lines[0][1].split() if word in _MEASURES), None):
-            distance = _measure(kind, _coordinates(lines[1:]), rounded)
+            cities = _measure(kind, _coordinates(lines[1:]), rounded)
         else:
-            distance = _square(_numbers(lines))
-        return checked_distances(distance)
+            cities = _bare(lines, rounded)
+        return Cities(checked_distances(cities.distance), cities.xy)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
 
@@ -54,7 +82,7 @@ def checked_distances(matrix: Array) -> Array:
     return distance
 
 
-def _tsplib(lines: Lines, rounded: bool) -> Array:
+def _tsplib(lines: Lines, rounded: bool) -> Cities:
     header: dict[str, str] = {}
     sections: dict[str, Lines] = {}
     section: Lines = []
@@ -73,7 +101,7 @@ def _tsplib(lines: Lines, rounded: bool) -> Array:
     if name not in sections:
         raise InputError(f"it has no {name}.")
     if kind == "EXPLICIT":
-        return _explicit(header.get("EDGE_WEIGHT_FORMAT", ""), _numbers(sections[name]), cities)
+        return Cities(_explicit(header.get("EDGE_WEIGHT_FORMAT", ""), _numbers(sections[name]), cities))
     if len(sections[name]) != cities:
         raise InputError(f"DIMENSION is {cities}, but {name} has {len(sections[name])} lines.")
     return _measure(kind, _coordinates(sections[name]), rounded)
@@ -101,6 +129,19 @@ def _coordinates(lines: Lines) -> Array:
     return _numbers(lines).reshape(-1, 3)[:, 1:]
 
 
+def _bare(lines: Lines, rounded: bool) -> Cities:
+    """Numbers with no header: a matrix, or for each city its x and y, perhaps after its number."""
+    marks = (
+        {ord(";"): " ", ord(","): "."} if any(";" in line or "\t" in line for _, line in lines[:9]) else {ord(","): " "}
+    )
+    lines = [(number, line.translate(marks)) for number, line in lines]
+    values, widths = _numbers(lines), {len(line.split()) for _, line in lines}
+    if widths in ({2}, {3}) and (len(lines) not in widths or values.reshape(len(lines), -1).trace()):
+        check_limit("it", len(lines), MOST_CITIES, "cities")
+        return _measure("EUC_2D", values.reshape(len(lines), -1)[:, -2:], rounded)
+    return Cities(_square(values))
+
+
 def _square(values: Array) -> Array:
     if (side := round(len(values) ** 0.5)) ** 2 != len(values):
         raise InputError(f"its {len(values)} numbers do not make a square matrix.")
@@ -119,9 +160,10 @@ def _explicit(form: str, values: Array, cities: int) -> Array:
     return distance + distance.T
 
 
-def _measure(kind: str, xy: Array, rounded: bool) -> Array:
-    distance = _MEASURES[kind](xy)
-    return np.floor(distance + 0.5) if rounded else distance
+def _measure(kind: str, xy: Array, rounded: bool) -> Cities:
+    with np.errstate(over="ignore", invalid="ignore"):  # the distances are checked afterwards
+        distance = _MEASURES[kind](xy)
+    return Cities(np.floor(distance + 0.5) if rounded else distance, xy)
 
 
 def _euclidean(xy: Array) -> Array:

@@ -1,23 +1,44 @@
 """The errors that a user can cause and mend."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 MOST_FAULTS = 20
+MOST_COMPARED = 20_000  # names among which a near one is looked for
 
 
 class InputError(ValueError):
     """A file or an argument is wrong. The message names the place and the cause."""
 
 
+class InputWarning(UserWarning):
+    """A file was read in a way that its author may not have meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
 class NoPlanError(RuntimeError):
     """The input is well formed, but no plan exists or none was found."""
 
 
+class Impossible(NoPlanError):
+    """The error of some jobs in particular. It is not `proven` if a plan was only not found."""
+
+    def __init__(self, cause: str, advice: str = "", jobs: tuple[int, ...] = (), proven: bool = True) -> None:
+        super().__init__(f"{cause}. {advice}" if advice else cause)
+        self.cause, self.jobs, self.proven = cause, jobs, proven
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or nothing if none is near."""
-    by_case = {name.casefold(): name for name in known}
-    close = get_close_matches(word.casefold(), by_case, n=1)
+    word, names = word.casefold()[:100], list(known)
+    if len(names) > MOST_COMPARED:
+        names = [name for name in names if name[:3].casefold() == word[:3]][:MOST_COMPARED]
+    by_case = {name.casefold()[:100]: name for name in names if name}
+    close = [name for name in by_case if name.lstrip("0") == word][:1] or get_close_matches(word, by_case, n=1)
     return f' Did you mean "{by_case[close[0]]}"?' if close else ""
 
 

@@ -1,38 +1,17 @@
-"""Reading and writing files: errors that name the path, and writes that never leave half a file."""
+"""Writing files: errors that name the path, and writes that never leave half a file."""
 
 import os
 import signal
 import tempfile
 import threading
-import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from .errors import InputError
 
 PathLike = str | os.PathLike[str]
-
-
-def read_text(path: Path) -> str:
-    """The file as text: UTF-8, or UTF-16 if a byte-order mark says so."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    try:
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path.name} line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path.name} is not valid TOML: {error}.") from None
+PROBE_BYTES = 1 << 16  # a disk that cannot take this much is full
 
 
 def check_format(place: str, found: object, newest: int) -> None:
@@ -45,9 +24,10 @@ def check_format(place: str, found: object, newest: int) -> None:
 
 def check_writable(folder: Path) -> None:
     """Find out now, not after a long search, whether `folder` can be written. Creates nothing."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     with _reporting(folder):
-        tempfile.TemporaryFile(dir=existing).close()
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        with tempfile.TemporaryFile(dir=existing) as probe:
+            probe.write(bytes(PROBE_BYTES))
 
 
 @contextmanager
@@ -67,11 +47,17 @@ def staged(folder: Path, replaces: Iterable[str] = ()) -> Iterator[Path]:
                     raise InputError(f"{folder / name} cannot be written: it is a folder.")
                 with (scratch / name).open("rb+") as file:
                     os.fsync(file.fileno())
-            with _uninterrupted():
+            with uninterrupted():
                 for name in written:
                     os.replace(scratch / name, folder / name)
                 for stale in set(map(Path, replaces)) - set(written):
                     (folder / stale).unlink(missing_ok=True)
+
+
+def check_writable_file(path: Path) -> None:
+    check_writable(path.parent)
+    if path.is_dir():
+        raise InputError(f"{path} cannot be written: it is a folder.")
 
 
 def write_text(path: Path, text: str) -> None:
@@ -88,7 +74,7 @@ def _reporting(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
+def uninterrupted() -> Iterator[None]:
     """Hold Ctrl-C back until the block has ended."""
     if threading.current_thread() is not threading.main_thread():
         yield

@@ -9,6 +9,7 @@ from typing import Any
 from .errors import InputError, check_choice, check_number
 from .instance import PICKUP, Instance, Job, Station, Vehicle, VehicleSpec, to_ms
 from .layout import LOCK_RADIUS_M, Layout, lay_out
+from .limits import MOST_ROWS, check_limit
 
 STACKED_SHARE = 0.25  # of the yard-to-yard jobs: these start or end on top of another job's box
 JOB_KINDS = ("discharge", "load", "exports", "imports", "yard")
@@ -46,7 +47,9 @@ class Sizes:
             if field.type is not bool:
                 value = getattr(self, field.name)
                 check_number(field.name, value, least.get(field.name, 0), 100_000, whole=field.type is int)
-        check_number("rows x blocks x (slots + 5)", self.rows * self.blocks * (self.slots + 5), 0, 1_000_000)
+        check_limit("The terminal", self.rows * (self.blocks * (self.slots + 5) + 8), MOST_ROWS["nodes"], "nodes")
+        check_limit("The terminal", sum(getattr(self, kind) for kind in JOB_KINDS), MOST_ROWS["jobs"], "jobs")
+        check_limit("The terminal", self.vehicles, MOST_ROWS["vehicles"], "vehicles")
 
 
 _SMALL = Sizes(rows=56, blocks=2, slots=10)

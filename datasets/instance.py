@@ -1,16 +1,24 @@
 """A terminal and its work, as plain data. Times are whole milliseconds; nodes and jobs are referred to by index."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime, time
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .errors import InputError
+from .limits import MOST_LOCKS
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Array = NDArray[Any]
 
 NODE_KINDS = ("road", "yard", "buffer", "truck", "parking")
 STATION_KINDS = ("discharge", "load", "export", "import")
+DISTANCES = ("straight", "right-angle")
 EVENTS = ("pickup", "setdown")
 PICKUP, SETDOWN = 0, 1
 
@@ -56,6 +64,16 @@ class Weights:
     makespan: float = 0
 
 
+@dataclass(frozen=True)
+class Dialect:
+    """How a user's tables are written. It also holds for the events and results that go with an instance."""
+
+    start: datetime | time | None = None  # what clock times and timestamps count from
+    encoding: str | None = None
+    decimal: str | None = None
+    columns: dict[str, dict[str, str]] = field(default_factory=dict)  # for a table, or "" for all: ours to theirs
+
+
 @dataclass(frozen=True, eq=False)
 class Map:
     """Nodes, one-way links (a two-way link is two of them) and the listed locks."""
@@ -65,6 +83,27 @@ class Map:
     xy: Array  # a row for each node, in metres
     links: Array  # rows of (from, to, time_ms, flip)
     locks: Array  # rows of (node, other)
+    distance: str | None = None  # for places with no links: one of DISTANCES
+
+    def check_drivable(self) -> None:
+        if self.distance:
+            raise InputError(
+                "This instance has places but no links, and paths need roads. "
+                "Add a links table with the columns from and to, or use schedule, which needs none."
+            )
+
+    def count_locks(self, radius_m: float) -> int:
+        """How many pairs lock each other. Far below the limit, and above it, a lower bound does, which is quicker."""
+        cell = np.floor(self.xy / radius_m * 2**0.5)  # nodes that share such a square lock each other
+        sharing = np.unique(cell[:, 0] + 1j * cell[:, 1], return_counts=True)[1]
+        if (surely := int((sharing * (sharing - 1) // 2).sum())) > MOST_LOCKS or 13 * (
+            2 * surely + len(cell)
+        ) < MOST_LOCKS // 2:
+            return surely + len(self.locks)
+        from scipy.spatial import KDTree
+
+        tree = KDTree(self.xy)
+        return (int(tree.count_neighbors(tree, radius_m)) - len(cell)) // 2 + len(self.locks)
 
     def lock_pairs(self, radius_m: float) -> Array:
         """Every pair of different nodes that lock each other, once, the lower index first."""
@@ -98,6 +137,7 @@ class Job:
     from_aligned: bool | None = None
     to_aligned: bool | None = None
     container: str | None = None
+    known_ms: int = 0  # a simulation hides the job from the planner until then
 
     @property
     def flips(self) -> int | None:
@@ -145,9 +185,25 @@ class Instance:
     precedence: tuple[tuple[Handling, Handling], ...] = ()
     spec: VehicleSpec = field(default_factory=VehicleSpec)
     weights: Weights = field(default_factory=Weights)
+    dialect: Dialect = field(default_factory=Dialect)
 
     def __repr__(self) -> str:
         return f"<Instance: {len(self.jobs)} jobs, {len(self.vehicles)} vehicles, {len(self.map.nodes)} nodes>"
+
+    def to_networkx(self) -> "nx.DiGraph":
+        """The map, as a graph that `read_instance` takes back."""
+        from .graphs import graph_of
+
+        return graph_of(self.map)
+
+    def only(self, jobs: list[int]) -> "Instance":
+        """The instance without its other jobs."""
+        number = {job: k for k, job in enumerate(jobs)}
+        stations = (replace(s, jobs=tuple(number[job] for job in s.jobs if job in number)) for s in self.stations)
+        pairs = (((number[a], x), (number[b], y)) for (a, x), (b, y) in self.precedence if a in number and b in number)
+        return replace(
+            self, jobs=tuple(self.jobs[job] for job in jobs), stations=tuple(stations), precedence=tuple(pairs)
+        )
 
     def orderings(self) -> list[tuple[Handling, Handling]]:
         """Every "A before B": the precedence rows, and each stack's pickups downwards, then its set-downs upwards."""

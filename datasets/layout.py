@@ -43,7 +43,7 @@ def lay_out(rows: int, blocks: int, slots: int, speed_mps: float) -> Layout:
     open_road = {cell for cell, kind in kinds.items() if kind in ("road", "buffer") and cell[1] < len(bands)}
     links = []
     for dx, dy in ((0, 1), (1, 0), (1, 1), (-1, 1)):
-        time_ms, flip = driving_ms(math.hypot(dx * ROW_PITCH_M, dy * SLOT_PITCH_M), speed_mps), dx * dy < 0
+        time_ms, flip = int(driving_ms(math.hypot(dx * ROW_PITCH_M, dy * SLOT_PITCH_M), speed_mps)), dx * dy < 0
         for (x, y), a in index.items():
             cell = (x + dx, y + dy)
             if cell in index and (dx == 0 or {(x, y), cell} <= open_road):

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .errors import InputError, check_number
-from .files import PathLike, read_text
+from .files import PathLike
 from .instance import Array, Map
+from .text import read_text
 
 STEP_MS = 2  # the least time that has a half-way point
 MOST_CELLS = 4_000_000

@@ -1,134 +1,143 @@
 """A table's cells as checked values. Faults are gathered, so that one message lists them with their rows."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from . import values
 from .errors import MOST_FAULTS, InputError, suggestion
-from .instance import to_ms
-from .tables import find_table, read_table
+from .instance import Dialect
+from .sheets import COLUMNS, Sheet, Wanted, cell_text
+from .tables import TableLike, read_sheet
 
 T = TypeVar("T")
-LONGEST_S = 1e9
-_TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_SURELY_DECIMAL = r"^[-+]?(\d+M(\d{1,2}|\d{4,})|(0|\d{4,}|\d+[.,' ]\d{3})M\d+)$"  # M stands for the mark
 
 
 class Rows:
-    """One table. Rows are counted as a spreadsheet shows them, with the header as row 1; empty ones are dropped."""
+    """Where a cell has a fault its value is None, so values are safe to use only once `raise_faults` has passed."""
 
-    def __init__(self, name: str, table: pa.Table) -> None:
-        self.name = name
-        cells = {column: [_text(cell) for cell in table[column].to_pylist()] for column in table.column_names}
-        kept = [index for index, row in enumerate(zip(*cells.values())) if any(row)]
-        self._cells = {column: [values[index] for index in kept] for column, values in cells.items()}
-        self._numbers = [index + 2 for index in kept]
-        self._faults: list[tuple[int, str]] = []
+    def __init__(self, sheet: Sheet, dialect: Dialect) -> None:
+        self.name, self._sheet, self._dialect, self._faults = sheet.place, sheet, dialect, list(sheet.faults)
+        self._blank: dict[str, Any] = {}
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        return len(self._sheet.numbers)
 
     def fault(self, index: int, message: str) -> None:
-        self._faults.append((self._numbers[index], message))
-        if len(self._faults) >= MOST_FAULTS:
-            self.raise_faults()
+        self._faults.append((int(self._sheet.numbers[index]), message))
 
     def raise_faults(self) -> None:
         if self._faults:
-            raise InputError("\n".join(f"{self.name} row {row}: {message}" for row, message in sorted(self._faults)))
+            first = sorted(self._faults, key=lambda fault: fault[0])[:MOST_FAULTS]
+            raise InputError("\n".join(f"{self.name} row {row}: {message}" for row, message in first))
+
+    def is_blank(self, column: str, index: int) -> bool:
+        """For a column that has been read."""
+        return column not in self._blank or bool(self._blank[column][index])
+
+    def need(self, column: str) -> None:
+        if self._sheet.headers and column not in self._sheet.columns:
+            raise InputError(
+                f'{self.name} has no column "{column}". Its columns are: {", ".join(self._sheet.headers[:30])}.'
+                f"{suggestion(column, self._sheet.headers)} Rename one, or map it under [columns] in the settings."
+            )
 
     def required(self, column: str, parse: Callable[[str], T]) -> list[T]:
-        """The column's values. Where a cell has a fault the value is None, so call `raise_faults` before using them."""
-        if self._cells and column not in self._cells:
-            raise InputError(f'{self.name} has no column "{column}". Its columns are: {", ".join(self._cells)}.')
-        for index, cell in enumerate(self._cells.get(column, ())):
-            if not cell:
-                self.fault(index, f"{column} is blank.")
-        return self.optional(column, parse)
+        self.need(column)
+        parsed = self.optional(column, parse)
+        for index in np.flatnonzero(self._blank.get(column, ()))[:MOST_FAULTS]:
+            self.fault(int(index), f"{column} is blank.")
+        return parsed
 
     def optional(self, column: str, parse: Callable[[str], Any], default: Any = None) -> list[Any]:
-        values = [default] * len(self)
-        for index, cell in enumerate(self._cells.get(column, ())):
+        """Each distinct cell is parsed once, in the order in which they first appear."""
+        if column not in self._sheet.columns or pa.types.is_null(self._sheet.columns[column].type):
+            self._blank[column] = np.ones(len(self), bool)
+            return [default] * len(self)
+        try:
+            encoded = self._sheet.columns[column].dictionary_encode(null_encoding="encode")
+            cells = [_clean(cell) for cell in encoded.dictionary.to_pylist()]
+        except (pa.ArrowException, ValueError, OverflowError):
+            raise InputError(f'{self.name}: the column "{column}" must hold plain numbers, text or times.') from None
+        typed = not pa.types.is_string(encoded.dictionary.type) and not pa.types.is_large_string(
+            encoded.dictionary.type
+        )
+        which, parsed, wrong = encoded.indices.to_numpy(), [default] * len(cells), dict[int, str]()
+        self._decimal = (lambda mark: ".") if typed else self._decimal_mark
+        for place, cell in enumerate(cells):
             try:
-                values[index] = parse(cell) if cell else default
+                parsed[place] = default if not cell else parse(cell) if len(wrong) < MOST_FAULTS else None
             except ValueError as error:
-                self.fault(index, f"{column} {error}")
-        return values
+                parsed[place], wrong[place] = None, f"{column} {error}"
+        for index in np.flatnonzero(np.isin(which, list(wrong)))[:MOST_FAULTS]:
+            self.fault(int(index), wrong[which[index]])
+        self._blank[column] = np.array([not cell for cell in cells], bool)[which]
+        return list(map(parsed.__getitem__, which.tolist()))
 
     def ids(self, column: str) -> list[str]:
         names = self.required(column, str)
         first: dict[str, int] = {}
         for index, name in enumerate(names):
             if name and first.setdefault(name, index) != index:
-                row = self._numbers[first[name]]
+                row = self._sheet.numbers[first[name]]
                 self.fault(index, f'{column} "{name}" is a duplicate of row {row}. Give each {column} its own id.')
         return names
 
+    def number(self, cell: str) -> float:
+        return values.number(cell, self._decimal)
+
+    def duration(self, cell: str) -> int:
+        return values.milliseconds(cell, values.duration_s(cell) if ":" in cell else self.number(cell))
+
+    def time(self, cell: str) -> int:
+        """Milliseconds after the start."""
+        seconds = values.seconds_since(self._dialect.start, cell) if values.is_moment(cell) else self.number(cell)
+        return values.milliseconds(cell, seconds)
+
+    def _decimal_mark(self, mark: str) -> str | None:
+        """For a cell in which this mark could also part the thousands."""
+        delimiter = self._sheet.delimiter
+        if mark == "." and not delimiter:
+            return "."  # a number that was stored as one
+        if self._dialect.decimal:
+            return self._dialect.decimal
+        if mark in self._marks_seen:
+            return mark
+        if self._marks_seen:
+            return None if mark == "." or delimiter != "," else "."
+        return mark if (mark == ",") == (delimiter == ";") else None
+
+    @cached_property
+    def _marks_seen(self) -> set[str]:
+        """The decimal marks that some cell of the table leaves in no doubt."""
+        return {
+            mark
+            for mark in ".,"
+            for column in self._sheet.columns.values()
+            if pa.types.is_string(column.type)
+            and pc.any(pc.match_substring_regex(column, _SURELY_DECIMAL.replace("M", f"[{mark}]"))).as_py()
+        }
+
+
+def wanted_of(table: str, dialect: Dialect, columns: Sequence[str] = ()) -> Wanted:
+    return Wanted(table, columns or COLUMNS[table].split(), dialect)
+
 
 @contextmanager
-def rows_of(folder: Path, name: str, *, optional: bool = False) -> Iterator[Rows]:
-    """The folder's table of that name, whose faults are raised when the block ends."""
-    path = find_table(folder, name)
-    if path is None and not optional:
-        raise InputError(f"{folder} has no {name}.csv or {name}.parquet.")
-    rows = Rows(path.name, read_table(path)) if path else Rows(f"{name}.csv", pa.table({}))
-    yield rows
+def rows_in(source: TableLike, table: str, dialect: Dialect, columns: Sequence[str] = ()) -> Iterator[Rows]:
+    """The rows of a file, a table in memory or a sheet that has been read. Faults are raised when the block ends."""
+    sheet = source if isinstance(source, Sheet) else read_sheet(source, wanted_of(table, dialect, columns))
+    yield (rows := Rows(sheet, dialect))
     rows.raise_faults()
 
 
-def number(cell: str) -> float:
-    try:
-        value = math.nan if "_" in cell else float(cell)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ValueError(f'"{cell}" is not a number. Write it as in 12.5.')
-    return value
-
-
-def milliseconds(cell: str) -> int:
-    if not 0 <= (seconds := number(cell)) <= LONGEST_S:
-        raise ValueError(f'"{cell}" must be from 0 to {LONGEST_S:,.0f} seconds.')
-    return to_ms(seconds)
-
-
-def tier(cell: str) -> int:
-    if (value := number(cell)) < 1 or not value.is_integer():
-        raise ValueError(f'"{cell}" must be a whole number, with 1 for the ground.')
-    return int(value)
-
-
-def truth(cell: str) -> bool:
-    if cell.lower() not in _TRUTH:
-        raise ValueError(f'"{cell}" must be 1 or 0, true or false, yes or no.')
-    return _TRUTH[cell.lower()]
-
-
-def one_of(choices: tuple[str, ...]) -> Callable[[str], str]:
-    def parse(cell: str) -> str:
-        if cell.lower() not in choices:
-            raise ValueError(f'"{cell}" is not one of {", ".join(choices)}.{suggestion(cell, choices)}')
-        return cell.lower()
-
-    return parse
-
-
-def member(names: Iterable[str], table: str) -> Callable[[str], int]:
-    """A parser that turns an id into its index among `names`, which are the ids of `table`."""
-    index: Mapping[str, int] = {name: position for position, name in enumerate(names)}
-
-    def parse(cell: str) -> int:
-        if cell not in index:
-            raise ValueError(f'"{cell}" is not in the {table} table.{suggestion(cell, index)}')
-        return index[cell]
-
-    return parse
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    return "" if cell is None else str(cell).strip()
+def _clean(cell: Any) -> str:
+    text = (cell if isinstance(cell, str) else cell_text(cell)).strip("\0\ufeff\u200b ")
+    return text if text.isascii() else unicodedata.normalize("NFC", text)

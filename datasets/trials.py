@@ -8,8 +8,9 @@ from typing import Any
 import pyarrow as pa
 
 from .errors import InputError
-from .files import PathLike, check_format, read_text
-from .tables import read_table
+from .files import PathLike, check_format
+from .tables import read_parquet
+from .text import read_text
 
 TRIALS_FORMAT = 1
 JOURNAL = "trials.jsonl"
@@ -18,7 +19,8 @@ SCHEMA = pa.schema(
     dict.fromkeys(("task", "case", "variant"), pa.string())
     | {"seed": pa.int64(), "status": pa.string()}
     | dict.fromkeys((*_COSTS, "seconds"), pa.float64())
-    | {"generations": pa.int64(), "offspring": pa.int64(), "convergence": pa.list_(pa.float64())}
+    | {"generations": pa.int64(), "offspring": pa.int64(), "replannings": pa.int64(), "undone": pa.int64()}
+    | {"repair_s": pa.float64(), "convergence": pa.list_(pa.float64())}
     | dict.fromkeys(("error", "settings", "versions", "key"), pa.string())
     | {"format": pa.int64()}
 )
@@ -41,7 +43,7 @@ def record(folder: Path, row: dict[str, Any]) -> None:
 def read_trials(folder: PathLike) -> list[dict[str, Any]]:
     """The rows of the table and then those of the journal, as far as either is there."""
     table, journal = Path(folder, "trials.parquet"), Path(folder, JOURNAL)
-    rows = read_table(table).to_pylist() if table.exists() else []
+    rows = read_parquet(table, "trials").to_pylist() if table.exists() else []
     for line in read_text(journal).splitlines() if journal.exists() else ():
         with suppress(json.JSONDecodeError):
             rows.append(json.loads(line))

@@ -30,8 +30,8 @@ class JobProblem:
         penalties = penalties._replace(owner=penalties.owner.copy())  # scratch space, which threads must not share
         self._work = Work(new_current(model, neighbours), new_timing(model), new_slack(model), penalties)
         self._repair = new_repair(knots, self.routes)
-        sample = model.approach_ms.reshape(-1)[:: 1 + 2 * (model.approach_ms.size // 200_000)]
-        leg_s = max(sample[sample < FAR].mean(), 1) / 1000 if self.genes else 1
+        sample = model.approach_ms[: self.genes].reshape(-1)[:: 1 + 2 * (model.approach_ms.size // 200_000)]
+        leg_s = max(sample[sample < FAR].mean(), 1) / 1000 if (sample < FAR).any() else 1
         scale = leg_s * (max(model.weights[TRAVEL], model.weights[VEHICLE_WAIT]) or model.weights.max() or 1)
         self.heat = (HEAT[0] * scale, HEAT[1] * scale, HEAT[2] * scale)
         self.moves_per_child = MOVES_PER_PAIR * self.genes**2

@@ -1,7 +1,7 @@
 """The settings of a search."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from ..datasets.errors import InputError, check_choice, check_number
@@ -19,6 +19,7 @@ class Method:
 
     name: str = "islands"
     crossover: str | Crossover = "tcx"  # or a function (mother, father, generator) -> (order, counts)
+    _: KW_ONLY
     population: int | None = None  # for each island; None is the method's own
     topology: str | Callable[[int], Any] = "ring"  # or a function from the number of islands to a networkx graph
     migration: str = "tcx"

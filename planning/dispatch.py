@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,7 @@ class Dispatcher:
     """A schedule being built. `open` holds the knots whose jobs wait for no job that is still to be given out."""
 
     def __init__(self, terminal: Terminal, model: Model) -> None:
-        self.model, self.knots, self.due_ms = model, terminal.knots, terminal.due_ms
+        self.model, self.knots, self.due_ms = model, terminal.knots, terminal.situation.events.due_ms
         self.timeline = Timeline(model)
         self.routes: list[list[int]] = [[] for _ in model.ready_ms]
         self.place, self.free_ms = np.arange(len(self.routes)) + len(model.carry_ms), model.ready_ms.copy()
@@ -94,11 +96,29 @@ def grouping(terminal: Terminal, model: Model) -> Routes:
     while dispatcher.open:
         knot = min(dispatcher.open, key=rank.__getitem__)
         job, vehicle = dispatcher.open[knot][0], None
-        if job in terminal.due_ms:
+        if job in dispatcher.due_ms:
             vehicle, group = _best_group(dispatcher, job)
             for yard_job in group:
                 dispatcher.give(terminal.knots.knot_of[yard_job], vehicle)
         dispatcher.give(knot, vehicle)
+    return Routes.of(dispatcher.routes)
+
+
+def continued(terminal: Terminal, model: Model) -> Routes:
+    """The routes of the plan before, as far as they can go on. Other jobs follow, as in `sequential`."""
+    dispatcher, rank, routes = Dispatcher(terminal, model), _ranks(terminal), terminal.situation.routes
+    vehicle_of = {job: vehicle for vehicle, jobs in enumerate(routes) for job in jobs}
+    previous = {job: before for jobs in routes for before, job in pairwise(jobs)}
+    given = set[int | None]([None])
+
+    def urgency(knot: int) -> tuple[Any, ...]:
+        job = dispatcher.open[knot][0]
+        return previous.get(job) not in given, job not in vehicle_of, rank[knot]
+
+    while dispatcher.open:
+        jobs = dispatcher.open[knot := min(dispatcher.open, key=urgency)]
+        given.update(jobs)
+        dispatcher.give(knot, vehicle_of.get(jobs[0]))
     return Routes.of(dispatcher.routes)
 
 
@@ -117,9 +137,10 @@ def guiding_value(shortest_ms: Array, start_ms: Array, finish_ms: Array) -> Arra
 def _ranks(terminal: Terminal) -> list[tuple[float, int]]:
     """Each knot's place in the list of jobs. One that a station's job waits for is as urgent as that job."""
     knots, jobs = terminal.knots, terminal.instance.jobs
+    due_ms = terminal.situation.events.due_ms | {start.load: -1 for start in terminal.situation.starts}
     rank = [(math.inf, 2 * len(jobs))] * len(knots.waits_for)
     for index, (job, knot) in enumerate(zip(jobs, knots.knot_of)):
-        rank[knot] = min(rank[knot], (terminal.due_ms.get(index, math.inf), index + len(jobs) * (not job.priority)))
+        rank[knot] = min(rank[knot], (due_ms.get(index, math.inf), index + len(jobs) * (not job.priority)))
     for knot in reversed(range(len(rank))):
         for later in knots.successors[knots.first_successor[knot] : knots.first_successor[knot + 1]]:
             rank[knot] = min(rank[knot], rank[later])

@@ -16,6 +16,7 @@ class Events:
     arcs: list[tuple[int, int, int]] = field(default_factory=list)  # (before, after, lag_ms)
     last_turns: list[tuple[int, int, bool]] = field(default_factory=list)  # (event, its time if no wait, is a crane)
     due_ms: dict[int, int] = field(default_factory=dict)  # each station job's time if its station never waits
+    turns: list[list[int]] = field(default_factory=list)  # each station's events
 
     def not_before(self, event: int, time_ms: int) -> None:
         self.release_ms[event] = max(self.release_ms[event], time_ms)
@@ -27,13 +28,12 @@ def build_events(instance: Instance) -> Events:
     for (a, first), (b, then) in instance.orderings():  # Eq 3.14 and 3.15
         events.arcs.append((2 * a + first, 2 * b + then, handling[first]))
     for station in instance.stations:
-        if station.jobs:
-            _add_station(events, instance, station)
+        events.turns.append(_add_station(events, instance, station) if station.jobs else [])
     return events
 
 
-def _add_station(events: Events, instance: Instance, station: Station) -> None:
-    """Eq 3.16 to 3.23: the turns follow each other by the turnaround time."""
+def _add_station(events: Events, instance: Instance, station: Station) -> list[int]:
+    """Eq 3.16 to 3.23: the turns follow each other by the turnaround time. Returns them."""
     handled = [2 * job + station.event for job in station.jobs]
     shift = instance.spec.handling_ms[SETDOWN] if station.event == SETDOWN else 0
     first_ms = station.start_ms + station.turnaround_ms - shift
@@ -43,6 +43,7 @@ def _add_station(events: Events, instance: Instance, station: Station) -> None:
     events.arcs += [(a, b, station.turnaround_ms) for a, b in pairwise(turns)]
     events.due_ms |= {job: first_ms + k * station.turnaround_ms for k, job in enumerate(station.jobs)}
     events.last_turns.append((turns[-1], events.due_ms[station.jobs[-1]], station.is_crane))
+    return turns
 
 
 def _add_buffers(events: Events, instance: Instance, station: Station) -> list[int]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .model import Routes
+from .orders import NONE
 from .paths import Leg
 from .planner import Plan, Planner
 from .reservations import FOREVER
@@ -55,6 +56,9 @@ class JointSearch:
     def _search(self, together: bool, in_time: Callable[[], bool]) -> list[_Step] | None:
         vehicles, ticket = self._planner.instance.vehicles, count()
         start = _State(tuple(vehicle.node for vehicle in vehicles), (EMPTY,) * len(vehicles), 0)
+        taken = [_Step((), v, 2 * s.load) for v, s in enumerate(self._planner.starts) if s.load != NONE]
+        for step in taken:
+            start = self._handled(start, step.vehicle, step.event)
         came_from: dict[_State, tuple[_State, _Step]] = {start: (start, _Step())}
         queue, self.exhausted = [((0, 0), 0, start)], False
         while queue:
@@ -64,7 +68,7 @@ class JointSearch:
                 while state != start:
                     state, step = came_from[state]
                     steps.append(step)
-                return steps[::-1]
+                return taken + steps[::-1]
             for step, reached in self._successors(state, together):
                 if (number := next(ticket)) > MOST_STEPS or (number % 256 == 0 and not in_time()):
                     return None
@@ -79,7 +83,7 @@ class JointSearch:
         pickups = [e for e in range(0, len(self._goals), 2) if not state.done >> e & 1]
         for vehicle, load in enumerate(state.loads):
             for event in pickups if load == EMPTY else [load | 1]:
-                if self._needs[event] & ~state.done == 0:
+                if self._needs[event] & ~state.done == 0 and self._planner.starts[vehicle].works:
                     yield vehicle, event
 
     def _promise(self, state: _State) -> tuple[int, int]:
@@ -94,14 +98,16 @@ class JointSearch:
     def _successors(self, state: _State, together: bool) -> Iterator[tuple[_Step, _State | None]]:
         for vehicle, event in self._options(state):
             if state.nodes[vehicle] == self._goals[event][0] and not (event & 1 and state.loads[vehicle] & 1):
-                load = EMPTY if event & 1 else event + max(0, self._goals[event + 1][1])
-                loads = (*state.loads[:vehicle], load, *state.loads[vehicle + 1 :])
-                yield _Step((), vehicle, event), _State(state.nodes, loads, state.done | 1 << event)
+                yield _Step((), vehicle, event), self._handled(state, vehicle, event)
         exits = [range(self._first_link[node], self._first_link[node + 1]) for node in state.nodes]
         still = (STAY,) * len(exits)
         alone = ((*still[:v], link, *still[v + 1 :]) for v, links in enumerate(exits) for link in links)
         for links in product(*([STAY, *links] for links in exits)) if together else alone:
             yield _Step(links), self._moved(state, links)
+
+    def _handled(self, state: _State, vehicle: int, event: int) -> _State:
+        load = EMPTY if event & 1 else event + max(0, self._goals[event + 1][1])
+        return _State(state.nodes, (*state.loads[:vehicle], load, *state.loads[vehicle + 1 :]), state.done | 1 << event)
 
     def _moved(self, state: _State, links: tuple[int, ...]) -> _State | None:
         nodes = tuple(node if link == STAY else self._head[link] for node, link in zip(state.nodes, links))

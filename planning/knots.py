@@ -9,7 +9,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from ..datasets.errors import NoPlanError, listing
+from ..datasets.errors import Impossible, NoPlanError, listing
 from ..datasets.instance import Array, Instance
 from .events import Events
 from .roads import group_starts
@@ -29,7 +29,7 @@ class Knots(NamedTuple):
     waits_for: Array  # how many knots come directly before each
 
 
-def find_knots(instance: Instance, events: Events) -> Knots:
+def find_knots(instance: Instance, events: Events, fleet: int) -> Knots:
     """Raises `NoPlanError` if the rules contradict each other, or need more vehicles than there are."""
     jobs, count = len(instance.jobs), len(events.release_ms)
     graph = nx.DiGraph()
@@ -48,7 +48,7 @@ def find_knots(instance: Instance, events: Events) -> Knots:
     rows = [
         (knot, job, lane)
         for knot, members in knots.nodes(data="members")
-        for job, lane in _lanes(instance, graph, members).items()
+        for job, lane in _lanes(instance, graph, members, fleet).items()
     ]
     knot, job, lane = np.array(sorted(rows, key=lambda row: row[0]), np.int32).reshape(-1, 3).T.copy()
     before, after = np.array(sorted(knots.edges), np.int32).reshape(-1, 2).T.copy()
@@ -57,12 +57,12 @@ def find_knots(instance: Instance, events: Events) -> Knots:
     return Knots(knot[by_job], lane[by_job], first_member, job, first_successor, after, waits_for)
 
 
-def _lanes(instance: Instance, graph: nx.DiGraph, members: set[int]) -> dict[int, int]:
+def _lanes(instance: Instance, graph: nx.DiGraph, members: set[int], fleet: int) -> dict[int, int]:
     """The lane of each of the knot's jobs, in the order of their pickups: a depth-first search over those orders."""
     jobs = sorted(event // 2 for event in members if event < 2 * len(instance.jobs) and event % 2 == 0)
     if len(jobs) <= 1:
         return dict.fromkeys(jobs, 0)
-    knot, fleet = nx.DiGraph(graph.subgraph(members)), len(instance.vehicles)
+    knot = nx.DiGraph(graph.subgraph(members))
     order, pickups = list(nx.topological_sort(knot)), {2 * job for job in jobs}
     stack: list[dict[int, int]] = [{}]
     seen = set[frozenset[int]]()
@@ -79,7 +79,9 @@ def _lanes(instance: Instance, graph: nx.DiGraph, members: set[int]) -> dict[int
             if (picked := frozenset([*lanes, job])) not in seen:
                 seen.add(picked)
                 stack.append(lanes | {job: min(set(range(fleet)) - busy)})
-    raise NoPlanError(
+    raise Impossible(
         f"Jobs {listing(instance.jobs[job].id for job in jobs)} wait on each other, and no order was found in which "
-        f"a fleet of {fleet} can hold their boxes at once. Add a vehicle, or change their tiers or precedence."
+        f"a fleet of {fleet} can hold their boxes at once",
+        "Add a vehicle, or change their tiers or precedence.",
+        tuple(jobs),
     )

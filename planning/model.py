@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..datasets.errors import NoPlanError
+from ..datasets.errors import Impossible
 from ..datasets.instance import PICKUP, SETDOWN, Array, Instance
-from .events import build_events
 from .knots import Knots, find_knots
-from .roads import FAR, Roads, build_roads, group_starts
+from .roads import FAR, Roads, group_starts
+from .situation import Situation
 from .timing import INDEX, Model
-from .travel import Travel
+from .travel import Travel, travel_on
 
 
 class Routes(NamedTuple):
@@ -36,17 +36,22 @@ class Terminal:
     instance: Instance
     roads: Roads
     knots: Knots
-    due_ms: dict[int, int]  # when each station job is due if its station never waits
+    situation: Situation
     model: Model  # the job scheduling model of section 3.5
     driven: Model  # the same with stops and sharp turns priced in; `model` itself unless paths are wanted
 
 
-def prepare(instance: Instance, *, paths: bool = False) -> Terminal:
+def prepare(
+    instance: Instance, *, paths: bool = False, situation: Situation | None = None, travel: Travel | None = None
+) -> Terminal:
     """Work out the travel times. Raises `NoPlanError` if it is already plain that the jobs cannot be done."""
-    events, roads = build_events(instance), build_roads(instance.map, instance.spec)
-    knots = find_knots(instance, events)
+    situation = situation or Situation.at_start(instance)
+    travel = travel or travel_on(instance)
+    events, working = situation.events, np.array([start.works for start in situation.starts])
+    knots = find_knots(instance, events, working.sum())
     count, handling = len(events.release_ms), instance.spec.handling_ms
-    empty, loaded, approach, carry = _legs(instance, roads, paths)
+    empty, loaded, approach, carry = _legs(instance, travel, paths)
+    _check_reach(instance, empty[len(instance.jobs) :][working].min(axis=0, initial=FAR), loaded)
     arcs = np.array(sorted(events.arcs), np.int64).reshape(-1, 3)
     last_turns = np.array(events.last_turns, np.int64).reshape(-1, 3)
     priority = np.array([index for index, job in enumerate(instance.jobs) if job.priority], np.int32)
@@ -72,13 +77,17 @@ def prepare(instance: Instance, *, paths: bool = False) -> Terminal:
         pickup_ms=handling[PICKUP],
         setdown_ms=handling[SETDOWN],
     )
-    driven = model._replace(approach_ms=approach, carry_ms=carry + handling[PICKUP]) if paths else model
-    return Terminal(instance, roads, knots, events.due_ms, model, driven)
+    driven = model
+    if paths:
+        ready_ms = situation.restrict(instance, approach)
+        driven = model._replace(ready_ms=ready_ms, approach_ms=approach, carry_ms=carry + handling[PICKUP])
+    return Terminal(instance, travel.roads, knots, situation, model, driven)
 
 
-def _legs(instance: Instance, roads: Roads, paths: bool) -> tuple[Array, Array, Array, Array]:
+def _legs(instance: Instance, travel: Travel, paths: bool) -> tuple[Array, Array, Array, Array]:
     """The shortest empty and loaded legs, and the same with their stops (Eq 3.29 to 3.31)."""
-    jobs, travel, stop_ms = instance.jobs, Travel(roads), roads.accelerate_ms + roads.decelerate_ms
+    jobs, roads = instance.jobs, travel.roads
+    stop_ms = roads.accelerate_ms + roads.decelerate_ms
     origins = np.array([job.origin for job in jobs], np.int64)
     destinations = np.array([job.destination for job in jobs], np.int64)
     places = np.array([*destinations, *(vehicle.node for vehicle in instance.vehicles)], np.int64)
@@ -100,16 +109,17 @@ def _legs(instance: Instance, roads: Roads, paths: bool) -> tuple[Array, Array, 
         these = destinations == goal
         loaded[these], turns = travel.between(origins[these], goal)
         carry[these] = with_stops(origins[these], goal, loaded[these], turns)
-    _check_reach(instance, empty, loaded)
     return empty, loaded, approach, carry
 
 
-def _check_reach(instance: Instance, empty: Array, loaded: Array) -> None:
-    name, from_starts = instance.map.nodes, empty[len(instance.jobs) :].min(axis=0)
-    for job, approach_ms, loaded_ms in zip(instance.jobs, from_starts, loaded):
+def _check_reach(instance: Instance, from_starts: Array, loaded: Array) -> None:
+    name = instance.map.nodes
+    for number, (job, approach_ms, loaded_ms) in enumerate(zip(instance.jobs, from_starts, loaded)):
         origin, destination = name[job.origin], name[job.destination]
         if max(approach_ms, loaded_ms) >= FAR:
             way = f'from "{origin}" to "{destination}"' if loaded_ms >= FAR else f'from any vehicle to "{origin}"'
-            raise NoPlanError(
-                f"Job {job.id} cannot be done: no way leads {way}. Check the links, one-way ones above all."
+            raise Impossible(
+                f"Job {job.id} cannot be done: no way leads {way}",
+                "Check the links, one-way ones above all.",
+                (number,),
             )

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..datasets.errors import NoPlanError, listing
+from ..datasets.errors import Impossible, NoPlanError, listing
 from ..datasets.instance import EVENTS, PICKUP, Array, Instance
 from .model import Routes, Terminal
 from .paths import Leg, PathFinder
 from .reservations import FOREVER, NODE, Reservations
-from .roads import Roads
+from .roads import FAR, Roads
 from .safe_intervals import Request
 from .schedule import Schedule, links_of, timed
 from .slack import Slack, find_slack, new_slack
@@ -40,12 +40,14 @@ class Stuck(NamedTuple):
     event: int
     blockers: tuple[int, ...]
 
-    def explain(self, instance: Instance) -> str:
+    def error(self, instance: Instance, verdict: str) -> Impossible:
         job, end, vehicle = instance.jobs[self.event >> 1], self.event & 1, instance.vehicles[self.vehicle].id
         leg = f'vehicle {vehicle} cannot get to "{instance.map.nodes[job.node(end)]}" for the {EVENTS[end]} of {job.id}'
         if others := listing(instance.vehicles[other].id for other in self.blockers):
-            return f"{leg}, because {others} cannot make room. Add a place to pass, or take a vehicle away."
-        return f"{leg}. Check the links that lead there."
+            leg, advice = f"{leg}, because {others} cannot make room", "Add a place to pass, or take a vehicle away."
+        else:
+            advice = "Check the links that lead there."
+        return Impossible(f"{verdict}: {leg}", advice, (self.event >> 1,), proven=False)
 
 
 def events_of(routes: Routes) -> list[list[int]]:
@@ -68,12 +70,15 @@ def check_starts(instance: Instance, roads: Roads) -> None:
 class Planner:
     """`model` prices each leg as it is driven on an empty map, with the flips of the loaded ones too."""
 
-    def __init__(self, terminal: Terminal) -> None:
+    def __init__(self, terminal: Terminal, finder: PathFinder | None = None) -> None:
         check_starts(terminal.instance, terminal.roads)
-        self.instance, self.finder = terminal.instance, PathFinder(terminal.roads)
-        self.empty_map, self.traffic = Reservations(terminal.roads), Traffic(self.instance, self.finder)
+        self.instance, self.finder = terminal.instance, finder or PathFinder(terminal.roads)
+        self.starts = terminal.situation.starts
+        self._in_the_air = {2 * start.load for start in self.starts}  # pickups that have really happened already
+        self.empty_map, self.traffic = Reservations(terminal.roads), Traffic(terminal, self.finder)
         self._stay_ms = [time + terminal.roads.accelerate_ms for time in self.instance.spec.handling_ms]
         self._timeline = Timeline(terminal.model)
+        self.finder.nuisance = np.zeros_like(self.finder.nuisance)
         loaded = [self._loaded_leg(job) for job in range(len(self.instance.jobs))]
         self.model = terminal.driven._replace(carry_ms=np.array([leg.begin_ms for leg in loaded], np.int64))
         self.finder.nuisance = _nuisance(terminal.roads, loaded)
@@ -132,7 +137,10 @@ class Planner:
                     return None
                 traffic.patience_ms[vehicle] = patience_ms if index + 1 < len(events[vehicle]) else FOREVER
                 node, flips, stay_ms = self.goal_of(event)
-                if traffic.extend(vehicle, traffic.request(vehicle, index, node, flips, allowed_ms, stay_ms)) is None:
+                if leg_ms[event] >= FAR:
+                    return Stuck(vehicle, event, ())
+                leg = traffic.extend(vehicle, traffic.request(vehicle, index, node, flips, allowed_ms, stay_ms))
+                if leg is None or (event in self._in_the_air and len(leg.visits) > 1):
                     return Stuck(vehicle, event, tuple(sorted(traffic.blockers)))
             free_ms[vehicle], done[vehicle] = legs[index].begin_ms, index + 1
             for freed in timeline.fix(event, legs[index].begin_ms):
@@ -151,9 +159,11 @@ class Planner:
         )
         if (leg := self.finder.find(self.empty_map, request)) is None:
             names = self.instance.map.nodes
-            raise NoPlanError(
+            raise Impossible(
                 f'Job {job.id} cannot be done: no way from "{names[job.origin]}" to "{names[goal]}" leaves its box '
-                "facing as to_aligned asks. Add a flip link, or change the alignment."
+                "facing as to_aligned asks",
+                "Add a flip link, or change the alignment.",
+                (index,),
             )
         return leg
 

@@ -14,6 +14,7 @@ from .roads import Roads
 
 FOREVER = 1 << 42
 FIRM, SOFT = 0, 1
+NOBODY = -1  # holds a node that is closed
 NODE, ARRIVE, DEPART = range(3)
 BEGIN, END, HOLDER, REACH = range(4)  # an entry; REACH is the latest END of it and those before it
 FIRST, COUNT, ROOM = range(3)  # a shelf
@@ -40,9 +41,17 @@ class Reservations:
         )
 
     def reserve(self, visits: Array, vehicle: int, layer: int = FIRM) -> None:
+        self._enter(self.roads.first_lock, self.roads.locked, visits, vehicle, layer)
+
+    def close(self, node: int, until_ms: int) -> None:
+        """Keep everybody off this one node, but not off those that it locks."""
+        itself = np.arange(len(self.roads.first_lock), dtype=np.int32)
+        self._enter(itself, itself, np.array([[node, 0, until_ms]]), NOBODY, FIRM)
+
+    def _enter(self, first_lock: Array, locked: Array, visits: Array, vehicle: int, layer: int) -> None:
         if len(visits) * self._most_locks > len(self.table.spans):
             self.table = self.table._replace(spans=np.empty((2 * len(visits) * self._most_locks, 3), np.int64))
-        while not _reserve(self.roads.first_lock, self.roads.locked, self.table, visits, vehicle, layer):
+        while not _reserve(first_lock, locked, self.table, visits, vehicle, layer):
             entries, used = np.empty((2 * len(self.table.entries), 4), np.int64), self.table.used[0]
             entries[:used] = self.table.entries[:used]
             self.table = self.table._replace(entries=entries)
@@ -56,10 +65,10 @@ class Reservations:
 
     def in_the_way(self, visits: Array, layer: int, vehicles: int) -> dict[int, int]:
         """The vehicles whose ways in `layer` clash with this one, and when each first does."""
-        when = np.empty(vehicles, np.int64)
+        when = np.empty(vehicles + 1, np.int64)  # the last is for NOBODY
         if not _find_clashes(self.table, visits, layer, when):
             return {}
-        met = (when < FOREVER).nonzero()[0]
+        met = (when[:-1] < FOREVER).nonzero()[0]
         return dict(zip(met.tolist(), when[met].tolist()))
 
 

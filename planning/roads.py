@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array, Map, VehicleSpec
-from .jit import helper
+from .jit import helper, kernel
 
 FAR = 1 << 30  # the travel time, in milliseconds, to a node that cannot be reached
 QUICKEST_DRIVE_MS = 2  # so that each half of a link takes time, and every node on a way is really held
@@ -66,6 +66,27 @@ def _free_exits(direction: Array, head: Array, first_link: Array, spec: VehicleS
         sharp = (direction[links] * direction[onward]).sum(axis=1) < -1e-9 * length[links] * length[onward]
         exits[links[sharp]] &= ~(1 << min(place, EXIT_BITS))
     return exits
+
+
+def links_between(roads: Roads, tails: Array, heads: Array) -> Array:
+    """The link from each tail to its head; -1 if there is none, or if the tail is -1."""
+    links = np.full(len(tails), -1)
+    _find_links(roads.first_link, roads.head, tails, heads, links)
+    return links
+
+
+@kernel
+def _find_links(first_link: Array, head: Array, tails: Array, heads: Array, links: Array) -> None:
+    for pair in range(len(tails)):
+        for link in range(first_link[tails[pair]], first_link[tails[pair] + 1]):
+            if head[link] == heads[pair]:
+                links[pair] = link
+
+
+def turns_sharply(roads: Roads, links: Array, onward: Array) -> Array:
+    """Whether each link needs a stop before the one that follows it. The link -1 never does."""
+    place = np.minimum(onward - roads.first_link[roads.head[links]], EXIT_BITS)
+    return (links >= 0) & (roads.exits[links] >> np.maximum(place, 0) & 1 == 0)
 
 
 @helper

@@ -19,7 +19,7 @@ TIE_BITS = 20
 
 class Request(NamedTuple):
     start: int
-    since_ms: int  # the vehicle may leave from then on, in any direction
+    since_ms: int  # the vehicle may leave from then on
     stands_ms: int  # it could begin its work here from then on, if the goal is the start
     goal: int  # a node, or ANYWHERE
     flips: int  # the parity to arrive with; it counts only if the field has two columns
@@ -27,6 +27,7 @@ class Request(NamedTuple):
     stay_ms: int  # the goal must be free for so long from the work's beginning; FOREVER for good
     top_layer: int  # SOFT to avoid both layers of reservations
     latest_ms: int = FOREVER - 1  # an arrival after this is of no use
+    exits: int = -1  # a bit for each link that it can leave by without a stop
 
 
 class Labels(NamedTuple):
@@ -109,7 +110,7 @@ def search(roads: Roads, table: Table, field: Array, request: Request, labels: L
     rows, heap, parity_bit = labels.rows, labels.heap, field.shape[1] - 1
     stop_ms, found = roads.accelerate_ms + roads.decelerate_ms, NO_WAY
     begin, end = next_gap(table, request.start, request.since_ms, request.top_layer)
-    _record(labels, 0, 2 * request.start, request.since_ms, end, -1, -1, -1)
+    _record(labels, 0, 2 * request.start, request.since_ms, end, request.exits, -1, -1)
     count, size = 1, push(heap, int64(0), int64(0), int64(0)) * (begin <= request.since_ms)
     soonest = request.since_ms + field[request.start, request.flips & parity_bit]
     opens, closes = _window(table, request, roads.decelerate_ms, soonest)

@@ -10,9 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..datasets.instance import Array, Instance
+from ..datasets.instance import Array
+from .model import Terminal
+from .orders import NONE, Visit
 from .paths import Leg, PathFinder
 from .reservations import DEPART, FIRM, FOREVER, NODE, SOFT, Reservations
+from .roads import links_between
 from .safe_intervals import ANYWHERE, Request
 
 MOST_ATTEMPTS = 24
@@ -22,7 +25,7 @@ class Ways(NamedTuple):
     legs: tuple[tuple[Leg, ...], ...]
     refuges: tuple[Array, ...]
 
-    def trajectory(self, vehicle: int) -> list[tuple[int, int, int | None]]:
+    def trajectory(self, vehicle: int) -> list[Visit]:
         """The vehicle's visits from time 0 on. The last one never departs."""
         visits = [[0, 0, 0]]
         for way in (*(leg.visits for leg in self.legs[vehicle]), self.refuges[vehicle]):
@@ -33,9 +36,12 @@ class Ways(NamedTuple):
 
 
 class Traffic:
-    def __init__(self, instance: Instance, finder: PathFinder) -> None:
+    def __init__(self, terminal: Terminal, finder: PathFinder) -> None:
         self.finder, self.reservations = finder, Reservations(finder.roads)
-        self._vehicles, self._accelerate_ms = instance.vehicles, finder.roads.accelerate_ms
+        self._vehicles, self._accelerate_ms = terminal.instance.vehicles, finder.roads.accelerate_ms
+        self._starts, self._closed_ms = terminal.situation.starts, terminal.situation.closed_ms
+        came_from, nodes = np.array([s.came_from for s in self._starts]), np.array([v.node for v in self._vehicles])
+        self._exits = np.append(finder.roads.exits, -1)[links_between(finder.roads, came_from, nodes)].tolist()
         self.legs: list[list[Leg]] = [[] for _ in self._vehicles]
         self._refuges: list[Array | None] = [None] * len(self._vehicles)
         self._pinned: dict[int, Array] = {}  # the refuges that are firm for the moment
@@ -47,6 +53,8 @@ class Traffic:
 
     def clear(self) -> None:
         self.reservations.clear()
+        for node, until_ms in self._closed_ms.items():
+            self.reservations.close(node, until_ms)
         for index, vehicle in enumerate(self._vehicles):
             self.reservations.reserve(np.array([[vehicle.node, 0, vehicle.ready_ms]]), index)
             self.legs[index], self._refuges[index] = [], None
@@ -78,8 +86,9 @@ class Traffic:
             stands_ms = since_ms - self._accelerate_ms
         else:
             start, since_ms = self._vehicles[vehicle].node, self._vehicles[vehicle].ready_ms
-            stands_ms = max(since_ms, self.finder.roads.decelerate_ms)
-        return Request(start, since_ms, stands_ms, goal, flips, not_before_ms, stay_ms, top_layer)
+            stands_ms = self._starts[vehicle].stands_ms
+        exits = self._exits[vehicle] if done <= (self._starts[vehicle].load != NONE) else -1
+        return Request(start, since_ms, stands_ms, goal, flips, not_before_ms, stay_ms, top_layer, exits=exits)
 
     def extend(self, vehicle: int, request: Request) -> Leg | None:
         """Add a leg for this request, or change no leg and return None. `blockers` then says who was in the way."""

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..datasets.instance import Array
+from ..datasets.instance import Array, Instance
+from ..datasets.read_instance import driving_ms
 from .heap import pop, push
 from .jit import int64, kernel
-from .roads import FAR, Roads, needs_stop
+from .roads import FAR, Roads, build_roads, needs_stop
 
 FIELD_BYTES = 400 << 20  # the most memory that one process spends on remembered fields
 
@@ -25,31 +26,53 @@ class Travel:
     With `flips` it has two columns: the time with an even and with an odd number of flip links on the way.
     """
 
-    def __init__(self, roads: Roads) -> None:
-        self._roads = roads
+    def __init__(self, roads: Roads, most_bytes: int = FIELD_BYTES) -> None:
+        self.roads, self._most_bytes = roads, most_bytes
         self._nodes = len(roads.first_link) - 1
         heap = np.empty((2 * len(roads.head) + 2, 2), np.int64)
         self._tree = _Tree(heap, np.empty(2 * self._nodes, np.int32), np.empty(2 * self._nodes, np.int32))
-        self._fields: OrderedDict[tuple[int, bool], Array] = OrderedDict()
+        self._fields: OrderedDict[tuple[int, bool], tuple[Array, Array]] = OrderedDict()
 
     def field(self, goal: int, flips: bool = False) -> Array:
         """The field of `goal`, remembered for the next call."""
-        key = (goal, flips)
-        if key not in self._fields:
-            self._fields[key] = self._fresh(goal, flips)
-            if len(self._fields) * self._nodes * 8 > FIELD_BYTES:
-                self._fields.popitem(last=False)
-        self._fields.move_to_end(key)
-        return self._fields[key]
+        return self._remembered(goal, flips)[0]
 
     def between(self, sources: Array, goal: int) -> tuple[Array, Array]:
         """The shortest time from each source to `goal`, and the number of sharp turns on that way."""
-        return self._fresh(goal, False)[sources, 0], self._tree.stops[sources]
+        field, turns = self._remembered(goal, False)
+        return field[sources, 0], turns[sources]
 
-    def _fresh(self, goal: int, flips: bool) -> Array:
-        field = np.full((self._nodes, 1 + flips), FAR, np.int32)
-        _grow_tree(self._roads, goal, int(flips), field.reshape(-1), self._tree)
-        return field
+    def keep_only(self, goals: set[int]) -> None:
+        self._fields = OrderedDict((key, value) for key, value in self._fields.items() if key[0] in goals)
+
+    def _remembered(self, goal: int, flips: bool) -> tuple[Array, Array]:
+        if (known := self._fields.pop((goal, flips), None)) is None:
+            field = np.full((self._nodes, 1 + flips), FAR, np.int32)
+            _grow_tree(self.roads, goal, int(flips), field.reshape(-1), self._tree)
+            known = field, self._tree.stops[: 0 if flips else self._nodes].astype(np.uint16)
+        self._fields[goal, flips] = known
+        if len(self._fields) * self._nodes * 8 > self._most_bytes:
+            self._fields.popitem(last=False)
+        return known
+
+
+class OpenGround(Travel):
+    """Travel between places that have no links, in straight lines or at right angles."""
+
+    def __init__(self, roads: Roads, instance: Instance) -> None:
+        super().__init__(roads)
+        self._xy, self._speed_mps = instance.map.xy, instance.spec.speed_mps
+        self._norm = 2 if instance.map.distance == "straight" else 1
+
+    def between(self, sources: Array, goal: int) -> tuple[Array, Array]:
+        metres = np.linalg.norm(self._xy[sources] - self._xy[goal], self._norm, axis=1)
+        return np.minimum(driving_ms(metres, self._speed_mps), FAR), np.zeros(len(sources), int)
+
+
+def travel_on(instance: Instance) -> Travel:
+    """For going over each goal once: it remembers nothing."""
+    roads = build_roads(instance.map, instance.spec)
+    return OpenGround(roads, instance) if instance.map.distance else Travel(roads, most_bytes=0)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The checker. It reads the rules afresh from the instance and shares no logic with the search or the planner."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -71,6 +72,12 @@ def _assignment_faults(instance: Instance, rows: list[dict[str, str]]) -> Iterat
 
 
 def _shortest(instance: Instance, pairs: list[tuple[int, int]]) -> dict[tuple[int, int], float]:
+    if instance.map.distance:
+        sides = {(a, b): abs(instance.map.xy[a] - instance.map.xy[b]) for a, b in pairs}
+        metres = {
+            pair: math.hypot(*xy) if instance.map.distance == "straight" else sum(xy) for pair, xy in sides.items()
+        }
+        return {pair: math.ceil(1000 * length / instance.spec.speed_mps - 1e-6) for pair, length in metres.items()}
     tail, head, time_ms, _ = instance.map.links.T
     graph = csr_array(
         (time_ms.astype(float), (tail.astype(np.int32), head.astype(np.int32))), (len(instance.map.nodes),) * 2

@@ -1,36 +1,40 @@
 """The plots of an experiment, with a panel for each instance."""
 
+import io
 import math
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .charts import style
 from .statistics import Samples
 
 MOST_PANELS = 48
 Variants = dict[str, dict[int, dict[str, Any]]]
 
 
-def write_plots(samples: Samples, title: str, measure: str, folder: Path) -> None:
-    _panels(samples, f"{title}: {measure}", lambda axes, variants: _boxes(axes, variants, measure), folder / "box.png")
-    _panels(samples, f"{title}: the mean of the best cost so far", _convergence, folder / "convergence.png")
+def experiment_plots(samples: Samples, title: str, measure: str) -> dict[str, bytes]:
+    """Each plot as a PNG image."""
+    return {
+        "box": _panels(samples, f"{title}: {measure}", lambda axes, variants: _boxes(axes, variants, measure)),
+        "convergence": _panels(samples, f"{title}: the mean of the best cost so far", _convergence),
+    }
 
 
-def _panels(samples: Samples, title: str, draw: Callable[[Axes, Variants], None], path: Path) -> None:
+def _panels(samples: Samples, title: str, draw: Callable[[Axes, Variants], None]) -> bytes:
     cases = list(samples)[:MOST_PANELS]
     columns = min(4, math.ceil(math.sqrt(len(cases))))
     rows = math.ceil(len(cases) / columns)
-    with matplotlib.style.context(["tableau-colorblind10", {"text.parse_math": False, "font.size": 9}]):
+    with style():
         figure = Figure((max(7, 4.5 * columns), 3.2 * rows + 0.5), layout="constrained")
         figure.suptitle(title)
         for number, case in enumerate(cases, 1):
             draw(figure.add_subplot(rows, columns, number, title=case), samples[case])
-        figure.savefig(path, dpi=110)
+        figure.savefig(png := io.BytesIO(), dpi=110)
+    return png.getvalue()
 
 
 def _boxes(axes: Axes, variants: Variants, measure: str) -> None:

@@ -1,6 +1,9 @@
+import warnings
+
 import pytest
 
 import straddle
+from straddle.datasets.errors import InputWarning
 
 
 @pytest.fixture(scope="session")
@@ -26,3 +29,26 @@ def folder(tmp_path):
     for name, text in files.items():
         (tmp_path / "instance" / name).write_text(text)
     return tmp_path / "instance"
+
+
+@pytest.fixture
+def mangle():
+    """Spoil a file at random and read it. Anything but a result or our own error fails the test."""
+    scraps = [*(bytes([c]) for c in b'",;\t\n\r\0-.:[]{}=e9 \xff\xe9'), b"nan", b"1e999", b"null", b"9" * 30, b""]
+
+    def mangle(path, rng, read):
+        data = bytearray(original := path.read_bytes())
+        for _ in range(rng.randint(1, 3)):
+            at = rng.randrange(len(data) + 1)
+            data[at : at + rng.choice([0, 1, 1, 5])] = rng.choice(scraps)
+        path.write_bytes(data)
+        try:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                read()
+        except straddle.InputError:
+            return "refused"
+        finally:
+            path.write_bytes(original)
+        return "read"
+
+    return mangle

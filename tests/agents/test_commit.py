@@ -1,29 +1,50 @@
 import pytest
 from cases import drawn
 
-from straddle.agents.vehicle import Duty, Orders, Vehicle
+from straddle.agents.vehicle import Vehicle
 from straddle.coordinator.engine import InlineEngine
 from straddle.coordinator.fleet import CommitRefused, Fleet
+from straddle.planning.orders import Duty, Grant, Habits, Orders
 
 INSTANCE = drawn("abcd", "ad", [])
-DRIVE = Orders(1, [(0, 0, 0), (1, 2000, None)], [Duty(0, 6000, 1, 2000, 30_000)])
-STAY = Orders(1, [(3, 0, None)], [])
+HABITS = Habits((20_000, 20_000), 4000, 4000)
+AT_A, AT_D = Fleet(InlineEngine(), INSTANCE).orders()
+DRIVE = Orders(1, AT_A.stance, [(0, 0, 0), (1, 2000, None)], [Duty(0, 1, 6000)], (0,))
+STAY = AT_D._replace(version=1)
 
 
 @pytest.mark.parametrize(
     ("changes", "objection"),
     [
         ({"version": 0}, "stale"),
+        ({"stance": AT_A.stance._replace(clock_ms=1)}, "stale"),
         ({"trajectory": [(1, 0, None)]}, "does not continue"),
         ({"trajectory": [(0, 0, 3000), (1, 2000, None)]}, "forwards in time"),
         ({"trajectory": [(0, 0, 0), (1, 2001, None)]}, "misses its work"),
         ({"trajectory": [(0, 0, 0), (1, 2000, 29_999), (2, 32_000, None)]}, "misses its work"),
+        ({"duties": [Duty(1, 1, 6000)]}, "what it carries"),
     ],
 )
 def test_a_vehicle_objects(changes, objection):
-    vehicle = Vehicle(0, 0)
+    vehicle = Vehicle(0, HABITS, AT_A)
     assert objection in vehicle.prepare(DRIVE._replace(**changes))
     assert not vehicle.commit(1)
+
+
+def test_a_vehicle_drives_what_is_granted_once():
+    vehicle, grant = Vehicle(0, HABITS, DRIVE), Grant(8000, [1000], [7000])
+    driven = vehicle.drive(grant)
+    assert vehicle.drive(grant) == driven
+    assert driven.moves == [(1000, 1, 3000)]
+    stance = driven.orders.stance
+    assert (stance.node, stance.came_from, stance.load, stance.leave_ms, driven.orders.duties) == (1, 0, 0, 31_000, [])
+
+
+def test_noise_is_a_factor_of_at_least_1_and_of_the_given_mean():
+    way = [(k % 2, 1000 * k, 1000 * k) for k in range(5000)]
+    times = Vehicle(0, HABITS._replace(noise=0.2), DRIVE._replace(trajectory=way)).pace().drive_ms
+    assert min(times) >= 1000
+    assert sum(times) / len(times) == pytest.approx(1200, abs=10)
 
 
 def test_all_take_a_plan_or_none_does():
@@ -36,20 +57,34 @@ def test_all_take_a_plan_or_none_does():
     assert (fleet.version, fleet.orders()) == (1, [DRIVE, STAY])
 
 
-@pytest.mark.parametrize("before_call", range(3))
+def test_a_plan_from_an_old_snapshot_changes_nothing():
+    fleet = Fleet(InlineEngine(), INSTANCE)
+    fleet.commit([DRIVE, STAY])
+    fleet.drive([Grant(500, [0], []), Grant(500, [], [])])
+    held = fleet.orders()
+    with pytest.raises(CommitRefused, match="driven on"):
+        fleet.commit([DRIVE._replace(version=2), STAY._replace(version=2)])
+    assert fleet.orders() == held
+
+
+@pytest.mark.parametrize("before_call", range(6))
 def test_a_vehicle_that_forgets_everything_gets_its_orders_back(before_call):
     class Forgetful(InlineEngine):
         calls = 0
 
         def gather(self, calls):
             if self.calls == before_call:
-                calls[0].actor.__init__({0: (0, 0)})
+                calls[0].actor.__init__(HABITS)
             self.calls += 1
             return super().gather(calls)
 
     fleet = Fleet(Forgetful(), INSTANCE)
     fleet.commit([DRIVE, STAY])
-    assert fleet.orders() == [DRIVE, STAY]
+    fleet.drive([Grant(500, [0], []), Grant(500, [], [])])
+    assert [(held.version, held.stance.node, held.duties) for held in fleet.orders()] == [
+        (1, 1, DRIVE.duties),
+        (1, 3, []),
+    ]
 
 
 def test_a_large_fleet_shares_actors():

@@ -7,7 +7,7 @@ import signal
 import threading
 
 import pytest
-from cases import random_cities
+from cases import events, random_cities
 
 import straddle
 from straddle.coordinator.ray_engine import OBJECT_STORE_BYTES, RayEngine, environment, private_settings
@@ -63,6 +63,10 @@ def whereabouts(actor):
     return actor.__ray_call__.remote(look).future().result()
 
 
+def name_of(call):
+    return call.arguments[0] if call.method == "ask" else call.method
+
+
 def before_calls(monkeypatch, act):
     """Let `act(calls)` see each batch of calls before it is made."""
     gather = RayEngine.gather
@@ -109,10 +113,10 @@ def kill(pid):
 
 def test_killing_actors_at_every_stage_changes_nothing(cluster, tiny, undisturbed, monkeypatch):
     """Islands and planners die in the middle of a call, and vehicles before each phase of the commit and after it."""
-    seen, due = [], {("evolve", 2), ("plan", 2), ("polish", 1), ("prepare", 1), ("commit", 1), ("orders", 2)}
+    seen, due = [], {("evolve", 2), ("plan", 2), ("polish", 1), ("prepare", 1), ("commit", 1), ("orders", 3)}
 
     def act(calls):
-        seen.append(method := calls[0].method)
+        seen.append(method := name_of(calls[0]))
         if (method, seen.count(method)) in due:
             due.remove((method, seen.count(method)))
             pid = whereabouts(calls[0].actor)[0]
@@ -121,7 +125,23 @@ def test_killing_actors_at_every_stage_changes_nothing(cluster, tiny, undisturbe
     before_calls(monkeypatch, act)
     assert tables(straddle.plan(tiny, address=cluster.address, **REPEATABLE)) == undisturbed
     assert not due
-    assert seen.count("prepare") == 3
+    assert seen.count("restore") == 1 + 3
+
+
+def test_a_shift_survives_a_vehicle_that_dies_while_it_drives(cluster, tiny, monkeypatch):
+    options = {"noise": 0.2, "events": events((70, "breakdown", "ASC2", 100)), "generations": 3, "islands": 2}
+    seen = []
+
+    def act(calls):
+        seen.append(name_of(calls[0]))
+        if seen[-1] in ("drive", "evolve") and seen.count(seen[-1]) == 2:
+            kill(whereabouts(calls[0].actor)[0])
+
+    before_calls(monkeypatch, act)
+    assert tables(straddle.simulate(tiny, address=cluster.address, **options)) == tables(
+        straddle.simulate(tiny, engine="inline", **options)
+    )
+    assert seen.count("restore") == 2
 
 
 @pytest.mark.parametrize("method", ["evolve", "commit"])
@@ -129,7 +149,7 @@ def test_losing_a_node_changes_nothing(cluster, tiny, undisturbed, monkeypatch, 
     lost = []
 
     def act(calls):
-        if calls[0].method == method and not lost:
+        if name_of(calls[0]) == method and not lost:
             busy = {whereabouts(call.actor)[1] for call in calls}
             lost.append(next(node for node in cluster.worker_nodes if node.node_id in busy))
             cluster.remove_node(lost[0], allow_graceful=False)

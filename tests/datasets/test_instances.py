@@ -37,7 +37,7 @@ def test_buffers_are_taken_in_rotation_by_sequence(folder):
         ("jobs.csv", "job,from,to\nJ1,a,b\n\nJ2,a,07\n", 'jobs.csv row 4: to "07" is not in .* Did you mean "007"'),
         ("jobs.csv", "job,from,to\nJ1,a,b\nJ1,b,c\n", 'row 3: job "J1" is a duplicate of row 2'),
         ("jobs.csv", "job,from,to\nJ1,a,b\nJ2,,c\n", 'row 3: job J2 has no "from"'),
-        ("jobs.csv", "job,from,to\nJ1,a,b,c\n", "row 2 has 4 cells"),
+        ("jobs.csv", "job,from,to\nJ1,a,b,c\n", "row 2: it has 4 cells"),
         ("jobs.csv", "job,from,to,to_tier\nJ1,a,b,1\nJ2,c,b,1\n", "J1 and J2 have the same to and to_tier"),
         ("jobs.csv", "job,from,to,release_s\nJ1,a,b,-1\nJ2,a,b,nan\n", r"(?s)row 2: release_s .* row 3: release_s"),
         ("jobs.csv", "job,from,to,priority\nJ1,a,b,2\n", 'priority "2" must be 1 or 0'),
@@ -90,4 +90,4 @@ def test_the_seed_fixes_a_terminal(preset):
 def test_sizes_are_scaled_and_checked():
     assert len(straddle.generate("small", jobs=101).jobs) == 101
     with pytest.raises(InputError, match="room for"):
-        straddle.generate("tiny", vehicles=2000)
+        straddle.generate("tiny", vehicles=900)

@@ -10,6 +10,7 @@ def test_a_result_reads_back_whole(tiny, tmp_path, form):
     result = straddle.plan(tiny, tmp_path, format=form, **QUICK)
     read = straddle.read_result(tmp_path)
     assert (read.schedule, read.trajectories, read.progress) == (result.schedule, result.trajectories, result.progress)
+    assert read.waits == result.waits
     assert read.summary == {"format": 1} | result.summary
 
 
@@ -17,7 +18,7 @@ def test_a_new_result_leaves_no_table_of_the_old_and_keeps_other_files(tiny, tmp
     (tmp_path / "notes.txt").write_text("mine")
     straddle.plan(tiny, tmp_path, **QUICK)
     straddle.schedule(tiny, tmp_path, method="nearest", format="csv")
-    assert {path.name for path in tmp_path.iterdir()} - {"report.html"} <= {
+    assert {path.name for path in tmp_path.iterdir()} == {
         "notes.txt",
         "schedule.csv",
         "summary.json",

@@ -1,0 +1,138 @@
+"""The pages in headless Chromium. Each test also fails on a console error or a network request."""
+
+import os
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import QUICK, events
+
+import straddle
+
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+]
+HOSTILE = "</script><script>alert($1)</script><img src=x>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not BROWSER:
+        assert not os.environ.get("STRADDLE_NEEDS_BROWSER"), "Chromium is not on the PATH"
+        pytest.skip("the report's tests need Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
+
+
+@pytest.fixture
+def show(browser):
+    page, trouble = browser.new_page(viewport={"width": 1366, "height": 768}), []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", lambda dialog: trouble.append(dialog.message) or dialog.dismiss())
+    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
+    yield lambda path: page.goto(path.as_uri()) and page
+    page.close()
+    assert trouble == []
+
+
+@pytest.fixture(scope="module")
+def shift(small, tmp_path_factory):
+    instance = replace(
+        small,
+        vehicles=(replace(small.vehicles[0], id=HOSTILE), *small.vehicles[1:]),
+        jobs=(replace(small.jobs[0], id=HOSTILE), *small.jobs[1:]),
+        stations=(replace(small.stations[0], id=HOSTILE), *small.stations[1:]),
+    )
+    happen = events((50, "breakdown", HOSTILE, 200))
+    return instance, straddle.simulate(instance, tmp_path_factory.mktemp("shift"), events=happen, noise=0.2, **QUICK)
+
+
+def scrub(page, time_s):
+    page.locator("#scrub").evaluate(
+        "(bar, time) => { bar.value = time; bar.dispatchEvent(new Event('input')) }", time_s
+    )
+
+
+def test_after_scrubbing_the_vehicles_are_where_their_trajectories_say(show, shift):
+    instance, result = shift
+    page, xy = show(result.folder / "report.html"), dict(zip(instance.map.nodes, instance.map.xy))
+    for time_s in (0, 31.25, 123.456, 400, 7):
+        scrub(page, time_s)
+        shown = page.evaluate("() => vehicles.map((vehicle) => positionAt(vehicle, state.time))")
+        for vehicle, place in zip(instance.vehicles, shown, strict=True):
+            rows = [row for row in result.trajectories.to_pylist() if row["vehicle"] == vehicle.id]
+            knots = [
+                (row[end], *xy[row["node"]]) for row in rows for end in ("arrive_s", "depart_s") if row[end] is not None
+            ]
+            times, x, y = np.array(knots).T
+            assert (place["x"], place["y"]) == pytest.approx((np.interp(time_s, times, x), np.interp(time_s, times, y)))
+
+
+def test_playing_zooming_and_choosing_change_the_picture(show, shift):
+    page = show(shift[1].folder / "report.html")
+    pictures = [page.locator("#map").screenshot()]
+    for act in (
+        lambda: scrub(page, 100),
+        lambda: page.click("#zoom-in"),
+        lambda: page.check("#heat"),
+        lambda: page.select_option("#vehicle", "1"),
+        lambda: page.click("#timeline", position={"x": 400, "y": 40}),
+    ):
+        act()
+        pictures.append(page.locator("#map").screenshot())
+    assert len(set(pictures)) == len(pictures)
+    clock = page.inner_text("#clock")
+    page.click("#play")
+    page.locator("#clock", has_not_text=clock).wait_for()
+    page.click("#play")
+    assert page.inner_text("#play") == "Play"
+
+
+def test_an_id_stays_text(show, shift):
+    page = show(shift[1].folder / "report.html")
+    page.select_option("#vehicle", "0")
+    page.select_option("#subject", "j0")
+    assert all(HOSTILE in page.inner_text(part) for part in ("#status", "#verdict", "#chain", ".cards"))
+    assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
+
+
+def test_another_tools_schedule_gets_its_chains_and_a_baseline(show, tiny, tmp_path):
+    bare = straddle.Result(straddle.schedule(tiny, **QUICK).schedule)
+    page = show(straddle.report(tiny, bare, tmp_path / "page.html"))
+    page.select_option("#subject", "j0")
+    page.click("#chain li")
+    assert "against nearest-vehicle dispatch" in page.inner_text("header")
+
+
+def test_a_plan_with_no_jobs(show, tiny, tmp_path):
+    straddle.plan(tiny.only([]), tmp_path, **QUICK)
+    assert "0 jobs" in show(tmp_path / "report.html").inner_text("h1")
+
+
+def test_tours_and_an_experiment(show, tmp_path):
+    np.savetxt(
+        tmp_path / "cities.csv", np.random.default_rng(0).random((20, 2)), delimiter=",", header="x,y", comments=""
+    )
+    straddle.mtsp(tmp_path / "cities.csv", 3, out=tmp_path / "tours.json", **QUICK)
+    page = show(straddle.report(tmp_path / "cities.csv", tmp_path / "tours.json", tmp_path / "tours.html"))
+    assert page.locator("svg").count() == 3
+    (tmp_path / "study.toml").write_text(
+        'trials = 2\n[[instances]]\ngenerate = "tiny"\n[[methods]]\nmethod = ["nearest", "grouping"]'
+    )
+    straddle.experiment(tmp_path / "study.toml", tmp_path / "out", engine="inline")
+    page = show(straddle.report(None, tmp_path / "out", tmp_path / "study.html"))
+    assert (page.locator("table").count(), page.locator("img").count()) == (2, 2)
+
+
+def test_a_result_of_another_instance_is_refused(tiny, small, tmp_path):
+    with pytest.raises(straddle.InputError, match="not a valid one of this instance"):
+        straddle.report(small, straddle.schedule(tiny, **QUICK), tmp_path / "page.html")
