@@ -39,10 +39,10 @@ def progress() -> Iterator[Callable[[str, float, float | None], None]]:
 
 
 def print_costs(columns: dict[str, dict[str, float]]) -> None:
-    print(f"{'cost in seconds':<17}" + "".join(f"{title:>17}" for title in columns))
+    print(f"{'cost in seconds':<17}" + "".join(f"{title:>20}" for title in columns))
     for part in ("travel", "vehicle_wait", "crane_wait", "truck_wait", "priority_finish", "makespan", "total"):
         name = "weighted total" if part == "total" else part.replace("_", " ")
-        print(f"{name:<17}" + "".join(f"{cost[part]:>17,.1f}" for cost in columns.values()))
+        print(f"{name:<17}" + "".join(f"{cost[part]:>20,.1f}" for cost in columns.values()))
 
 
 def print_result(result: "Result") -> None:

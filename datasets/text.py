@@ -75,10 +75,8 @@ def _code_page(sample: bytes) -> str | None:
         return "cp1252"
     words = b" ".join(dict.fromkeys(re.findall(rb"[\w\x80-\xff]*[\x80-\xff][^\s,;\"]*", sample[:20_000])))
     fits = list(from_bytes(words, cp_isolation=CODE_PAGES))
-    clear = len(fits) == 1 or (
-        fits and (fits[1].chaos > fits[0].chaos + 0.02 or fits[0].coherence > fits[1].coherence + 0.1)
-    )
-    return fits[0].encoding if clear else None
+    fits.sort(key=lambda fit: -fit.coherence)  # a few names fit many code pages, but they read as a language in one
+    return fits[0].encoding if len(fits) == 1 or (fits and fits[0].coherence > fits[1].coherence + 0.15) else None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -40,7 +40,7 @@ def style() -> Iterator[None]:
         yield
 
 
-def chart(draw: Callable[..., None], *data: Any, size: tuple[float, float] = (5.2, 2.7), left: float = 0.2) -> str:
+def chart(draw: Callable[..., None], *data: Any, size: tuple[float, float] = (4.6, 2.7), left: float = 0.21) -> str:
     with style():
         figure, svg = Figure(size), io.StringIO()
         draw(figure.add_axes((left, 0.45 / size[1], 0.96 - left, 1 - 0.55 / size[1])), *data)
@@ -63,7 +63,7 @@ def costs(axes: Axes, instance: Instance, columns: dict[str, dict[str, float]]) 
 def crane_rates(axes: Axes, rates: dict[str, tuple[float, float]]) -> None:
     names, (reached, unhindered) = list(rates)[:MOST_BARS], np.array(list(rates.values()))[:MOST_BARS].T
     axes.barh(range(len(names)), unhindered, 0.6, color="#d5dade", label="if it never waited")
-    axes.bar_label(axes.barh(range(len(names)), reached, 0.35, color=BLUE, label="reached"), fmt=" %.1f")
+    axes.bar_label(axes.barh(range(len(names)), reached, 0.35, color=BLUE, label="reached"), fmt="%.1f", padding=4)
     axes.set_yticks(range(len(names)), [name[:14] for name in names])
     axes.set(xlabel="moves an hour", xlim=(0, 1.12 * unhindered.max()), ylim=(len(names) - 0.4, -0.6 - len(names) / 7))
     axes.legend(loc="upper left", ncols=2)
@@ -73,7 +73,7 @@ def fleet_time(axes: Axes, activity: Activity) -> None:
     spells = [spell for spells in activity.vehicles for spell in spells]
     seconds = [sum(s.end_ms - s.begin_ms for s in spells if s.doing == doing) / 1000 for doing in Doing]
     bars = axes.barh(["empty travel", "loaded travel", "handling", "waiting"], seconds, 0.6, color=DOING_COLOURS)
-    axes.bar_label(bars, [f" {part / (sum(seconds) or 1):.0%}" for part in seconds])
+    axes.bar_label(bars, [f"{part / (sum(seconds) or 1):.0%}" for part in seconds], padding=4)
     axes.invert_yaxis()
     axes.set(xlabel="vehicle seconds", xlim=(0, 1.15 * max(*seconds, 1)))
 

@@ -109,18 +109,18 @@ def _sections(cards: Iterable[tuple[str, str]]) -> str:
 
 
 def _table(rows: list[dict[str, Any]]) -> str:
-    def cell(value: Any) -> str:
+    large = {key for row in rows for key, value in row.items() if isinstance(value, float) and abs(value) >= 100}
+
+    def cell(key: str, value: Any) -> str:
         if isinstance(value, int | float):
-            return (
-                f'<td class="number">{value:,.{0 if isinstance(value, int) else 1 if abs(value) >= 100 else 3}f}</td>'
-            )
+            return f'<td class="number">{value:,.{0 if isinstance(value, int) else 1 if key in large else 3}f}</td>'
         return f"<td>{escape(str(value or ''))}</td>"
 
     head = "".join(
         f'<th class="{"" if isinstance(v, str) else "number"}">{escape(k)}</th>'
         for k, v in (rows[0] if rows else {}).items()
     )
-    body = "".join(f"<tr>{''.join(map(cell, row.values()))}</tr>" for row in rows[:MOST_TABLE_ROWS])
+    body = "".join(f"<tr>{''.join(map(cell, row, row.values()))}</tr>" for row in rows[:MOST_TABLE_ROWS])
     more = f"<p>The first {MOST_TABLE_ROWS} of {len(rows):,} rows.</p>" * (len(rows) > MOST_TABLE_ROWS)
     return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{more}'
 

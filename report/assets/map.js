@@ -122,13 +122,15 @@ function drawMap() {
     if (carried || (waits ? time < job.appears : time > job.leaves)) continue;
     block(context, screenOf(waits ? job.from : job.to), 0.75 * size, size, waits ? "#e69f00" : "#fff");
   }
+  const named = [];
   for (const [number, vehicle] of hasPaths ? vehicles.entries() : []) {
     const { x, y } = positionAt(vehicle, time), at = [screenX(x), screenY(y)], load = loadAt(vehicle, time);
     context.lineWidth = number === state.vehicle ? 3 : 1;
     disc(context, at, size, data.colours[load ? 1 : 0], "#22303a");
     if (load) block(context, at, 0.75 * size, size, "#e69f00");
-    if (vehicles.length <= 24 || number === state.vehicle || view.scale > 2 * view.fitted) {
+    if (number === state.vehicle || named.every(([x, y]) => Math.abs(x - at[0]) > 40 || Math.abs(y - at[1]) > 20)) {
       label(context, vehicle.id, at[0], at[1] - size - 3, "#1b2730");
+      named.push(at);
     }
   }
 }

@@ -1,7 +1,7 @@
 // A lane for each station and each vehicle. Waiting is a thinner bar, so that colour is not its only sign.
 const timeline = byId("timeline");
 const lanes = [...stations.filter((s) => s.crane), ...vehicles, ...stations.filter((s) => !s.crane)];
-const LANE = 16, NAMES = 84, shown = { from: 0, to: duration };
+const LANE = 15, NAMES = 84, shown = { from: 0, to: duration };
 const timeX = (time) => NAMES + ((time - shown.from) / (shown.to - shown.from)) * (timeline.clientWidth - NAMES - 6);
 const timeAt = (x) => shown.from + ((x - NAMES) / (timeline.clientWidth - NAMES - 6)) * (shown.to - shown.from);
 
@@ -24,7 +24,7 @@ function drawTimeline() {
       context.fillRect(left, row * LANE + inset, Math.max(timeX(end) - left - gap, 0.3), LANE - 2 * inset);
     }
     context.fillStyle = "#1b2730";
-    context.fillText(lane.id, 2, row * LANE + 12, NAMES - 8);
+    context.fillText(lane.id, 2, row * LANE + 11, NAMES - 8);
   });
   drawMarks(context);
 }

@@ -83,10 +83,12 @@ def test_an_ordinary_file_reads_as_the_clean_one(folder, form):
 
 
 def test_another_code_page_is_named_or_can_be_set(folder):
-    jobs = JOBS.replace("Jü1", "Контейнер номер один").encode("cp1251")
-    assert read(folder, jobs, 'encoding = "cp1251"').jobs[0].id == "Контейнер номер один"
+    short, long = "Причал", "Контейнер номер один перевозится автоматическим погрузчиком на склад после выгрузки судна"
+    assert read(folder, JOBS.replace("Jü1", short).encode("cp1251"), 'encoding = "cp1251"').jobs[0].id == short
+    with pytest.raises(straddle.InputError, match="line 2: the encoding"):
+        read(folder, JOBS.replace("Jü1", short).encode("cp1251"))
     with pytest.warns(InputWarning, match="cp1251"):
-        assert read(folder, jobs).jobs[0].id == "Контейнер номер один"
+        assert read(folder, JOBS.replace("Jü1", long).encode("cp1251")).jobs[0].id == long
 
 
 @pytest.mark.parametrize(

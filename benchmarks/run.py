@@ -1,0 +1,39 @@
+"""Run benchmarks by name, or all of them: python benchmarks/run.py [NAME ...] [--data DIR]. Keep the machine idle."""
+
+import argparse
+from pathlib import Path
+
+import paths
+import shifts
+import system
+import terminal
+import tours
+from common import Options
+
+BENCHMARKS = {
+    function.__name__.replace("_", "-"): function
+    for module in (terminal, tours, paths, shifts, system)
+    for function in module.BENCHMARKS
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument("--data", type=Path, help="with the folders terminals, mtsp and mapf; else cases are generated")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--engine", default="ray", choices=("ray", "inline"))
+    parser.add_argument("--only", default="", help="only the cases whose names match this regular expression")
+    parser.add_argument("--keep", type=Path, help="a folder for the results")
+    arguments = vars(parser.parse_args())
+    names = arguments.pop("names")
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
+    for name in names or BENCHMARKS:
+        print(f"\n## {name}: {BENCHMARKS[name].__doc__}\n", flush=True)
+        for number, row in enumerate(BENCHMARKS[name](Options(**arguments))):
+            if not number:
+                print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
+            cells = (
+                f"{v:,.{1 if abs(v) >= 100 else 3}f}" if isinstance(v, float) else str(v or "") for v in row.values()
+            )
+            print("|", " | ".join(cells), "|", flush=True)

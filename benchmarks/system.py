@@ -1,0 +1,92 @@
+"""Start-up, memory, messages, trials side by side, and reading."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from common import Options, Rows, peak_memory
+
+import straddle
+from straddle.coordinator.engine import local_cpus
+from straddle.coordinator.ray_engine import RayEngine, embedded_ray
+
+STUDY = 'trials = 60\n[[instances]]\ngenerate = "small"\n[[methods]]\nmethod = "ga"\ngenerations = 4000\n'
+
+
+def start_up(options: Options) -> Rows:
+    """What the command `plan --time 5` takes beyond its budget on the generated terminal, its report included."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, engine in (("first run, inline", "inline"), ("inline", "inline"), ("ray", "ray")):
+            command = [sys.executable, "-m", "straddle", "plan", "-o", "out", "--time", "5", "--engine", engine]
+            start = time.perf_counter()
+            with peak_memory() as peak:
+                subprocess.run(
+                    command, cwd=scratch, env=os.environ | {"STRADDLE_CACHE": scratch}, check=True, capture_output=True
+                )
+            yield {"run": name, "more seconds": time.perf_counter() - start - 5, "GB": peak[0]}
+
+
+def messages(options: Options) -> Rows:
+    """One island's share of an epoch on Ray: its bytes, and the time that the coordinator adds to it."""
+    gather, seen = RayEngine.gather, []
+
+    def watched(engine: RayEngine, calls: Any) -> list[Any]:
+        answers = gather(engine, calls)
+        if calls[0].method == "evolve":
+            idle = [call._replace(arguments=(*call.arguments[:1],), method="__eq__") for call in calls]
+            start = time.process_time()
+            gather(engine, idle * 20)
+            sizes = (len(pickle.dumps(message)) / 1000 for message in (calls[0].arguments, answers[0]))
+            seen.append((*sizes, (time.process_time() - start) / len(idle) / 20 * 1000))
+        return answers
+
+    RayEngine.gather = watched
+    with embedded_ray():
+        for preset in ("patrick", "shift"):
+            instance = straddle.generate(preset)
+            straddle.schedule(instance, generations=400 if preset == "patrick" else 40, islands=2)
+            yield {"jobs": len(instance.jobs)} | dict(zip(("kB out", "kB back", "coordinator's CPU ms"), seen[-1]))
+    RayEngine.gather = gather
+
+
+def grid(options: Options) -> Rows:
+    """Trials a second on Ray with one CPU and with all, from when each worker has done its first."""
+    rates, tables = [], []
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "study.toml").write_text(STUDY)
+        for cpus in (1, local_cpus()):
+            stamps: list[float] = []
+            with embedded_ray(cpus):
+                tell = lambda *_, stamps=stamps: stamps.append(time.perf_counter())  # noqa: E731
+                tables.append(
+                    straddle.experiment(Path(scratch, "study.toml"), scratch, progress=tell).trials.drop_columns(
+                        "seconds"
+                    )
+                )
+            rates.append((len(stamps) - 5) / (stamps[-1] - stamps[4]))
+            yield {
+                "CPUs": cpus,
+                "trials a second": rates[-1],
+                "ratio": rates[-1] / rates[0],
+                "same rows": str(tables[-1] == tables[0]),
+            }
+
+
+def reading(options: Options) -> Rows:
+    """Reading an instance from CSV, at the usual size and at larger ones."""
+    for times in (1, 10, 30):
+        instance = straddle.generate(rows=220 * times, jobs=80 * times, vehicles=20 * times)
+        with tempfile.TemporaryDirectory() as scratch:
+            straddle.write_instance(instance, scratch)
+            start = time.perf_counter()
+            straddle.read_instance(scratch)
+            seconds = time.perf_counter() - start
+        yield {"nodes": len(instance.map.nodes), "s": seconds, "µs a node": seconds / len(instance.map.nodes) * 1e6}
+
+
+BENCHMARKS = (start_up, messages, grid, reading)
