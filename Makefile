@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/straddle plan -o out
 
 test: .venv/installed
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -rs
 
 # The repository's root is the package, so mypy must see it under the package's name.
 lint: .venv/installed

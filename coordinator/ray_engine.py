@@ -34,7 +34,7 @@ _QUIET = {
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
     "PYTHONBREAKPOINT": "",  # Ray sets it for good otherwise
 }
-_END_WITH_PARENT = {"RAY_enable_pipe_based_agent_to_parent_health_check": "1"}
+_END_WITH_PARENT = {"RAY_gcs_rpc_server_reconnect_timeout_s": "10"}  # if we are killed, agents try a minute otherwise
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 

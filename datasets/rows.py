@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date, datetime
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ from .sheets import COLUMNS, Sheet, Wanted, cell_text
 from .tables import TableLike, read_sheet
 
 T = TypeVar("T")
+_SERIAL_ZERO = date(1899, 12, 30)  # a spreadsheet counts days from then
 _SURELY_DECIMAL = r"^[-+]?(\d+M(\d{1,2}|\d{4,})|(0|\d{4,}|\d+[.,' ]\d{3})M\d+)$"  # M stands for the mark
 
 
@@ -98,7 +100,14 @@ class Rows:
 
     def time(self, cell: str) -> int:
         """Milliseconds after the start."""
-        seconds = values.seconds_since(self._dialect.start, cell) if values.is_moment(cell) else self.number(cell)
+        start = self._dialect.start
+        seconds = values.seconds_since(start, cell) if values.is_moment(cell) else self.number(cell)
+        if (
+            isinstance(start, datetime)
+            and 0 <= seconds - (start.date() - _SERIAL_ZERO).days < 3
+            and round(seconds, 3) != seconds
+        ):
+            raise ValueError(f'"{cell}" looks like a date that a spreadsheet wrote as a number. Format it as a date.')
         return values.milliseconds(cell, seconds)
 
     def _decimal_mark(self, mark: str) -> str | None:
@@ -140,4 +149,4 @@ def rows_in(source: TableLike, table: str, dialect: Dialect, columns: Sequence[s
 
 def _clean(cell: Any) -> str:
     text = (cell if isinstance(cell, str) else cell_text(cell)).strip("\0\ufeff\u200b ")
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\xa0", " "))

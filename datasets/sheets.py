@@ -15,6 +15,7 @@ from .instance import Array, Dialect
 from .limits import MOST_COLUMNS, check_limit, most_rows
 
 HEADER_ROWS = 30  # the header is looked for among so many
+SUMS = ("total", "totals", "grandtotal", "sum")
 COLUMNS = {
     "nodes": "node x y kind",
     "links": "from to time_s flip oneway",
@@ -92,7 +93,11 @@ def sheet_of(place: str, table: pa.Table, numbers: Array, wanted: Wanted) -> She
         place, [h for h in table.column_names if plain(h) not in known], set(wanted.columns) - set(columns)
     )
     kept = {name: column.filter(filled).combine_chunks() for name, column in columns.items()}
-    return Sheet(place, [header.strip() for header in table.column_names if header.strip()], kept, numbers[filled])
+    sheet = Sheet(place, [header.strip() for header in table.column_names if header.strip()], kept, numbers[filled])
+    for last in np.flatnonzero(filled)[-1:]:
+        if pa.types.is_string(table[0].type) and plain(word := table[0][last].as_py()) in SUMS:
+            sheet.faults.append((int(numbers[last]), f'"{word}" looks like a row of sums. Remove it, or move it up.'))
+    return sheet
 
 
 def _warn_of_near_misses(place: str, unknown: list[str], missing: set[str]) -> None:

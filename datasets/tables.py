@@ -137,7 +137,7 @@ def _read_csv(path: Path, wanted: Wanted) -> Sheet:
         faults.append((int(numbers[-1]), "a quotation mark is never closed."))
     sheet = sheet_of(path.name, table.rename_columns(headers), numbers, wanted)
     sheet.columns = {name: pc.replace_substring_regex(c, f"^'({_FORMULA})", r"\1") for name, c in sheet.columns.items()}
-    sheet.delimiter, sheet.faults = delimiter, faults
+    sheet.delimiter, sheet.faults = delimiter, faults + sheet.faults
     return sheet
 
 

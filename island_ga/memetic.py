@@ -19,6 +19,7 @@ from .rng import stream
 MOVES_PER_GENERATION = 30_000
 POPULATION = 4
 FOUNDERS = 2
+CHILDREN = 2  # of a migrant and an island's first member
 NEAR = 0.1  # two genomes that differ in less than this share of their links compete for one place
 
 
@@ -32,7 +33,10 @@ class Memetic:
         island, rng = self._resume(island, epoch), stream(generator)
         migrants = sorted(epoch.migrants, key=lambda migrant: migrant.cost)
         migrants = [migrant for migrant in migrants if self._distances(island.genomes, migrant.genome).all()]
-        if self._method.migration == "copy":
+        if island.trainee and not len(island.genomes):
+            island.migrations += [self._join(island.trainee, migrant, generator) for migrant in migrants]
+            migrants = []
+        elif self._method.migration == "copy":
             island.migrations += [Migration(s, cost, cost, self._admit(island, g, cost)) for s, g, cost in migrants]
             migrants = []
         for share in epoch.generations():
@@ -76,6 +80,17 @@ class Memetic:
         return Trainee(
             child.copy(), child, warm * generator.uniform(0.5, 1.5), source=source, migrant_cost=migrant_cost
         )
+
+    def _join(self, trainee: Trainee, migrant: Migrant, generator: np.random.Generator) -> Migration:
+        """While the first member is still being made, a migrant and its children with that one compete to go on."""
+        problem, genomes = self._problem, [trainee.best, migrant.genome]
+        for _ in range(CHILDREN * (self._method.migration == "tcx")):
+            mother, father = generator.permutation(genomes[:2])
+            genomes.append(matched_tcx(mother, father, problem.genes, problem.least, generator))
+        scored, costs = self._scored(genomes)
+        if best := costs.argmin():
+            trainee.genome, trainee.best = scored[best].copy(), scored[best]
+        return Migration(migrant.source, migrant.cost, costs[1:].min(), bool(best))
 
     def _train(self, island: Island, trainee: Trainee, share: float, rng: Array) -> None:
         """One generation of the trainee's annealing, which cools faster if the budget would not see it out."""

@@ -1,6 +1,7 @@
 """Small instances for tests: drawn as text, or at random."""
 
 import math
+import os
 import random
 from dataclasses import replace
 
@@ -9,6 +10,11 @@ import numpy as np
 from straddle.datasets.instance import Instance, Job, Map, Station, Vehicle, VehicleSpec
 
 QUICK = {"engine": "inline", "generations": 3, "islands": 2}
+
+
+def seeds(count):
+    """For a property test. STRADDLE_SEEDS asks for a longer run."""
+    return range(int(os.environ.get("STRADDLE_SEEDS", count)))
 
 
 def drawn_map(picture):

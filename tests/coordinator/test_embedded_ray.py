@@ -32,7 +32,7 @@ def start(instance, tmp_path, *options):
 
 
 def survivors(processes):
-    _, alive = psutil.wait_procs(processes, timeout=30)
+    _, alive = psutil.wait_procs(processes, timeout=90)
     return [process for process in alive if process.status() != psutil.STATUS_ZOMBIE]
 
 

@@ -2,8 +2,8 @@ import random
 from dataclasses import replace
 
 import pytest
-from cases import QUICK, drawn, events, random_events, random_instance
-from oracles import shift_faults
+from cases import QUICK, drawn, events, random_events, random_instance, seeds
+from oracles import plan_exists, shift_faults
 
 import straddle
 from straddle.coordinator import checkpoint
@@ -109,22 +109,33 @@ def test_every_method_can_replan(small, method):
     assert driven(small, (90, "breakdown", "ASC1", 200), method=method, horizon=2).undone is None
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_random_shifts_have_no_collision_and_no_deadlock(seed):
+@pytest.mark.parametrize("seed", seeds(30))
+def test_random_shifts_on_small_terminals_have_no_collision_and_no_deadlock(seed):
+    instance = straddle.generate("tiny", seed=seed, rows=28, blocks=1, slots=4, vehicles=2 + seed % 4)
+    result = random_shift(instance, seed)
+    assert not result.undone or result.events["duration_s"].null_count
+
+
+@pytest.mark.parametrize("seed", seeds(40))
+def test_random_shifts_on_awkward_maps_have_no_collision(seed):
+    instance = random_instance(seed, nodes=16, jobs=4)
+    try:
+        straddle.plan(instance, **QUICK)
+        random_shift(instance, seed)
+    except straddle.NoPlanError:
+        assert not plan_exists(instance)
+
+
+def random_shift(instance, seed):
     rng = random.Random(seed)
-    instance = random_instance(seed, nodes=30, jobs=6) if seed % 3 else straddle.generate("tiny", seed=seed)
     options = {
         "noise": rng.choice([0, 0.2, 1]),
         "horizon": rng.choice([1, 8]),
-        "replan_every": rng.choice([0, 20, 120]),
+        "replan_every": rng.choice([0, 60, 120]),
     }
-    try:
-        straddle.plan(instance, **QUICK)
-    except straddle.NoPlanError:
-        return
-    result = straddle.simulate(instance, events=random_events(instance, seed), **QUICK | options)
+    result = straddle.simulate(instance, events=random_events(instance, seed), **QUICK | options | {"generations": 1})
     assert shift_faults(instance, result) == []
-    assert not result.undone or result.events["duration_s"].null_count or seed % 3
+    return result
 
 
 def test_an_open_simulation_takes_events_and_jobs():

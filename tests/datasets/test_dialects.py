@@ -114,6 +114,7 @@ def test_numbers_and_times(folder, cell, settings, seconds):
     ("cell", "settings", "message"),
     [
         ("1.234", "", "could be 1.234 or 1234"),
+        ("46082,9375", 'start = "2026-03-01 22:00"', "a spreadsheet wrote as a number"),
         ("NaN", "", "not a number"),
         ("-5", "", "nearest valid value is 0"),
         ("06:30", "", "needs the start"),
@@ -139,6 +140,12 @@ def test_the_first_twenty_faults_come_at_once_with_their_rows(folder):
     lines = str(error.value).splitlines()
     assert [int(line.split()[2][:-1]) for line in lines] == [3, *range(5, 24)]
     assert lines[3] == 'jobs.csv row 7: from "bb" is not in the nodes table. Did you mean "b"?'
+
+
+def test_a_row_of_sums_is_not_taken_for_a_node(folder):
+    (folder / "nodes.csv").write_text((folder / "nodes.csv").read_text() + "Total,332,83\n")
+    with pytest.raises(straddle.InputError, match=r"row 6: .* a row of sums"):
+        read(folder)
 
 
 def test_a_quote_that_swallows_the_rest_is_found(folder):

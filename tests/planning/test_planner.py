@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import QUICK, drawn, random_instance, with_links
+from cases import QUICK, drawn, random_instance, seeds, with_links
 from oracles import plan_exists
 
 import straddle
@@ -79,7 +79,7 @@ def test_a_refusal_names_its_cause(instance, message):
         straddle.plan(instance, **QUICK)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", seeds(150))
 def test_on_a_tiny_map_a_plan_is_found_exactly_if_one_exists(seed):
     instance = random_instance(seed)
     if plan_exists(instance):
