@@ -53,7 +53,7 @@ def print_result(result: "Result") -> None:
     print(f"\n{effort(summary)}")
     if result.replannings:
         print(
-            f"It was replanned {len(result.replannings) - 1} time(s), and {len(result.events or ())} event(s) happened."
+            f"It was planned {len(result.replannings)} time(s), and {len(result.events or ())} event(s) happened."
         )
     if out and result.trajectories:
         print(f"Watch it in {out / 'report.html'}")

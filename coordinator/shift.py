@@ -120,7 +120,7 @@ class Shift:
             "noise": self._policy.noise,
             "version": self.fleet.version,
             "nearest": state.nearest,
-            "planned": state.replannings[0][5] if state.replannings else None,
+            "planned": next((after for _, cause, _, _, _, after, _, _ in state.replannings if cause == "start"), None),
             "seconds": seconds | {"startup": round(max(0, time.perf_counter() - self._started - seconds["wall"]), 3)},
             "search": {name: int(state.effort.get(name, 0)) for name in ("generations", "offspring")},
         }
