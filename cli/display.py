@@ -52,9 +52,7 @@ def print_result(result: "Result") -> None:
     print_costs({f"this {kind}": result.cost} | result.baselines)
     print(f"\n{effort(summary)}")
     if result.replannings:
-        print(
-            f"It was planned {len(result.replannings)} time(s), and {len(result.events or ())} event(s) happened."
-        )
+        print(f"It was planned {len(result.replannings)} time(s), and {len(result.events or ())} event(s) happened.")
     if out and result.trajectories:
         print(f"Watch it in {out / 'report.html'}")
 

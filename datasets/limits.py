@@ -8,6 +8,7 @@ MOST_JSON_BYTES = 100 * MB
 MOST_TOML_BYTES = 100_000
 MOST_WORKBOOK_BYTES = 100 * MB  # once unpacked
 MOST_CELLS = 10_000_000  # of a sheet, from A1 to its last row and column
+MOST_CSV_CELLS = 60_000_000
 MOST_COLUMNS = 1000
 MOST_NESTING = 64
 MOST_LOCKS = 20_000_000  # pairs of nodes, those within the lock radius included

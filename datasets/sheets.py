@@ -42,12 +42,12 @@ class Wanted(NamedTuple):
     columns: Sequence[str]
     dialect: Dialect
 
-    def names(self) -> dict[str, str]:
-        """Our name for each header that we know."""
+    def names(self, headers: Sequence[str] = ()) -> dict[str, str]:
+        """Our name for each header that we know. A user's name that is among `headers` displaces ours."""
         given = {**self.dialect.columns.get("", {}), **self.dialect.columns.get(self.table, {})}
-        return {plain(ours): ours for ours in self.columns} | {
-            plain(theirs): ours for ours, theirs in given.items() if ours in self.columns
-        }
+        mapped = {plain(theirs): ours for ours, theirs in given.items() if ours in self.columns}
+        displaced = {mapped.get(plain(header)) for header in headers}
+        return {plain(ours): ours for ours in self.columns if ours not in displaced} | mapped
 
     def header_row(self, rows: Iterable[Sequence[Any]]) -> tuple[int, int]:
         """Of the row that names the most of our columns: their number, and its index."""
@@ -70,12 +70,7 @@ class Sheet:
 def sheet_of(place: str, table: pa.Table, numbers: Array, wanted: Wanted) -> Sheet:
     """Drops the rows that are empty, and the columns that we do not know."""
     check_limit(place, table.num_columns, MOST_COLUMNS, "columns")
-    known, columns, filled = wanted.names(), {}, np.zeros(len(table), bool)
-    mapped = {
-        known[plain(header)]
-        for header in table.column_names
-        if known.get(plain(header), "") and plain(header) != plain(known[plain(header)])
-    }
+    known, columns, filled = wanted.names(table.column_names), {}, np.zeros(len(table), bool)
     for header, column in zip(table.column_names, table.columns):
         column = column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
@@ -83,15 +78,14 @@ def sheet_of(place: str, table: pa.Table, numbers: Array, wanted: Wanted) -> She
             filled |= pc.not_equal(column, "").fill_null(False).to_numpy()
         else:
             filled |= column.is_valid().to_numpy()
-        if (ours := known.get(plain(header))) is None or (ours in mapped and plain(header) == plain(ours)):
+        if (ours := known.get(plain(header))) is None:
             continue
         if ours in columns:
             raise InputError(f'{place} has the column "{ours}" twice. Remove one.')
         columns[ours] = column
     check_limit(place, int(filled.sum()), most_rows(wanted.table), "rows")
-    _warn_of_near_misses(
-        place, [h for h in table.column_names if plain(h) not in known], set(wanted.columns) - set(columns)
-    )
+    unknown = [header for header in table.column_names if plain(header) not in known]
+    _warn_of_near_misses(place, unknown, set(wanted.columns) - set(columns))
     kept = {name: column.filter(filled).combine_chunks() for name, column in columns.items()}
     sheet = Sheet(place, [header.strip() for header in table.column_names if header.strip()], kept, numbers[filled])
     for last in np.flatnonzero(filled)[-1:]:

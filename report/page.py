@@ -17,6 +17,7 @@ from ..datasets.timetable import Timetable, timetable_of
 from ..datasets.tours import Tours
 from . import charts
 from .activity import Activity, Doing, activity_of
+from .player import player_data
 
 SCRIPTS = ("state.js", "map.js", "timeline.js", "why.js", "controls.js")
 MOST_TABLE_ROWS = 500
@@ -26,8 +27,7 @@ def result_page(instance: Instance, result: Result) -> str:
     """For a valid result that has its table of waits."""
     times, waits = timetable_of(instance, result), result.waits.to_pylist() if result.waits else []
     activity = activity_of(times, waits)
-    kind = result.kind
-    columns = {f"this {kind}": result.cost} | result.baselines
+    columns = {f"this {result.kind}": result.cost} | result.baselines
     costs = [
         {"part": part.replace("_", " ")} | {title: cost.get(part) for title, cost in columns.items()}
         for part in result.cost
@@ -44,10 +44,10 @@ def result_page(instance: Instance, result: Result) -> str:
     ]
     logs = {"Jobs left undone": result.undone, "Events": result.events, "Replannings": result.replannings}
     cards += [(title, _table(table.to_pylist())) for title, table in logs.items() if table]
-    data = json.dumps(_player_data(times, result, activity, waits), separators=(",", ":")).replace("<", "\\u003c")
+    data = json.dumps(player_data(times, result, activity, waits), separators=(",", ":")).replace("<", "\\u003c")
     script = "\n".join(map(_asset, SCRIPTS))
     player = Template(_asset("player.html")).substitute(data=data, script=script)
-    title = f"A {kind} of {len(result.schedule):,} jobs for {len(instance.vehicles)} vehicles"
+    title = f"A {result.kind} of {len(result.schedule):,} jobs for {len(instance.vehicles)} vehicles"
     return _page(title, _figures(times, result, activity), player, cards)
 
 
@@ -157,46 +157,3 @@ def _figures(times: Timetable, result: Result, activity: Activity) -> dict[str, 
         sum(s.end_ms - s.begin_ms for s in spells if s.doing == kind) for kind in (Doing.EMPTY, Doing.LOADED)
     )
     return figures | {"of the driving is empty": f"{empty / (empty + loaded or 1):.0%}"}
-
-
-def _player_data(times: Timetable, result: Result, activity: Activity, waits: list[dict[str, Any]]) -> dict[str, Any]:
-    instance, terminal = times.instance, times.instance.map
-    driver = {event: vehicle for vehicle, events in enumerate(times.events) for event in events}
-    ends = np.sort(terminal.links[:, :2])
-    marks = [
-        (row["time_s"], f"{row['event']} of {row['target']}", True)
-        for row in (result.events.to_pylist() if result.events else ())
-    ]
-    marks += [
-        (row["time_s"], f"replanning: {row['cause']}", False)
-        for row in (result.replannings.to_pylist()[1:] if result.replannings else ())
-    ]
-    return {
-        "nodes": {"id": terminal.nodes, "x": terminal.xy[:, 0].tolist(), "y": terminal.xy[:, 1].tolist()},
-        "yard": [node for node, kind in enumerate(terminal.kinds) if kind == "yard"],
-        "links": np.column_stack(np.divmod(np.unique(ends @ (len(terminal.nodes), 1)), len(terminal.nodes)))
-        .ravel()
-        .tolist(),
-        "locks": terminal.locks.ravel().tolist(),
-        "lockRadius": instance.spec.lock_radius_m,
-        "handling": instance.spec.handling_ms,
-        "vehicles": [
-            {"id": vehicle.id, "start": vehicle.node, "spells": activity.vehicles[k]}
-            | (dict(zip(("node", "arrive", "depart"), zip(*times.trajectories[k]))) if times.trajectories else {})
-            for k, vehicle in enumerate(instance.vehicles)
-        ],
-        "stations": [
-            {"id": s.id, "crane": s.is_crane, "brings": not s.event, "jobs": s.jobs, "spells": spells}
-            for s, spells in zip(instance.stations, activity.stations)
-            if s.jobs
-        ],
-        "jobs": [
-            {"id": job.id, "box": job.container, "from": job.origin, "to": job.destination, "vehicle": driver[2 * k]}
-            | {"pickup": times.begin_ms[2 * k], "setdown": times.begin_ms[2 * k + 1]}
-            for k, job in enumerate(instance.jobs)
-        ],
-        "standing": activity.standing_ms.most_common(),
-        "waits": waits,
-        "marks": marks,
-        "colours": charts.DOING_COLOURS,
-    }

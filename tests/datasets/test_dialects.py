@@ -148,6 +148,10 @@ def test_a_row_of_sums_is_not_taken_for_a_node(folder):
         read(folder)
 
 
+def test_a_quoted_cell_that_ends_in_the_delimiter_stays_whole(folder):
+    assert [job.id for job in read(folder, 'job,from,to\n"J, ", "b",c\n"a""b, ""c",b,c').jobs] == ["J,", 'a"b, "c']
+
+
 def test_a_quote_that_swallows_the_rest_is_found(folder):
     with pytest.raises(straddle.InputError, match="row 2: a quotation mark"):
         read(folder, 'job,from,to,container\nJ1,b,c,"X\nJ2,c,b,Y\n')
