@@ -35,6 +35,7 @@ _QUIET = {
     "PYTHONBREAKPOINT": "",  # Ray sets it for good otherwise
 }
 _END_WITH_PARENT = {"RAY_gcs_rpc_server_reconnect_timeout_s": "10"}  # if we are killed, agents try a minute otherwise
+_FULL_SHARE = {"RAY_worker_niceness": "0"}  # by default, any other busy program starves the actors
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 
@@ -119,7 +120,7 @@ def private_settings() -> Iterator[str]:
     with tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True) as scratch:
         Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")
         Path(scratch, "ray").mkdir()
-        with _settings(_QUIET | _LOOPBACK | _END_WITH_PARENT | token | {"RAY_TMPDIR": scratch}):
+        with _settings(_QUIET | _LOOPBACK | _END_WITH_PARENT | _FULL_SHARE | token | {"RAY_TMPDIR": scratch}):
             yield scratch
 
 

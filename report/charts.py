@@ -79,7 +79,7 @@ def fleet_time(axes: Axes, activity: Activity) -> None:
 
 
 def convergence(axes: Axes, progress: pa.Table, migrations: pa.Table | None) -> None:
-    """A migration has helped if its child was kept."""
+    """A migration has helped if the migrant or its child was kept."""
     epoch, island, best = (progress[name].to_numpy() for name in ("epoch", "island", "best"))
     for number in np.unique(island)[: MOST_LINES * 8]:
         own = np.flatnonzero(island == number)
@@ -94,7 +94,7 @@ def convergence(axes: Axes, progress: pa.Table, migrations: pa.Table | None) -> 
         )
     if kept := [row for row in migrations.to_pylist() if row["kept"]][:MOST_POINTS] if migrations else []:
         where = [row["epoch"] for row in kept], [row["child"] for row in kept]
-        axes.scatter(*where, 18, "black", marker="x", linewidths=1, label="a migrant's child was kept", zorder=3)
+        axes.scatter(*where, 18, "black", marker="x", linewidths=1, label="a migration that helped", zorder=3)
     axes.set(xlabel="epoch", ylabel="best cost")
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper right")

@@ -129,9 +129,7 @@ def _search_cards(progress: pa.Table | None, migrations: pa.Table | None) -> lis
     if not progress:
         return []
     helped = (
-        f"<p>{sum(migrations['kept'].to_pylist())} of {len(migrations)} migrations gave a child that was kept.</p>"
-        if migrations
-        else ""
+        f"<p>{sum(migrations['kept'].to_pylist())} of {len(migrations)} migrations helped.</p>" if migrations else ""
     )
     return [("Each island's convergence", charts.chart(charts.convergence, progress, migrations) + helped)]
 

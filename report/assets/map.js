@@ -1,8 +1,8 @@
 // The terminal from above. The ground is drawn once for each view, and what moves once for each frame.
 const map = byId("map"), ground = document.createElement("canvas");
-const view = { x: 0, y: 0, scale: 1, fitted: 1, stale: true };
-const screenX = (x) => (x - view.x) * view.scale + map.clientWidth / 2;
-const screenY = (y) => (view.y - y) * view.scale + map.clientHeight / 2;
+const view = { x: 0, y: 0, width: 0, height: 0, scale: 1, fitted: 1, stale: true };
+const screenX = (x) => (x - view.x) * view.scale + view.width / 2;
+const screenY = (y) => (view.y - y) * view.scale + view.height / 2;
 const screenOf = (node) => [screenX(nodes.x[node]), screenY(nodes.y[node])];
 const span = (values) => values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
 
@@ -14,8 +14,9 @@ for (const station of stations) {
 }
 
 function fitMap() {
+  Object.assign(view, { width: map.clientWidth, height: map.clientHeight });
   const [left, right] = span(nodes.x), [bottom, top] = span(nodes.y);
-  const scale = Math.min((map.clientWidth - 60) / (right - left || 1), (map.clientHeight - 56) / (top - bottom || 1));
+  const scale = Math.min((view.width - 60) / (right - left || 1), (view.height - 56) / (top - bottom || 1));
   Object.assign(view, { x: (left + right) / 2, y: (bottom + top) / 2, scale, fitted: scale, stale: true });
 }
 
@@ -54,9 +55,7 @@ function label(context, text, x, y, colour) {
 }
 
 function drawGround() {
-  const width = map.clientWidth, height = map.clientHeight, context = freshContext(ground, width, height);
-  const x = nodes.x.map((v) => (v - view.x) * view.scale + width / 2);
-  const y = nodes.y.map((v) => (view.y - v) * view.scale + height / 2);
+  const context = freshContext(ground, view.width, view.height), x = nodes.x.map(screenX), y = nodes.y.map(screenY);
   Object.assign(context, { strokeStyle: "#dde3e8", lineWidth: 0.7, fillStyle: "#c3ccd3" });
   for (let k = 0; k < data.links.length; k += 2) {
     if (k % 512 === 0) context.beginPath();
@@ -112,7 +111,7 @@ function drawChosen(context, vehicle, size) {
 function drawMap() {
   if (view.stale) drawGround();
   const context = freshContext(map), time = state.time, size = Math.min(Math.max(6, 3 * view.scale), 13);
-  context.drawImage(ground, 0, 0, map.clientWidth, map.clientHeight);
+  context.drawImage(ground, 0, 0, view.width, view.height);
   for (const station of stations) drawStation(context, station, size);
   const hint = hasPaths ? "Click a vehicle to follow it." : "A schedule has no paths: straight lines join the ends of the jobs under way.";
   byId("status").textContent = state.vehicle < 0 ? hint : drawChosen(context, vehicles[state.vehicle], size);

@@ -39,6 +39,7 @@ def survivors(processes):
 def test_ray_stays_on_loopback_and_ctrl_c_leaves_a_plan_and_no_process(tiny, tmp_path):
     process, children = start(tiny, tmp_path, "--time", 600)
     assert sum("VehicleAgent" in " ".join(child.cmdline()) for child in children) == len(tiny.vehicles)
+    assert {child.nice() for child in children} == {process.nice()}
     addresses = {link.laddr.ip for child in (process, *children) for link in child.net_connections()}
     assert {address.removeprefix("::ffff:") for address in addresses} == {"127.0.0.1"}
     os.killpg(process.pid, signal.SIGINT)

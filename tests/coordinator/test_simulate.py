@@ -118,7 +118,7 @@ def test_random_shifts_on_small_terminals_have_no_collision_and_no_deadlock(seed
 
 @pytest.mark.parametrize("seed", seeds(40))
 def test_random_shifts_on_awkward_maps_have_no_collision(seed):
-    instance = random_instance(seed, nodes=16, jobs=4)
+    instance = random_instance(seed)
     try:
         straddle.plan(instance, **QUICK)
         random_shift(instance, seed)
