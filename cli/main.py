@@ -20,7 +20,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.add_typer(solving.app)
+app.registered_commands += solving.app.registered_commands  # these come first in the help
 app.add_typer(importing := typer.Typer(help="Read another tool's file.", no_args_is_help=True), name="import")
 app.add_typer(exporting := typer.Typer(help="Write a result for another tool.", no_args_is_help=True), name="export")
 MOST_FAULTS_SHOWN = 50
