@@ -16,10 +16,10 @@ from ..island_ga.penalties import Penalties
 from ..island_ga.rng import stream
 from ..planning.joint_search import JointSearch
 from ..planning.model import Routes, Terminal
-from ..planning.paths import PathFinder
 from ..planning.planner import Plan, Planner, Stuck
 from ..planning.polish import delays, head_starts, polish
 from ..planning.schedule import Schedule, timed
+from ..planning.travel import Travel
 
 ORDERS_TRIED = 6
 NOISE_MS = 10_000
@@ -48,14 +48,14 @@ class PathPlanner:
     def __init__(self, terminal: Terminal, penalties: Penalties, warm_up: Callable[[], None]) -> None:
         warm_up()
         self._terminal, self._penalties = terminal, penalties
-        self._finder: PathFinder | None = None
+        self._travel = Travel(terminal.guide)
 
     def inherit(self, other: "PathPlanner") -> None:
         """On the same map, the travel times that the planner before has worked out still hold."""
-        parts: Iterable[tuple[Any, Any]] = zip(other._terminal.roads, self._terminal.roads)
-        if other._finder and all(np.array_equal(theirs, ours) for theirs, ours in parts):
-            self._finder = other._finder
-            self._finder.travel.keep_only({job.node(end) for job in self._terminal.instance.jobs for end in (0, 1)})
+        parts: Iterable[tuple[Any, Any]] = zip(other._terminal.guide, self._terminal.guide)
+        if all(np.array_equal(theirs, ours) for theirs, ours in parts):
+            self._travel = other._travel
+            self._travel.keep_only({job.node(end) for job in self._terminal.instance.jobs for end in (0, 1)})
 
     def price(self) -> tuple[Array, float]:
         """What each leg takes on an empty map beyond its first estimate, and the seconds spent on finding out."""
@@ -106,8 +106,7 @@ class PathPlanner:
 
     @cached_property
     def _planner(self) -> Planner:
-        self._finder = self._finder or PathFinder(self._terminal.roads)
-        return Planner(self._terminal, self._finder)
+        return Planner(self._terminal, self._travel)
 
     @cached_property
     def _problem(self) -> JobProblem:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +22,18 @@ STUDY = 'trials = 60\n[[instances]]\ngenerate = "small"\n[[methods]]\nmethod = "
 def start_up(options: Options) -> Rows:
     """What the command `plan --time 5` takes beyond its budget on the generated terminal, its report included."""
     with tempfile.TemporaryDirectory() as scratch:
+        environment = os.environ | {"STRADDLE_CACHE": scratch}
         for name, engine in (("first run, inline", "inline"), ("inline", "inline"), ("ray", "ray")):
             command = [sys.executable, "-m", "straddle", "plan", "-o", "out", "--time", "5", "--engine", engine]
+            run = partial(subprocess.run, command, cwd=scratch, env=environment, check=True, capture_output=True)
             start = time.perf_counter()
-            with peak_memory() as peak:
-                subprocess.run(
-                    command, cwd=scratch, env=os.environ | {"STRADDLE_CACHE": scratch}, check=True, capture_output=True
-                )
-            yield {"run": name, "more seconds": time.perf_counter() - start - 5, "GB": peak[0]}
+            run()
+            row = {"run": name, "more seconds": time.perf_counter() - start - 5, "GB": None}
+            if engine == "ray":  # in a run of its own, since reading the memory of thirty processes takes time
+                with peak_memory() as peak:
+                    run()
+                row["GB"] = peak[0]
+            yield row
 
 
 def messages(options: Options) -> Rows:

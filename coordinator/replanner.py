@@ -8,17 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.errors import Impossible, InputError, check_number
-from ..datasets.instance import Instance, Map
+from ..datasets.instance import Instance
 from ..island_ga.method import Method
 from ..planning.course import Course, Hindrances
 from ..planning.ledger import NEVER, Ledger, Window
 from ..planning.model import Routes, Terminal
 from ..planning.orders import Orders
-from ..planning.outlook import blocked_nodes, outlook, slowed, without
+from ..planning.outlook import Passable, blocked_nodes, outlook, slowed
 from ..planning.planner import Plan
 from ..planning.roads import build_roads
 from ..planning.schedule import timed
-from ..planning.travel import Travel
 from .budget import Budget
 from .engine import Engine
 from .fleet import Fleet
@@ -80,7 +79,7 @@ class Replanner:
     def __init__(self, engine: Engine, fleet: Fleet, instance: Instance, policy: Policy) -> None:
         self._engine, self._fleet, self._policy = engine, fleet, policy
         self.roads = build_roads(instance.map, instance.spec)
-        self._ground: tuple[tuple[list[int], list[int]], Map, Travel] | None = None
+        self._passable = Passable(slowed(instance, policy.noise))
 
     def course(self, orders: list[Orders], window: Window, hindrances: Hindrances) -> Course:
         return Course(self.roads, self._fleet.habits, orders, window, hindrances)
@@ -93,6 +92,7 @@ class Replanner:
         """Gives up the jobs that prove impossible. Returns None if there was nothing to plan, or no plan was found."""
         start, orders = time.perf_counter(), self._fleet.orders()
         blocked = blocked_nodes(ledger.instance, self.roads, [held.stance for held in orders], hindrances)
+        self._block(ledger, hindrances, {node: why for node, (until_ms, why) in blocked.items() if until_ms >= NEVER})
         size = self._policy.jobs_per_vehicle * len(orders)
         while (jobs := ledger.choose(hindrances.now_ms, size)) or _jobs_of(self._fleet.log):
             try:
@@ -103,11 +103,20 @@ class Replanner:
                 course = self.current(ledger, hindrances)
                 if not error.proven and 0 <= course.span(course.times())[1] < NEVER:
                     return None
-                for job in (jobs[k] for k in error.jobs):
-                    ends = range(any(held.stance.load == job for held in orders), 2)
-                    blocks = [blocked.get(ledger.instance.jobs[job].node(end), (0, "")) for end in ends]
-                    ledger.give_up(job, f"{max(blocks)[1]} for good" if max(blocks)[0] >= NEVER else error.cause)
+                for k in error.jobs:
+                    ledger.give_up(jobs[k], error.cause)
         return None
+
+    def _block(self, ledger: Ledger, hindrances: Hindrances, for_good: dict[int, str]) -> None:
+        """Take these nodes off the map, and give up the jobs that end at one, unless a working vehicle is there."""
+        stances, jobs = [held.stance for held in self._fleet.log], ledger.instance.jobs
+        dead = [stance.node for stance, until_ms in zip(stances, hindrances.held_ms) if until_ms >= NEVER]
+        self._passable.block(sorted(for_good), dead)
+        out_of_reach = for_good.keys() - ({stance.node for stance in stances} - set(dead))
+        for job in ledger.unfinished(hindrances.now_ms).tolist() if for_good else ():
+            for node in map(jobs[job].node, range(any(stance.load == job for stance in stances), 2)):
+                if node in out_of_reach:
+                    ledger.give_up(job, f"{for_good[node]} for good")
 
     def _plan(
         self,
@@ -119,14 +128,14 @@ class Replanner:
         start: float,
     ) -> Outcome:
         fleet, run = self._fleet, self._policy.run(number)
-        terminal_map, travel = self._passable(ledger.instance, hindrances, blocked)
-        instance = replace(slowed(ledger.instance, self._policy.noise), map=terminal_map)
-        travel.keep_only({instance.jobs[job].node(end) for job in window.jobs for end in (0, 1)})
+        instance = replace(slowed(ledger.instance, self._policy.noise), map=self._passable.map)
         situation = None
         if number or len(window.jobs) < len(instance.jobs):
             last = len(window.jobs) + len(ledger.book.lost) >= len(ledger.unfinished(hindrances.now_ms))
             instance, situation = outlook(instance, window, fleet.log, hindrances, blocked, last)
-        job = TerminalRun(instance, run, paths=True, situation=situation, travel=travel)
+        goals = {job.node(end) for job in instance.jobs for end in (0, 1)}
+        starts = [v.node for v, until_ms in zip(instance.vehicles, hindrances.held_ms) if until_ms < NEVER]
+        job = TerminalRun(instance, run, paths=True, situation=situation, ground=self._passable.ground(goals, starts))
         same_jobs = _jobs_of(fleet.log) == window.jobs
         kept = best = self._forecast(job.terminal, window, fleet.log, hindrances) if same_jobs else math.inf
         seconds = []
@@ -144,17 +153,6 @@ class Replanner:
         offer(plan)
         before, after = (None if cost == math.inf else round(cost, 3) for cost in (kept, best))
         return Outcome(len(window.jobs), before, after, seconds[0], run)
-
-    def _passable(
-        self, instance: Instance, hindrances: Hindrances, blocked: dict[int, tuple[int, str]]
-    ) -> tuple[Map, Travel]:
-        """The map that plans are made on. It lacks what is blocked for good."""
-        dead = [held.stance.node for held, until_ms in zip(self._fleet.log, hindrances.held_ms) if until_ms >= NEVER]
-        gone = sorted(node for node, (until_ms, _) in blocked.items() if until_ms >= NEVER), dead
-        if self._ground is None or self._ground[0] != gone:
-            terminal_map = without(slowed(instance, self._policy.noise).map, *gone)
-            self._ground = gone, terminal_map, Travel(build_roads(terminal_map, instance.spec))
-        return self._ground[1:]
 
     def _forecast(self, terminal: Terminal, window: Window, orders: list[Orders], hindrances: Hindrances) -> float:
         """The mean cost of the window's jobs under these orders, or infinity if they would never end."""

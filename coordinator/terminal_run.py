@@ -21,7 +21,7 @@ from ..planning.planner import Plan, check_starts
 from ..planning.roads import FAR
 from ..planning.schedule import timed
 from ..planning.situation import Situation
-from ..planning.travel import Travel
+from ..planning.travel import Ground
 from .engine import Engine
 from .fleet import Fleet
 from .paths import Paths
@@ -46,7 +46,7 @@ class TerminalRun:
         *,
         paths: bool,
         situation: Situation | None = None,
-        travel: Travel | None = None,
+        ground: Ground | None = None,
     ) -> None:
         self._instance, self._run, method = instance, run, run.method
         if paths:
@@ -57,7 +57,7 @@ class TerminalRun:
         run.tell("preparing")
         warm_up(jobs="nearest")
         with run.budget.spending("search"):
-            self.terminal = terminal = prepare(instance, paths=paths, situation=situation, travel=travel)
+            self.terminal = terminal = prepare(instance, paths=paths, situation=situation, ground=ground)
             rules = (continued, nearest) if any(terminal.situation.routes) else (nearest,)
             seeds = (timed(terminal.driven, rule(terminal, terminal.driven)) for rule in rules)
             self._seed = min(seeds, key=lambda seed: seed.total).routes

@@ -27,6 +27,11 @@ def to_ms(seconds: float) -> int:
     return round(seconds * 1000)
 
 
+def driving_ms(metres: Any, speed_mps: float) -> Array:
+    """A link's default time: rounded up to the millisecond, but not for an error of floating point."""
+    return np.ceil(metres / speed_mps * 1000 - 1e-6).astype(np.int64)
+
+
 @dataclass(frozen=True)
 class VehicleSpec:
     """What all vehicles have in common, in the units of `instance.toml`."""

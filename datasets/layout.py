@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .instance import Map
-from .read_instance import driving_ms
+from .instance import Map, driving_ms
 
 ROW_PITCH_M, SLOT_PITCH_M = 4.3, 6.4
 LOCK_RADIUS_M = 11.0  # two rows to each side, or one slot ahead and behind

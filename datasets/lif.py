@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from .errors import InputError, check_choice, check_number, listing, suggestion
 from .files import PathLike, staged
-from .instance import VehicleSpec
+from .instance import VehicleSpec, driving_ms
 from .limits import MOST_ROWS, check_limit
-from .read_instance import FARTHEST_M, driving_ms
+from .read_instance import FARTHEST_M
 from .tables import FORMATS, file_names, write_table
 from .text import read_json
 

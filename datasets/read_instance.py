@@ -9,7 +9,20 @@ import numpy as np
 
 from .errors import InputError, check_choice, warn
 from .files import PathLike
-from .instance import EVENTS, NODE_KINDS, STATION_KINDS, Array, Dialect, Handling, Instance, Job, Map, Station, Vehicle
+from .instance import (
+    EVENTS,
+    NODE_KINDS,
+    STATION_KINDS,
+    Array,
+    Dialect,
+    Handling,
+    Instance,
+    Job,
+    Map,
+    Station,
+    Vehicle,
+    driving_ms,
+)
 from .limits import MOST_LINKS_AT_A_NODE, MOST_LOCKS, check_limit, most_rows
 from .rows import Rows, rows_in
 from .settings import Settings
@@ -55,11 +68,6 @@ def with_job(instance: Instance, row: Mapping[str, Any]) -> Instance:
         if any(job.id == jobs[-1].id for job in instance.jobs):
             rows.fault(0, f'there is a job "{jobs[-1].id}" already. Give each job its own id.')
     return replace(instance, jobs=jobs, stations=stations)
-
-
-def driving_ms(metres: Any, speed_mps: float) -> Array:
-    """A link's default time: rounded up to the millisecond, but not for an error of floating point."""
-    return np.ceil(metres / speed_mps * 1000 - 1e-6).astype(np.int64)
 
 
 def _read_map(tables: Source, settings: Settings) -> Map:

@@ -15,7 +15,7 @@ from .repair import Repair, new_repair, repair
 
 NEIGHBOURS = 24
 HEAT = (0.35, 0.22, 0.025)  # in units of the cost of a mean empty leg
-MOVES_PER_PAIR = 400
+MOVES_PER_PAIR = 900
 
 
 class JobProblem:

@@ -11,7 +11,7 @@ from .knots import Knots, find_knots
 from .roads import FAR, Roads, group_starts
 from .situation import Situation
 from .timing import INDEX, Model
-from .travel import Travel, travel_on
+from .travel import Ground, Travel, travel_on
 
 
 class Routes(NamedTuple):
@@ -35,6 +35,7 @@ class Terminal:
 
     instance: Instance
     roads: Roads
+    guide: Roads
     knots: Knots
     situation: Situation
     model: Model  # the job scheduling model of section 3.5
@@ -42,11 +43,12 @@ class Terminal:
 
 
 def prepare(
-    instance: Instance, *, paths: bool = False, situation: Situation | None = None, travel: Travel | None = None
+    instance: Instance, *, paths: bool = False, situation: Situation | None = None, ground: Ground | None = None
 ) -> Terminal:
     """Work out the travel times. Raises `NoPlanError` if it is already plain that the jobs cannot be done."""
     situation = situation or Situation.at_start(instance)
-    travel = travel or travel_on(instance)
+    travel = ground.travel if ground else travel_on(instance)
+    roads, guide = (ground.roads, ground.guide) if ground else (travel.roads, travel.roads)
     events, working = situation.events, np.array([start.works for start in situation.starts])
     knots = find_knots(instance, events, working.sum())
     count, handling = len(events.release_ms), instance.spec.handling_ms
@@ -81,7 +83,7 @@ def prepare(
     if paths:
         ready_ms = situation.restrict(instance, approach)
         driven = model._replace(ready_ms=ready_ms, approach_ms=approach, carry_ms=carry + handling[PICKUP])
-    return Terminal(instance, travel.roads, knots, situation, model, driven)
+    return Terminal(instance, roads, guide, knots, situation, model, driven)
 
 
 def _legs(instance: Instance, travel: Travel, paths: bool) -> tuple[Array, Array, Array, Array]:

@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
-from ..datasets.instance import PICKUP, Instance, Map, Vehicle
+from ..datasets.instance import PICKUP, Instance, Vehicle
 from .course import Hindrances
 from .ledger import NEVER, Window
 from .orders import NONE, Orders, Stance
-from .roads import Roads
+from .roads import Roads, build_roads
 from .situation import Situation, Start
+from .travel import Ground, Travel
 
 
 def slowed(instance: Instance, noise: float) -> Instance:
@@ -34,10 +37,31 @@ def blocked_nodes(
     return {node: (until_ms, why) for until_ms, node, why in sorted(blocks) if until_ms > hindrances.now_ms}
 
 
-def without(terminal: Map, entries: list[int], exits: list[int]) -> Map:
-    """The map without the links that lead into some nodes, and out of some."""
-    gone = np.isin(terminal.links[:, 1], entries) | np.isin(terminal.links[:, 0], exits)
-    return replace(terminal, links=terminal.links[~gone])
+class Passable:
+    """The map that plans are made on. It lacks the links into the nodes that are blocked for good."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.map, self._whole, self._spec = instance.map, instance.map, instance.spec
+        self._travel = self._exact = Travel(build_roads(instance.map, instance.spec))
+        self._gone: tuple[list[int], list[int]] = [], []
+        self._part = np.zeros(len(instance.map.nodes), int)  # nodes of one part can all reach each other
+
+    def block(self, entries: list[int], exits: list[int]) -> None:
+        """Take away the links that lead into some nodes, and out of some."""
+        if (entries, exits) != self._gone:
+            links, self._gone = self._whole.links, (entries, exits)
+            links = links[~np.isin(links[:, 1], entries) & ~np.isin(links[:, 0], exits)]
+            self.map = replace(self._whole, links=links)
+            self._exact = Travel(build_roads(self.map, self._spec))
+            graph = csr_array((np.ones(len(links)), tuple(links[:, :2].T.astype(np.int32))), (len(self._part),) * 2)
+            self._part = connected_components(graph, connection="strong")[1]
+
+    def ground(self, goals: set[int], starts: list[int]) -> Ground:
+        """Unless these places are cut off from each other, the times on the whole map will do, and they are known."""
+        for travel in (self._travel, self._exact):
+            travel.keep_only(goals)
+        connected = len(set(self._part[[*goals, *starts]].tolist())) <= 1
+        return Ground(self._exact.roads, self._travel if connected else self._exact, self._travel.roads)
 
 
 def outlook(

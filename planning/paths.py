@@ -39,9 +39,11 @@ class Leg(NamedTuple):
 class PathFinder:
     """`nuisance` is how much a vehicle standing at each node is in the way. Early vehicles wait where it is low."""
 
-    def __init__(self, roads: Roads, efforts: tuple[tuple[float, int], ...] = EFFORTS) -> None:
+    def __init__(
+        self, roads: Roads, efforts: tuple[tuple[float, int], ...] = EFFORTS, travel: Travel | None = None
+    ) -> None:
         nodes, most = len(roads.first_link) - 1, efforts[-1][1]
-        self.roads, self.travel, self._efforts = roads, Travel(roads), efforts
+        self.roads, self.travel, self._efforts = roads, travel or Travel(roads), efforts
         self.nuisance = np.zeros(nodes)
         self._no_field = np.zeros((nodes, 1), np.int32)
         rows, heap = np.empty((most, 8), np.int64), np.empty((most + 1, 2), np.int64)  # memory is taken only as used

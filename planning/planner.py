@@ -18,6 +18,7 @@ from .slack import Slack, find_slack, new_slack
 from .timeline import Timeline
 from .timing import END, Model, evaluate, new_timing
 from .traffic import Traffic, Ways
+from .travel import Travel
 
 PATIENCE_MS = 5000  # in replanning a failure is cheap, so a vehicle with legs to come needs only a brief refuge
 HANDLING_NUISANCE = 10  # standing beside a place of work is as bad as standing beside so many ways
@@ -70,15 +71,14 @@ def check_starts(instance: Instance, roads: Roads) -> None:
 class Planner:
     """`model` prices each leg as it is driven on an empty map, with the flips of the loaded ones too."""
 
-    def __init__(self, terminal: Terminal, finder: PathFinder | None = None) -> None:
+    def __init__(self, terminal: Terminal, travel: Travel | None = None) -> None:
         check_starts(terminal.instance, terminal.roads)
-        self.instance, self.finder = terminal.instance, finder or PathFinder(terminal.roads)
+        self.instance, self.finder = terminal.instance, PathFinder(terminal.roads, travel=travel)
         self.starts = terminal.situation.starts
         self._in_the_air = {2 * start.load for start in self.starts}  # pickups that have really happened already
         self.empty_map, self.traffic = Reservations(terminal.roads), Traffic(terminal, self.finder)
         self._stay_ms = [time + terminal.roads.accelerate_ms for time in self.instance.spec.handling_ms]
         self._timeline = Timeline(terminal.model)
-        self.finder.nuisance = np.zeros_like(self.finder.nuisance)
         loaded = [self._loaded_leg(job) for job in range(len(self.instance.jobs))]
         self.model = terminal.driven._replace(carry_ms=np.array([leg.begin_ms for leg in loaded], np.int64))
         self.finder.nuisance = _nuisance(terminal.roads, loaded)

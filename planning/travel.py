@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..datasets.instance import Array, Instance
-from ..datasets.read_instance import driving_ms
+from ..datasets.instance import Array, Instance, driving_ms
 from .heap import pop, push
 from .jit import int64, kernel
 from .roads import FAR, Roads, build_roads, needs_stop
@@ -67,6 +66,14 @@ class OpenGround(Travel):
     def between(self, sources: Array, goal: int) -> tuple[Array, Array]:
         metres = np.linalg.norm(self._xy[sources] - self._xy[goal], self._norm, axis=1)
         return np.minimum(driving_ms(metres, self._speed_mps), FAR), np.zeros(len(sources), int)
+
+
+class Ground(NamedTuple):
+    """Where vehicles may drive, and how long that takes. The three differ only when nodes are blocked for good."""
+
+    roads: Roads
+    travel: Travel  # for the search's estimates
+    guide: Roads  # with the blocked nodes too, so that the fields that guide the path search outlast a new block
 
 
 def travel_on(instance: Instance) -> Travel:
