@@ -7,6 +7,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from straddle.datasets.instance import Array
+from straddle.island_ga.tour_problem import greedy_tours
 
 Tours = list[list[int]]
 
@@ -16,7 +17,7 @@ def _whole(distance: Array) -> Array:
 
 
 def or_tools(distance: Array, salesmen: int, objective: str, seconds: float, variant: int) -> Tours:
-    """Guided local search, with its default strength of penalties or a greater one."""
+    """Guided local search, from the greedy tours that we start from, or from its own cheapest insertions."""
     from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 
     index = pywrapcp.RoutingIndexManager(len(distance), salesmen, 0)
@@ -29,11 +30,13 @@ def or_tools(distance: Array, salesmen: int, objective: str, seconds: float, var
     for salesman in range(salesmen if objective == "minsum" else 0):  # an idle salesman is no gain for min-max
         routing.NextVar(routing.Start(salesman)).RemoveValue(routing.End(salesman))
     settings, first = pywrapcp.DefaultRoutingSearchParameters(), routing_enums_pb2.FirstSolutionStrategy
-    settings.first_solution_strategy = first.PATH_CHEAPEST_ARC
-    settings.guided_local_search_lambda_coefficient = 0.1 * 3**variant
+    settings.first_solution_strategy = first.PARALLEL_CHEAPEST_INSERTION
     settings.local_search_metaheuristic = routing_enums_pb2.LocalSearchMetaheuristic.GUIDED_LOCAL_SEARCH
     settings.time_limit.FromMilliseconds(int(seconds * 1000))
-    solution, tours = routing.SolveWithParameters(settings), []
+    routing.CloseModelWithParameters(settings)
+    greedy = [[gene + 1 for gene in genes] for genes in greedy_tours(distance, salesmen, objective == "minmax").lists()]
+    start = None if variant % 2 else routing.ReadAssignmentFromRoutes(greedy, False)
+    solution, tours = routing.SolveFromAssignmentWithParameters(start, settings), []
     for at in map(routing.Start, range(salesmen if solution else 0)):
         tours.append([])
         while not routing.IsEnd(at := solution.Value(routing.NextVar(at))):

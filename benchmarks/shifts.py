@@ -11,7 +11,7 @@ from common import Options, Rows, checked
 import straddle
 
 REPEATABLE: dict[str, Any] = {"generations": 20, "islands": 2, "engine": "inline"}
-JOBS_A_DAY = 7200
+JOBS_A_DAY = 3600
 
 
 def _terminal(options: Options) -> straddle.Instance:
@@ -72,15 +72,15 @@ def repair(options: Options) -> Rows:
 
 
 def day(options: Options) -> Rows:
-    """24 hours on the large map, in which ten yard jobs arrive every two minutes, by quarters of the day."""
+    """24 hours on the large map, in which ten yard jobs arrive every four minutes, by quarters of the day."""
     instance, rng = straddle.generate(jobs=0), random.Random(0)
     pool = straddle.generate(jobs=0, yard=2000, priority=0).jobs
     jobs = (
-        replace(rng.choice(pool), id=f"J{k}", from_tier=None, to_tier=None, known_ms=k // 10 * 120_000)
+        replace(rng.choice(pool), id=f"J{k}", from_tier=None, to_tier=None, known_ms=k // 10 * 240_000)
         for k in range(JOBS_A_DAY)
     )
     instance, memory = replace(instance, jobs=tuple(jobs)), []
-    with straddle.Simulation(instance, noise=0.1, replan_every=0, **REPEATABLE | {"generations": 2}) as run:
+    with straddle.Simulation(instance, noise=0.1, replan_every=0, **REPEATABLE | {"generations": 1}) as run:
         for quarter in range(1, 5):
             run.advance(quarter * 21_600)
             memory.append(psutil.Process().memory_info().rss / 1e6)

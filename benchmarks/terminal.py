@@ -16,8 +16,6 @@ from straddle.island_ga.rng import stream
 from straddle.planning.dispatch import nearest
 from straddle.planning.model import prepare
 
-MOVES = 300_000
-
 
 def schedule(options: Options) -> Rows:
     """Cost, against the reference."""
@@ -49,20 +47,20 @@ def move_times(jobs: int) -> None:
         JobProblem(terminal.model, terminal.knots, new_penalties(instance), genome),
         stream(np.random.default_rng(0)),
     )
-    for _ in range(2):  # the first round gets away from the dispatcher's schedule
+    microseconds = []
+    for moves in (10 * jobs, 400 * jobs, 400 * jobs)[: 1 if jobs > 800 else 3]:  # 8,000 jobs would take long to settle
         start = time.perf_counter()
-        problem.anneal(genome, MOVES, problem.heat[1], problem.heat[2], rng)
-    print((time.perf_counter() - start) / MOVES * 1e6, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+        problem.anneal(genome, moves, problem.heat[1], problem.heat[2], rng)
+        microseconds.append((time.perf_counter() - start) / moves * 1e6)
+    settled = microseconds[2] if microseconds[2:] else 0
+    print(microseconds[0], settled, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 
 
 def scaling(options: Options) -> Rows:
-    """One move of the local search, with ten times the jobs."""
-    before = None
+    """Microseconds for a move of the local search: over the first ten for each job, and once it has settled."""
     for jobs in (80, 800, 8000):
         output = subprocess.run([sys.executable, __file__, str(jobs)], check=True, stdout=subprocess.PIPE).stdout
-        microseconds, gigabytes = map(float, output.split())
-        yield {"jobs": jobs, "µs a move": microseconds, "ratio": before and microseconds / before, "GB": gigabytes}
-        before = microseconds
+        yield {"jobs": jobs} | dict(zip(("at first", "settled", "GB"), map(float, output.split())))
 
 
 BENCHMARKS = (schedule, cp_sat, scaling)

@@ -1,5 +1,7 @@
 """The program, and the commands that do not search. Each is a thin call into the function of the same name."""
 
+import atexit
+import gc
 import sys
 import warnings
 from pathlib import Path
@@ -24,6 +26,7 @@ app.registered_commands += solving.app.registered_commands  # these come first i
 app.add_typer(importing := typer.Typer(help="Read another tool's file.", no_args_is_help=True), name="import")
 app.add_typer(exporting := typer.Typer(help="Write a result for another tool.", no_args_is_help=True), name="export")
 MOST_FAULTS_SHOWN = 50
+GC_THRESHOLD = 100_000  # by default the collector runs so often that it slows the large imports
 
 
 @app.command()
@@ -100,6 +103,8 @@ def vda5050(
 
 
 def main() -> None:
+    gc.set_threshold(GC_THRESHOLD)
+    atexit.register(gc.freeze)  # spares a last sweep over all that was imported
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")  # a terminal may lack the letters of an id
     with warnings.catch_warnings(action="default", category=InputWarning):

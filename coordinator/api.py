@@ -1,5 +1,6 @@
 """The functions behind the commands `plan`, `schedule`, `verify` and `mtsp`."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -188,8 +189,10 @@ def _solve(
         check_writable(folder)
     run.keep_checkpoints(folder, {"instance": instance, "command": paths}, resume)
     job = TerminalRun(instance, run, paths=paths)
-    with open_engine(engine, address) if paths or job.evolves else open_engine("inline") as opened:
+    needed = open_engine(engine, address) if paths or job.evolves else open_engine("inline")
+    with ThreadPoolExecutor(1) as writer, needed as opened:  # the result is written while the engine shuts down
         result = job.plan(opened) if paths else job.schedule(opened)
-        result = save(instance, result, folder, format, job.terminal, keep_instance)
+        saved = writer.submit(save, instance, result, folder, format, job.terminal, keep_instance)
+    result = saved.result()
     run.finish()
     return result
