@@ -45,7 +45,9 @@ def fingerprint(value: Any) -> str:
 def _digestible(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return hashlib.sha256(np.ascontiguousarray(value).reshape(-1).data).hexdigest()
-    return vars(value) if is_dataclass(value) else getattr(value, "__name__", type(value).__name__)
+    if is_dataclass(value):  # 0 from Python and 0.0 from the command line are the same setting
+        return {name: int(v) if isinstance(v, float) and v.is_integer() else v for name, v in vars(value).items()}
+    return getattr(value, "__name__", type(value).__name__)
 
 
 class Checkpoint:

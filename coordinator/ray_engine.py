@@ -32,7 +32,8 @@ _QUIET = {
     "RAY_USAGE_STATS_REPORT_URL": "off",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
-    "PYTHONBREAKPOINT": "",  # Ray sets it for good otherwise
+    "PYTHONBREAKPOINT": "",  # Ray sets this and the next for good otherwise
+    "RAY_CLIENT_MODE": "0",
 }
 _END_WITH_PARENT = {"RAY_gcs_rpc_server_reconnect_timeout_s": "10"}  # if we are killed, agents try a minute otherwise
 _FULL_SHARE = {"RAY_worker_niceness": "0"}  # by default, any other busy program starves the actors
@@ -42,7 +43,7 @@ _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 class RayEngine:
     def __init__(self, ray: Any) -> None:
         self._ray, self._recipes, self._living = ray, dict[Any, Any](), dict[Any, list[Any]]()
-        self.cpus = max(1, int(ray.cluster_resources().get("CPU", 1)))
+        self.cpus = len(self._places())
 
     def spawn(self, recipe: partial[Any], copies: int = 1) -> list[Any]:
         """The recipe, with the map in it, goes to the object store once for all copies."""

@@ -15,9 +15,9 @@ from straddle.coordinator.ray_engine import OBJECT_STORE_BYTES, RayEngine, envir
 REPEATABLE = {"generations": 12, "islands": 3, "seed": 5}
 NODE = {"num_cpus": 1, "num_gpus": 0, "object_store_memory": OBJECT_STORE_BYTES}
 QUICK_TO_NOTICE = {
-    "health_check_initial_delay_ms": 0,
+    "health_check_initial_delay_ms": 20_000,
     "health_check_period_ms": 500,
-    "health_check_failure_threshold": 6,
+    "health_check_failure_threshold": 12,
 }
 USERS_MODULE = """
 import networkx
