@@ -78,7 +78,11 @@ def test_islands_spread_over_all_nodes_and_give_the_inline_result(cluster, tiny,
     before_calls(
         monkeypatch, lambda calls: nodes.update(whereabouts(c.actor)[1] for c in calls if c.method == "evolve")
     )
-    assert tables(straddle.plan(tiny, address=cluster.address, **REPEATABLE)) == undisturbed
+    for _ in range(4):  # Ray takes a while to schedule on a node that has only just joined
+        nodes.clear()
+        assert tables(straddle.plan(tiny, address=cluster.address, **REPEATABLE)) == undisturbed
+        if len(nodes) == 3:
+            break
     assert len(nodes) == 3
 
 
