@@ -9,6 +9,14 @@ from ..datasets.result import Result, result_table
 from ..planning.orders import Visit
 
 
+def visit_rows(instance: Instance, trajectories: Iterable[Sequence[Visit]]) -> list[tuple[Any, ...]]:
+    return [
+        (vehicle.id, instance.map.nodes[node], arrive / 1000, None if depart is None else depart / 1000)
+        for vehicle, trajectory in zip(instance.vehicles, trajectories)
+        for node, arrive, depart in trajectory
+    ]
+
+
 def result_of(
     instance: Instance,
     work: Iterable[tuple[int, int, int, int]],
@@ -21,10 +29,6 @@ def result_of(
     for number, vehicle, pickup_ms, begin_ms in sorted(work):
         job, times = instance.jobs[number], (pickup_ms / 1000, (begin_ms + setdown_ms) / 1000)
         jobs.append((job.id, instance.vehicles[vehicle].id, name[job.origin], name[job.destination], *times))
-    visits = [
-        (vehicle.id, name[node], arrive / 1000, None if depart is None else depart / 1000)
-        for vehicle, trajectory in zip(instance.vehicles, trajectories or ())
-        for node, arrive, depart in trajectory
-    ]
+    visits = visit_rows(instance, trajectories or ())
     tables = {table: result_table(table, rows) for table, rows in {"trajectories": visits, **logs}.items() if rows}
     return Result(result_table("schedule", jobs), **tables, summary=summary | {"straddle": version("straddle")})

@@ -24,6 +24,7 @@ from .budget import Budget, budget_of
 from .checkpoint import open_checkpoint
 from .engine import check_engine, open_engine
 from .replanner import Policy
+from .results import visit_rows
 from .run import Progress
 from .shift import Shift
 
@@ -164,13 +165,8 @@ class Simulation:
     def reservations(self) -> pa.Table:
         """The visits that the vehicle actors still hold, at their planned times, as a table of trajectories."""
         self._open().catch_up()
-        name, held = self.instance.map.nodes, self._shift.fleet.orders()
-        rows = [
-            (vehicle.id, name[node], arrive / 1000, None if depart is None else depart / 1000)
-            for vehicle, orders in zip(self.instance.vehicles, held)
-            for node, arrive, depart in orders.trajectory
-        ]
-        return result_table("trajectories", rows)
+        held = (orders.trajectory for orders in self._shift.fleet.orders())
+        return result_table("trajectories", visit_rows(self.instance, held))
 
     def finish(self) -> Result:
         """Drive until nothing more can happen, and return all that was driven."""

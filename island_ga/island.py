@@ -38,6 +38,7 @@ class Trainee:
     done: float = 0.0  # the share of its run
     source: int = -1  # the island that its migrant parent came from, if it has one
     migrant_cost: float = 0.0
+    slant: int = 0  # the seed of its `Slant`
 
 
 @dataclass

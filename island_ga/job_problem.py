@@ -5,17 +5,21 @@ import numpy as np
 from ..datasets.instance import Array
 from ..planning.jit import kernel
 from ..planning.knots import Knots
+from ..planning.retiming import new_ripple
 from ..planning.roads import FAR
 from ..planning.slack import new_slack
-from ..planning.timing import TRAVEL, VEHICLE_WAIT, Model, link_routes, list_routes, new_timing
+from ..planning.timing import TRAVEL, VEHICLE_WAIT, Model, Timing, evaluate, link_routes, list_routes, new_timing
 from .job_moves import new_current
-from .job_search import Work, anneal, fitness
-from .penalties import Penalties
+from .job_search import Work, anneal
+from .penalties import Penalties, penalty
+from .problem import TRUE, Slant
 from .repair import Repair, new_repair, repair
+from .slant import slanted
 
-NEIGHBOURS = 24
-HEAT = (0.35, 0.22, 0.025)  # in units of the cost of a mean empty leg
-MOVES_PER_PAIR = 900
+NEIGHBOURS = 32
+HEAT = (0.5, 0.25, 0.035)  # in units of the cost of a mean empty leg
+LEEWAY = 0.2  # in the same units
+MOVES_PER_PAIR = 400
 
 
 class JobProblem:
@@ -28,12 +32,14 @@ class JobProblem:
         nearest = [np.argsort(times, kind="stable")[:NEIGHBOURS].copy() for times in model.approach_ms.T]
         neighbours = np.array(nearest, np.int32).reshape(self.genes, min(NEIGHBOURS, len(seed)))
         penalties = penalties._replace(owner=penalties.owner.copy())  # scratch space, which threads must not share
-        self._work = Work(new_current(model, neighbours), new_timing(model), new_slack(model), penalties)
         self._repair = new_repair(knots, self.routes)
         sample = model.approach_ms[: self.genes].reshape(-1)[:: 1 + 2 * (model.approach_ms.size // 200_000)]
         leg_s = max(sample[sample < FAR].mean(), 1) / 1000 if (sample < FAR).any() else 1
         scale = leg_s * (max(model.weights[TRAVEL], model.weights[VEHICLE_WAIT]) or model.weights.max() or 1)
         self.heat = (HEAT[0] * scale, HEAT[1] * scale, HEAT[2] * scale)
+        current = new_current(model, neighbours)
+        scratch = new_timing(model), new_slack(model), new_ripple(model), penalties, current.after.copy()
+        self._work = Work(current, *scratch, LEEWAY * scale)
         self.moves_per_child = MOVES_PER_PAIR * self.genes**2
 
     def expect_delays(self, delay_ms: Array) -> None:
@@ -42,9 +48,17 @@ class JobProblem:
     def score(self, genomes: Array, slots: Array, costs: Array) -> None:
         _score(self.model, self._knots, self._work, self._repair, genomes, slots, costs)
 
-    def anneal(self, genome: Array, moves: int, hot: float, cold: float, rng: Array) -> tuple[Array, float]:
+    def anneal(self, genome: Array, moves: int, hot: float, cold: float, rng: Array, slant: Slant = TRUE) -> Array:
         best = genome.copy()
-        return best, anneal(self.model, self._work, genome, best, moves, hot, cold, rng)
+        anneal(slanted(self.model, slant), self._work, genome, best, moves, hot, cold, rng)
+        return best
+
+
+@kernel
+def fitness(model: Model, after: Array, timing: Timing, penalties: Penalties) -> float:
+    """The cost and the penalties."""
+    cost = evaluate(model, after, timing)
+    return cost if cost == np.inf else cost + penalty(penalties, after, timing.time_ms, model.setdown_ms)
 
 
 @kernel

@@ -1,115 +1,167 @@
-"""Local search on a schedule: simulated annealing, in which only moves with a promising estimate are evaluated."""
+"""Local search on a schedule: simulated annealing, in which only moves with a promising estimate are timed.
+
+It minimises the model's `price` for each event's time, what the links between jobs cost, and an *unseen* part that
+estimates leave out: the makespan and the penalties. With the model's own prices, that is the fitness plus a constant.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..datasets.instance import Array
-from ..planning.jit import helper, int64, kernel
+from ..planning.jit import helper, kernel
+from ..planning.retiming import Ripple, free_ms, reprice, retime, undo
 from ..planning.slack import Slack, find_slack
-from ..planning.timing import END, MAKESPAN, Model, Timing, evaluate, link_routes, list_routes
-from .job_moves import Current, draw_anchor, draw_lengths, estimate_route, exchange, run_end
+from ..planning.timing import END, MAKESPAN, TRAVEL, VEHICLE_WAIT, Model, Timing, evaluate, link_routes, list_routes
+from .job_draws import draw_move
+from .job_estimates import estimate_move
+from .job_moves import Current, Move, exchange, follow_route, restore, successors
 from .penalties import Penalties, penalty
-from .rng import allowed_rise, below
+from .rng import allowed_rise
+
+ROUNDING_S = 1e-6  # a smaller gain is an error of adding up
 
 
 class Work(NamedTuple):
     current: Current
     timing: Timing
     slack: Slack
+    ripple: Ripple
     penalties: Penalties
+    best_after: Array
+    leeway: float  # by how much more than the whole move may cost, a part of it may
 
 
 @kernel
-def fitness(model: Model, after: Array, timing: Timing, penalties: Penalties) -> float:
-    """What the search minimises: the cost and the penalties."""
-    cost = evaluate(model, after, timing)
-    return cost if cost == np.inf else cost + penalty(penalties, after, timing.time_ms, model.setdown_ms)
+def _unseen(model: Model, after: Array, timing: Timing, penalties: Penalties) -> float:
+    makespan = 0
+    for job in range(len(model.carry_ms) if model.weights[MAKESPAN] else 0):
+        makespan = max(makespan, free_ms(model, timing, job))
+    return model.weights[MAKESPAN] * makespan / 1000 + penalty(penalties, after, timing.time_ms, model.setdown_ms)
+
+
+@helper
+def _link_cost(model: Model, timing: Timing, place: int, job: int) -> float:
+    """A vehicle is paid as waiting until its route ends, and is paid the difference while it travels."""
+    on_duty = model.weights[VEHICLE_WAIT]
+    if job == END:
+        return on_duty * free_ms(model, timing, place) / 1000
+    return (model.weights[TRAVEL] - on_duty) * model.empty_ms[place, job] / 1000
 
 
 @kernel
-def _stand_at(model: Model, current: Current, timing: Timing, slack: Slack, cost: float) -> float:
-    """Make the schedule that was just evaluated the current one.
+def _seen_in_full(model: Model, after: Array, timing: Timing) -> float:
+    """Time the whole schedule, and price its events and links."""
+    if evaluate(model, after, timing) == np.inf:
+        return np.inf
+    total = 0.0
+    for event in range(len(model.price)):
+        total += model.price[event] * timing.time_ms[event] / 1000
+    for place in range(len(after)):
+        total += _link_cost(model, timing, place, after[place])
+    return total
 
-    Returns the part of its `cost` that estimates do not see, and any move might gain: the penalties and the makespan.
-    """
-    jobs = len(model.carry_ms)
+
+@kernel
+def _stand_at(model: Model, current: Current, timing: Timing, slack: Slack) -> None:
+    """Make the schedule that was just timed in full the current one."""
     find_slack(model, current.after, timing, slack)
-    for event in range(2 * jobs):
-        current.time_ms[event], current.allowed_ms[event] = timing.time_ms[event], timing.allowed_ms[event]
-    for vehicle in range(len(current.last)):
-        place = jobs + vehicle
-        current.owner[place], current.free_ms[place] = vehicle, model.ready_ms[vehicle]
-        while current.after[place] != END:
-            job = int64(current.after[place])
-            current.before[job], current.owner[job], current.rank[job] = place, vehicle, current.rank[place] + 1
-            current.free_ms[job], place = timing.time_ms[2 * job + 1] + model.setdown_ms, job
-        current.last[vehicle] = place
-    for part in range(MAKESPAN):
-        cost -= model.weights[part] * timing.parts[part] / 1000
-    return cost
+    for place in range(len(current.after)):
+        current.free_ms[place] = free_ms(model, timing, place)
+    for vehicle in range(len(current.size)):
+        follow_route(current, len(model.carry_ms) + vehicle)
 
 
 @helper
-def _estimate(
-    model: Model, current: Current, slack: Slack, a: int, a_rest: int, b: int, b_rest: int, limit: float
-) -> float:
-    """The change in cost, in seconds, of the exchange that was just made after the places `a` and `b`.
-
-    Most moves are hopeless, so a first look stops where the routes go on as before.
-    Only below `limit` is there a second.
-    """
-    one_route, estimate = current.owner[a] == current.owner[b], 0.0
-    if one_route and current.rank[b] < current.rank[a]:
-        a, b_rest = b, a_rest
-    for look in range(2):
-        total, worst = 0.0, 0.0
-        for side in range(1 if one_route else 2):
-            place, rest = b if side else a, b_rest if side or one_route else a_rest
-            change, late = estimate_route(model, current, slack, place, rest, look == 0)
-            total, worst = total + change, max(worst, late)
-        estimate = (total + worst) / 1000
-        if estimate >= limit:
-            break
-    return estimate
+def _step_on(model: Model, work: Work, move: Move) -> None:
+    """Make the schedule that was just retimed the current one."""
+    current, ripple = work.current, work.ripple
+    reprice(model, current.after, current.before, work.timing, work.slack, ripple, move)
+    for row in range(ripple.logged[0]):
+        job = ripple.log[row, 0] >> 1
+        if job < len(model.carry_ms):
+            current.free_ms[job] = free_ms(model, work.timing, job)
+    for run in range(1 if current.owner[move[0]] == current.owner[move[2]] else 2):
+        follow_route(current, move[2 * run])
 
 
 @helper
-def _overlap(current: Current, a: int, a_end: int, b: int, b_end: int) -> bool:
-    """Whether two runs of one route share a job or a link, so that they cannot change places."""
-    rank = current.rank
-    return current.owner[a] == current.owner[b] and rank[a] <= rank[b_end] and rank[b] <= rank[a_end]
+def _link_back(current: Current, move: Move) -> None:
+    for place in move:
+        if current.after[place] != END:
+            current.before[current.after[place]] = place
+
+
+@helper
+def _relinking_cost(model: Model, after: Array, timing: Timing, move: Move, old: Move) -> float:
+    change = 0.0
+    for link in range(4):
+        place = move[link]
+        if link & 1 == 0 or place != move[link - 1]:  # an empty run has one link, not two
+            change += _link_cost(model, timing, place, after[place]) - _link_cost(model, timing, place, old[link])
+    return change
+
+
+@helper
+def _settle(
+    model: Model, work: Work, move: Move, old: Move, seen: float, unseen: float, allowance: float
+) -> tuple[float, float]:
+    """Time the move that was just made, and keep it or take it back. Returns the two parts of the cost after that."""
+    current, timing, after = work.current, work.timing, work.current.after
+    _link_back(current, move)
+    links = _relinking_cost(model, after, timing, move, old)
+    delays = retime(model, after, current.before, timing, work.ripple, move)
+    in_full = np.isnan(delays)
+    new_seen = _seen_in_full(model, after, timing) if in_full else seen + links + delays
+    new_unseen = _unseen(model, after, timing, work.penalties) if new_seen < np.inf else unseen
+    if new_seen + new_unseen < seen + unseen + allowance:
+        if in_full:
+            _stand_at(model, current, timing, work.slack)
+        else:
+            _step_on(model, work, move)
+        return new_seen, new_unseen
+    restore(after, move, old)
+    _link_back(current, move)
+    if in_full:
+        evaluate(model, after, timing)
+    else:
+        undo(timing, work.ripple)
+    return seen, unseen
+
+
+@helper
+def _copy(source: Array, target: Array) -> None:
+    for place in range(len(source)):
+        target[place] = source[place]
 
 
 @kernel
 def anneal(
     model: Model, work: Work, genome: Array, best: Array, moves: int, hot: float, cold: float, rng: Array
-) -> float:
-    """Move `genome` while the temperature falls from `hot` to `cold`. Returns the cost of the `best` that it met."""
-    current, after, jobs = work.current, work.current.after, len(model.carry_ms)
+) -> None:
+    """Move `genome` while the temperature falls from `hot` to `cold`, and keep the `best` that it meets."""
+    current, timing, after, jobs = work.current, work.timing, work.current.after, len(model.carry_ms)
     link_routes(genome[:jobs], genome[jobs:], after)
-    cost = best_cost = fitness(model, after, work.timing, work.penalties)
-    unseen = _stand_at(model, current, work.timing, work.slack, cost)
+    seen, unseen = _seen_in_full(model, after, timing), _unseen(model, after, timing, work.penalties)
+    least = seen + unseen
+    _stand_at(model, current, timing, work.slack)
+    _copy(after, work.best_after)
     temperature, cooling = hot, (cold / hot) ** (1 / moves)
     for _ in range(moves):
         temperature *= cooling
-        job = below(rng, jobs)
-        a, b = int64(current.before[job]), draw_anchor(model, current, job, rng)
-        a_length, b_length = draw_lengths(rng)
-        a_end, b_end = run_end(current, a, a_length), run_end(current, b, b_length)
-        if _overlap(current, a, a_end, b, b_end):
-            continue
-        b_first, a_rest, b_rest = after[b], int64(after[a_end]), int64(after[b_end])
-        exchange(after, a, a_end, b, b_end)
         allowance = allowed_rise(temperature, rng)
-        estimate = _estimate(model, current, work.slack, a, a_rest, b, b_rest, allowance + unseen) - unseen
-        trial = fitness(model, after, work.timing, work.penalties) if estimate < allowance else np.inf
-        if trial < cost + allowance:
-            cost, unseen = trial, _stand_at(model, current, work.timing, work.slack, trial)
-            if cost < best_cost:
-                best_cost = cost
-                list_routes(after, best[:jobs], best[jobs:])
-        else:
-            after[a], after[b], after[a_end], after[b_end] = job, b_first, a_rest, b_rest
+        limit = allowance + unseen  # any move might gain all that is unseen
+        move = draw_move(model, current, timing, work.slack, limit + work.leeway, rng)
+        if move[0] < 0:
+            continue
+        old = successors(after, move)
+        exchange(after, move, old)
+        if estimate_move(model, current, timing, work.slack, move, old, limit) >= limit:
+            restore(after, move, old)
+            continue
+        seen, unseen = _settle(model, work, move, old, seen, unseen, allowance)
+        if seen + unseen < least - ROUNDING_S:
+            least = seen + unseen
+            _copy(after, work.best_after)
     list_routes(after, genome[:jobs], genome[jobs:])
-    return best_cost
+    list_routes(work.best_after, best[:jobs], best[jobs:])

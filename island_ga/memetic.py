@@ -13,12 +13,14 @@ from .chromosome import cross_with
 from .crossover import matched_tcx
 from .island import Epoch, Island, Migrant, Migration, Trainee
 from .method import Method
-from .problem import Problem
+from .problem import Problem, Slant
 from .rng import stream
 
 MOVES_PER_GENERATION = 30_000
 POPULATION = 4
 FOUNDERS = 2
+CLONES = 0.5  # the share of children that are an elite annealed anew
+CLONE_START = (0.1, 0.7)  # how far into a child's cooling such a one begins
 CHILDREN = 2  # of a migrant and an island's first member
 NEAR = 0.1  # two genomes that differ in less than this share of their links compete for one place
 
@@ -63,11 +65,13 @@ class Memetic:
         return rows, costs
 
     def _conceive(self, island: Island, migrants: list[Migrant], generator: np.random.Generator) -> Trainee:
-        """A founder while there is room. Then a child of a migrant and an elite, or of two elites."""
-        problem, (hot, warm, _) = self._problem, self._problem.heat
+        """A founder while there is room. Then an elite's clone, or its child with a migrant or another elite."""
+        problem, (hot, warm, _), slant = self._problem, self._problem.heat, int(generator.integers(1 << 31))
         if len(island.genomes) < FOUNDERS:
-            return Trainee(problem.seed.copy(), problem.seed, hot)
+            return Trainee(problem.seed.copy(), problem.seed, hot, slant=slant if len(island.genomes) else 0)
         mother, father = island.genomes[np.sort(generator.choice(len(island.genomes), 2, replace=False))]
+        if generator.random() < CLONES:
+            return Trainee(mother.copy(), mother, warm, generator.uniform(*CLONE_START), slant=slant)
         source, migrant_cost = -1, 0.0
         if migrants and generator.random() < 0.5:
             source, father, migrant_cost = migrants.pop(0)
@@ -77,9 +81,7 @@ class Memetic:
         else:
             child = matched_tcx(parents[0], parents[1], problem.genes, problem.least, generator)
         child = self._scored([child])[0][0]
-        return Trainee(
-            child.copy(), child, warm * generator.uniform(0.5, 1.5), source=source, migrant_cost=migrant_cost
-        )
+        return Trainee(child.copy(), child, warm * generator.uniform(0.5, 1.5), 0.0, source, migrant_cost, slant)
 
     def _join(self, trainee: Trainee, migrant: Migrant, generator: np.random.Generator) -> Migration:
         """While the first member is still being made, a migrant and its children with that one compete to go on."""
@@ -99,7 +101,8 @@ class Memetic:
         done = min(1.0, trainee.done + max(moves / problem.moves_per_child, share * (1 - trainee.done)))
         start, end = (trainee.hot * (cold / trainee.hot) ** point for point in (trainee.done, done))
         finished = done > 1 - 1e-9
-        best, _ = problem.anneal(trainee.genome, moves, start, end / 20 if finished else end, rng)
+        slant = Slant(trainee.slant, done)
+        best = problem.anneal(trainee.genome, moves, start, end / 20 if finished else end, rng, slant)
         both, costs = self._scored([trainee.best, best])
         trainee.best, trainee.done = both[costs.argmin()], done
         if finished:

@@ -40,10 +40,10 @@ class SteadyState:
         for _ in epoch.generations():
             self._breed(pool, ranking, children, rng, generator)
             self._problem.score(pool, children, costs)
-            for slot in children if self._method.hill_climbing else ():
-                pool[slot], costs[slot] = self._problem.anneal(
-                    pool[slot], self._method.hill_climbing, FROZEN, FROZEN, rng
-                )
+            if self._method.hill_climbing:
+                for slot in children:
+                    pool[slot] = self._problem.anneal(pool[slot], self._method.hill_climbing, FROZEN, FROZEN, rng)
+                self._problem.score(pool, children, costs)
             _replace(ranking, costs, size, self._brood)
             generations += 1
         generations += island.generations if island else 0

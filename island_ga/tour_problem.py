@@ -6,6 +6,7 @@ from ..datasets.instance import Array
 from ..planning.jit import index, kernel
 from ..planning.model import Routes
 from .chromosome import genome_of
+from .problem import TRUE, Slant
 from .tour_moves import HOME, new_tours
 from .tour_search import anneal
 
@@ -34,9 +35,10 @@ class TourProblem:
     def score(self, genomes: Array, slots: Array, costs: Array) -> None:
         _score(self._tours.distance, self._longest, genomes, slots, costs)
 
-    def anneal(self, genome: Array, moves: int, hot: float, cold: float, rng: Array) -> tuple[Array, float]:
+    def anneal(self, genome: Array, moves: int, hot: float, cold: float, rng: Array, slant: Slant = TRUE) -> Array:
         best, blur = genome.copy(), float(self.routes * self._longest)
-        return best, anneal(self._tours, self._weights, blur, genome, best, moves, hot, cold, rng)
+        anneal(self._tours, self._weights, blur, genome, best, moves, hot, cold, rng)
+        return best
 
 
 def greedy_tours(distance: Array, salesmen: int, in_turn: bool) -> Routes:

@@ -103,8 +103,8 @@ def anneal(
     hot: float,
     cold: float,
     rng: Array,
-) -> float:
-    """Move `genome` while the temperature falls from `hot` to `cold`. Returns the cost of the `best` that it met.
+) -> None:
+    """Move `genome` while the temperature falls from `hot` to `cold`, and keep the `best` that it meets.
 
     A `blur` of 0 asks for the least total length; otherwise it is the smooth maximum's softness for each degree.
     """
@@ -144,4 +144,3 @@ def anneal(
                 best_cost = longest if blur else total
                 _store(tours, best)
     _store(tours, genome)
-    return best_cost

@@ -21,6 +21,13 @@ class Events:
     def not_before(self, event: int, time_ms: int) -> None:
         self.release_ms[event] = max(self.release_ms[event], time_ms)
 
+    def waits_for(self) -> list[list[tuple[int, int]]]:
+        """For each event, those that it waits for, each with its lag."""
+        earlier: list[list[tuple[int, int]]] = [[] for _ in self.release_ms]
+        for before, after, lag_ms in self.arcs:
+            earlier[after].append((before, lag_ms))
+        return earlier
+
 
 def build_events(instance: Instance) -> Events:
     handling = instance.spec.handling_ms

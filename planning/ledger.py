@@ -39,9 +39,7 @@ class Ledger:
         self.instance, self.rules = instance, build_events(instance)
         count, jobs = len(self.rules.release_ms), instance.jobs
         self.book = book or Book(np.full(count, NONE), np.zeros(count, np.int64))
-        self._before: list[list[tuple[int, int]]] = [[] for _ in range(count)]
-        for before, after, lag_ms in self.rules.arcs:
-            self._before[after].append((before, lag_ms))
+        self._before = self.rules.waits_for()
         self._station_of = {job: number for number, station in enumerate(instance.stations) for job in station.jobs}
         self._known_ms = np.array([job.known_ms for job in jobs], np.int64)
         self._due_ms = np.array([self.rules.due_ms.get(k, job.release_ms) for k, job in enumerate(jobs)], np.int64)
@@ -133,6 +131,7 @@ class Ledger:
     def _add_turns(self, number: int, now_ms: int, local: dict[int, int], events: Events) -> None:
         """Add the station's turns as far as the window's jobs decide them, and price the last."""
         station, turns, last = self.instance.stations[number], self.rules.turns[number], []
+        events.turns.append([])
         for k in range(self._next_turn(number, now_ms), len(turns)):
             decided = all(self._done(before) or before in local for before, _ in self._before[turns[k]])
             if station.buffers and decided and self.book.postponed_ms[turns[k]] < NEVER:
@@ -140,6 +139,7 @@ class Ledger:
                 events.release_ms.append(0)
             if turns[k] not in local:
                 break
+            events.turns[-1].append(local[turns[k]])
             last = [(local[turns[k]], self.rules.due_ms[station.jobs[k]], station.is_crane)]
         events.last_turns += last
 

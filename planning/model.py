@@ -55,25 +55,33 @@ def prepare(
     empty, loaded, approach, carry = _legs(instance, travel, paths)
     _check_reach(instance, empty[len(instance.jobs) :][working].min(axis=0, initial=FAR), loaded)
     arcs = np.array(sorted(events.arcs), np.int64).reshape(-1, 3)
+    entries = arcs[np.argsort(arcs[:, 1], kind="stable")]
     last_turns = np.array(events.last_turns, np.int64).reshape(-1, 3)
     priority = np.array([index for index, job in enumerate(instance.jobs) if job.priority], np.int32)
     weights, price = instance.weights, np.zeros(count)
     price[2 * priority + SETDOWN] = weights.priority_finish
-    np.add.at(price, last_turns[:, 0], np.where(last_turns[:, 2], weights.crane_wait, weights.truck_wait))
+    turn_price, is_last_turn = np.zeros(count), np.isin(np.arange(count), last_turns[:, 0])
+    for turns, (_, _, is_crane) in zip(filter(None, events.turns), events.last_turns, strict=True):
+        turn_price[turns] = weights.crane_wait if is_crane else weights.truck_wait
     model = Model(
         release_ms=np.array(events.release_ms, np.int64),
         first_arc=group_starts(arcs[:, 0], count).astype(INDEX),
         later=arcs[:, 1].astype(INDEX),
         lag_ms=arcs[:, 2].copy(),
         waits_for=np.bincount(arcs[:, 1], minlength=count).astype(np.int32),
+        first_entry=group_starts(entries[:, 1], count).astype(INDEX),
+        earlier=entries[:, 0].astype(INDEX),
+        entry_lag_ms=entries[:, 2].copy(),
         ready_ms=np.array([vehicle.ready_ms for vehicle in instance.vehicles], np.int64),
         empty_ms=empty,
         approach_ms=empty,
         carry_ms=loaded + handling[PICKUP],
         delay_ms=np.zeros(2 * len(instance.jobs), np.int64),
         last_turns=last_turns,
+        is_last_turn=is_last_turn,
+        turn_price=turn_price,
         priority=priority,
-        price=price,
+        price=price + turn_price * is_last_turn,
         weights=np.array(astuple(weights), np.float64),
         loaded_ms=int(loaded.sum()),
         pickup_ms=handling[PICKUP],

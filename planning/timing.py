@@ -25,12 +25,17 @@ class Model(NamedTuple):
     later: Array  # the event that each arc leads to; arcs are sorted by the event that they leave
     lag_ms: Array
     waits_for: Array  # how many arcs end at each event
+    first_entry: Array
+    earlier: Array  # the event that each arc leaves, with the arcs sorted by the event that they lead to
+    entry_lag_ms: Array
     ready_ms: Array  # for each vehicle
     empty_ms: Array  # [place, job]: the shortest time to the job's pickup, which counts as travel
     approach_ms: Array  # [place, job]: the time that this leg takes
     carry_ms: Array  # from the beginning of a job's pickup to the beginning of its set-down
     delay_ms: Array  # what traffic is expected to add to the leg that ends at each event
     last_turns: Array  # rows of (event, its time if the station never waits, is a crane)
+    is_last_turn: Array  # for each event
+    turn_price: Array  # for each event that is a station's turn: the weight of that station's waiting
     priority: Array  # the jobs that have it
     price: Array  # what a millisecond's delay of each event costs by itself
     weights: Array  # in the order of PARTS

@@ -55,9 +55,7 @@ class _Chains:
     def __init__(self, times: Timetable, roads: Roads, incidents: list[dict[str, Any]]) -> None:
         self._times, self._instance, self._incidents = times, times.instance, incidents
         self._rules = rules = build_events(instance := times.instance)
-        self._before: list[list[tuple[int, int]]] = [[] for _ in rules.release_ms]
-        for before, after, lag_ms in rules.arcs:
-            self._before[after].append((before, lag_ms))
+        self._before = rules.waits_for()
         self._time_ms = times.begin_ms + [0] * (len(rules.release_ms) - len(times.begin_ms))
         for turn in range(len(times.begin_ms), len(self._time_ms)):
             self._time_ms[turn] = self._allowed(turn)[0]

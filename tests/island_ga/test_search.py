@@ -4,7 +4,7 @@ from itertools import combinations, pairwise, permutations
 import networkx as nx
 import numpy as np
 import pytest
-from cases import QUICK, drawn, random_cities, random_instance
+from cases import QUICK, drawn, random_cities, random_instance, seeds
 
 import straddle
 from straddle import Method
@@ -13,7 +13,9 @@ from straddle.island_ga.chromosome import random_genome, routes_of
 from straddle.island_ga.job_problem import JobProblem
 from straddle.island_ga.method import METHODS
 from straddle.island_ga.penalties import new_penalties
+from straddle.island_ga.problem import Slant
 from straddle.island_ga.rng import stream
+from straddle.island_ga.slant import slanted
 from straddle.island_ga.topology import sources
 from straddle.island_ga.tour_problem import TourProblem, greedy_tours
 from straddle.planning.model import prepare
@@ -51,14 +53,47 @@ def test_repair_makes_any_chromosome_work_and_leaves_a_sound_one_alone():
 
 
 @pytest.mark.parametrize("kind", ["jobs", "minmax", "minsum"])
-def test_local_search_reports_the_true_cost_of_its_best(small, kind):
+def test_local_search_keeps_the_best_that_it_meets(small, kind):
     generator = np.random.default_rng(0)
     problem = problem_of(small) if kind == "jobs" else TourProblem(generator.random((30, 30)), 4, kind)
     genome, start = score(problem, random_genome(problem.genes, problem.routes, problem.least, generator))
-    best, cost = problem.anneal(genome, 20_000, problem.heat[0], problem.heat[2], stream(generator))
-    assert score(problem, best)[1] == pytest.approx(cost)
-    assert cost < 0.7 * start
-    assert sorted(genome[: problem.genes]) == list(range(problem.genes))
+    best = problem.anneal(genome, 20_000, problem.heat[0], problem.heat[0], stream(generator))
+    assert score(problem, best)[1] <= min(score(problem, genome)[1], 0.7 * start)
+    assert sorted(genome[: problem.genes]) == sorted(best[: problem.genes]) == list(range(problem.genes))
+
+
+@pytest.mark.parametrize("penalties", [(), (1, 2, 1)])
+def test_local_search_keeps_true_books_under_every_kind_of_rule(penalties):
+    """Runs with one random stream pass through the same schedules, so a longer one's best is the best of them all."""
+    generator, gains = np.random.default_rng(0), 0
+    for seed in seeds(80):
+        try:
+            instance = replace(random_instance(seed, jobs=12), weights=Weights(*generator.integers(0, 4, 6).tolist()))
+            problem = problem_of(instance, *penalties)
+        except straddle.NoPlanError:
+            continue
+        start, first = score(problem, random_genome(problem.genes, problem.routes, 0, generator))
+        rng, met = stream(generator), [first]
+        for moves in range(1, 60):
+            genome = start.copy()
+            best = problem.anneal(genome, moves, 100.0, 100.0, rng.copy())
+            sound, cost = score(problem, genome)
+            assert np.array_equal(sound, genome)
+            met.append(cost)
+        assert score(problem, best)[1] == pytest.approx(min(met))
+        gains += min(met) < first
+    assert gains > 30
+
+
+def test_slanted_prices_lean_at_first_and_end_true(small):
+    model = prepare(small).model
+    turns, last = np.flatnonzero(model.turn_price), model.last_turns[:, 0]
+    assert len(turns) == sum(len(station.jobs) for station in small.stations)
+    assert (slanted(model, Slant(0, 0)).price[turns] > model.price[turns]).all()
+    assert any((slanted(model, Slant(seed, 0)).price[last] < model.price[last]).any() for seed in (1, 3, 5))
+    for seed in range(4):
+        true = slanted(model, Slant(seed, 1))
+        assert (true.price.tolist(), true.weights.tolist()) == (model.price.tolist(), model.weights.tolist())
 
 
 @pytest.mark.parametrize("weights", [Weights(), Weights(3, 0.5, 2, 9, 0), Weights(0, 0, 0, 0, 0, 1)])
