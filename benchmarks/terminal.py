@@ -48,19 +48,18 @@ def move_times(jobs: int) -> None:
         stream(np.random.default_rng(0)),
     )
     microseconds = []
-    for moves in (10 * jobs, 400 * jobs, 400 * jobs)[: 1 if jobs > 800 else 3]:  # 8,000 jobs would take long to settle
+    for moves in (10 * jobs, 400 * jobs):
         start = time.perf_counter()
-        problem.anneal(genome, moves, problem.heat[1], problem.heat[2], rng)
+        problem.anneal(genome.copy(), moves, problem.heat[0], problem.heat[2], rng)
         microseconds.append((time.perf_counter() - start) / moves * 1e6)
-    settled = microseconds[2] if microseconds[2:] else 0
-    print(microseconds[0], settled, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+    print(*microseconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 
 
 def scaling(options: Options) -> Rows:
-    """Microseconds for a move of the local search: over the first ten for each job, and once it has settled."""
+    """Microseconds for a move, in a cooling from the nearest-vehicle schedule with 10 and 400 moves for each job."""
     for jobs in (80, 800, 8000):
         output = subprocess.run([sys.executable, __file__, str(jobs)], check=True, stdout=subprocess.PIPE).stdout
-        yield {"jobs": jobs} | dict(zip(("at first", "settled", "GB"), map(float, output.split())))
+        yield {"jobs": jobs} | dict(zip(("short cooling", "long cooling", "GB"), map(float, output.split())))
 
 
 BENCHMARKS = (schedule, cp_sat, scaling)

@@ -31,6 +31,7 @@ from .search import Search
 
 ELITE_PLANS = 4  # for each lane in a round, unless that would take an eighth of the time
 ROUNDS = 8  # how often the islands' elites are planned
+LEAST_SHARE = 0.4  # of the time to spare after the first plan is for searching, however long that plan took
 POLISH_TRIES = 50  # between two meetings of the planners, when the budget is in generations
 POLISH_S = 0.5  # the same, in seconds
 POLISH_HEAT = 0.5  # at first, as a share of the temperature that a child starts at
@@ -154,6 +155,9 @@ class TerminalRun:
     def _search_with_paths(self, search: Search, paths: Paths) -> None:
         """The islands price the delays that the planners met in their elites' plans."""
         run, state, budget = self._run, self._run.paths, self._run.budget
+        if budget.timed and not run.search.epochs:
+            spare_s = max(0, self._seconds_left() - 2 * state.pass_s)  # what is found must still be planned
+            self._share = min(1, max(self._share, (budget.spent_s + LEAST_SHARE * spare_s) / budget.total))
         length = budget.total * self._share if budget.timed else budget.total
         while remaining := search.remaining(run.search, budget, self._share):
             search.run_epoch(run.search, budget, remaining, paths.expected_delays(state, len(run.search.islands)))
