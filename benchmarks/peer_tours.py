@@ -67,8 +67,9 @@ def deap_offspring_a_second(distance: Array, salesmen: int, seconds: float) -> f
     """The thesis's GA with TCX: 100 parents, 20 children a generation, roulette wheel by rank, and swaps."""
     from deap import base, creator, tools
 
-    creator.create("Shortest", base.Fitness, weights=(-1.0,))
-    creator.create("Chromosome", list, fitness=creator.Shortest, counts=None)
+    if not hasattr(creator, "Chromosome"):
+        creator.create("Shortest", base.Fitness, weights=(-1.0,))
+        creator.create("Chromosome", list, fitness=creator.Shortest, counts=None)
     matrix, cities = distance.tolist(), len(distance) - 1
 
     def tours_of(order: list[int], counts: list[int]) -> Tours:

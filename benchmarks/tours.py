@@ -65,18 +65,23 @@ def offspring(options: Options) -> Rows:
     """Children a second of the thesis's GA on 100 cities, and generations a second of the method islands."""
     distance = next(case[1] for case in _cases(options) if len(case[1]) == 100)
 
-    def rate(method: str, islands: int, engine: str) -> float:
-        summary = straddle.mtsp(distance, 5, "minsum", method=method, islands=islands, engine=engine, time=10).summary
+    def rate(method: str, islands: int, engine: str, seed: int) -> float:
+        how = {"method": method, "islands": islands, "engine": engine, "seed": seed}
+        summary = straddle.mtsp(distance, 5, "minsum", time=10, **how).summary
         done = (
             summary["progress"]["generations"][-islands:] if method == "islands" else [summary["search"]["offspring"]]
         )
         return sum(done) / summary["seconds"]["wall"]
 
-    ours, deap = rate("ga", 1, "inline"), peer_tours.deap_offspring_a_second(distance, 5, 5)
+    # The two sides of a ratio take turns, so that a machine whose speed drifts treats them alike.
+    seeds = range(options.seeds)
+    turns = [(rate("ga", 1, "inline", seed), peer_tours.deap_offspring_a_second(distance, 5, 5)) for seed in seeds]
+    ours, deap = map(mean, zip(*turns))
     yield {"what": "ga against DEAP, one core", "rate": ours, "against": deap, "ratio": ours / deap}
     with options.one_ray():
         for method in ("ga", "islands"):
-            two, one = (rate(method, islands, options.engine) for islands in (2, 1))
+            turns = [(rate(method, 2, options.engine, seed), rate(method, 1, options.engine, seed)) for seed in seeds]
+            two, one = map(mean, zip(*turns))
             yield {"what": f"{method}: two islands against one", "rate": two, "against": one, "ratio": two / one}
 
 
