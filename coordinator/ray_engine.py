@@ -27,6 +27,9 @@ OBJECT_STORE_BYTES = 200 << 20
 CONNECT_S = 5
 TASK_RETRIES = 2
 LONGEST_SCRATCH_PATH = 24  # Ray's sockets lie 65 characters deeper, and a socket's path may have 107
+# Actors take turns on the CPUs, so they reserve none. But Ray puts an actor that asks for nothing at all on a random
+# node, whichever one it prefers. So each asks for one byte.
+_ALMOST_NOTHING = {"num_cpus": 0, "memory": 1}
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "off",
@@ -49,7 +52,7 @@ class RayEngine:
         """The recipe, with the map in it, goes to the object store once for all copies."""
         living = self._living.setdefault(recipe.func, [])
         if len(living) < copies:
-            host = self._ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(
+            host = self._ray.remote(**_ALMOST_NOTHING, max_restarts=-1, max_task_retries=-1)(
                 type(recipe.func.__name__, (Host,), {})
             )
             places = islice(cycle(self._places()), len(living), copies)

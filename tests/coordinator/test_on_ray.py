@@ -73,17 +73,16 @@ def before_calls(monkeypatch, act):
     monkeypatch.setattr(RayEngine, "gather", lambda engine, calls: act(calls) or gather(engine, calls))
 
 
-def test_islands_spread_over_all_nodes_and_give_the_inline_result(cluster, tiny, undisturbed, monkeypatch):
-    nodes = set()
-    before_calls(
-        monkeypatch, lambda calls: nodes.update(whereabouts(c.actor)[1] for c in calls if c.method == "evolve")
-    )
-    for _ in range(4):  # Ray takes a while to schedule on a node that has only just joined
-        nodes.clear()
-        assert tables(straddle.plan(tiny, address=cluster.address, **REPEATABLE)) == undisturbed
-        if len(nodes) == 3:
-            break
-    assert len(nodes) == 3
+def test_each_kind_of_actor_spreads_over_all_nodes_and_gives_the_inline_result(cluster, tiny, undisturbed, monkeypatch):
+    nodes = {"evolve": set(), "plan": set(), "commit": set()}
+
+    def act(calls):
+        if name_of(calls[0]) in nodes:
+            nodes[name_of(calls[0])].update(whereabouts(call.actor)[1] for call in calls)
+
+    before_calls(monkeypatch, act)
+    assert tables(straddle.plan(tiny, address=cluster.address, **REPEATABLE)) == undisturbed
+    assert nodes["evolve"] == nodes["plan"] == nodes["commit"] == {node.node_id for node in cluster.list_all_nodes()}
 
 
 def test_a_users_operators_run_on_workers_that_lack_their_file(cluster, tmp_path, monkeypatch):
