@@ -48,18 +48,25 @@ def move_times(jobs: int) -> None:
         stream(np.random.default_rng(0)),
     )
     microseconds = []
-    for moves in (10 * jobs, 400 * jobs):
+
+    def cool(first: np.ndarray, moves: int, hot: float) -> np.ndarray:
         start = time.perf_counter()
-        problem.anneal(genome.copy(), moves, problem.heat[0], problem.heat[2], rng)
+        best = problem.anneal(first.copy(), moves, hot, problem.heat[2], rng)
         microseconds.append((time.perf_counter() - start) / moves * 1e6)
+        return best
+
+    cool(genome, 10 * jobs, problem.heat[0])
+    cooled = cool(genome, 400 * jobs, problem.heat[0])
+    cool(cooled, 400 * jobs, problem.heat[1])
     print(*microseconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 
 
 def scaling(options: Options) -> Rows:
-    """Microseconds for a move, in a cooling from the nearest-vehicle schedule with 10 and 400 moves for each job."""
+    """Microseconds for a move: in a short and a long cooling of the nearest-vehicle schedule, and in one after that."""
     for jobs in (80, 800, 8000):
         output = subprocess.run([sys.executable, __file__, str(jobs)], check=True, stdout=subprocess.PIPE).stdout
-        yield {"jobs": jobs} | dict(zip(("short cooling", "long cooling", "GB"), map(float, output.split())))
+        names = ("short cooling", "long cooling", "settled", "GB")
+        yield {"jobs": jobs} | dict(zip(names, map(float, output.split())))
 
 
 BENCHMARKS = (schedule, cp_sat, scaling)
