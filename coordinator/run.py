@@ -10,9 +10,10 @@ from typing import Any
 from ..datasets.errors import check_number
 from ..island_ga.method import Method
 from .budget import Budget
-from .checkpoint import Checkpoint, open_checkpoint
+from .checkpoints.checkpoint import Checkpoint, open_checkpoint
 from .engine import Engine
 from .paths import PathState
+from .run_schema import RUN_SCHEMA
 from .search import Search, SearchState
 
 Progress = Callable[[str, float, float | None], None]  # the stage, the share of the run that is done, the best cost
@@ -38,7 +39,7 @@ class Run:
     def keep_checkpoints(self, folder: Path | None, problem: dict[str, Any], resume: bool) -> None:
         settings = {"method": self.method, "seed": self.seed, "number of islands": self.islands}
         budget = {"budget": (float(self.budget.total), self.budget.timed)}
-        self.checkpoint, state = open_checkpoint(folder, problem | settings | budget, resume)
+        self.checkpoint, state = open_checkpoint(folder, RUN_SCHEMA, problem | settings | budget, resume)
         if state:
             self.search, self.paths, self.budget = state["search"], state["paths"], state["budget"]
 

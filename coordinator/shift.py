@@ -13,8 +13,7 @@ from ..datasets.instance import Array, Instance
 from ..datasets.result import Result
 from ..planning.course import Hindrances
 from ..planning.ledger import NEVER, Book, Ledger
-from ..planning.orders import NONE, Duty, Orders, Stance, Visit
-from .checkpoint import storable
+from ..planning.orders import NONE, Orders, Visit
 from .engine import Engine
 from .fleet import Fleet
 from .replanner import Policy, Replanner
@@ -41,9 +40,6 @@ class ShiftState:
     )
     nearest: dict[str, float] | None = None  # what dispatch would have cost, if the first plan had all jobs
     effort: dict[str, float] = field(default_factory=dict)
-
-
-storable(ShiftState, Book, Incident, Orders, Stance, Duty)
 
 
 class Shift:

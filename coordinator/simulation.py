@@ -21,12 +21,13 @@ from ..planning.knots import find_knots
 from ..planning.ledger import NEVER
 from .api import as_method, save
 from .budget import Budget, budget_of
-from .checkpoint import open_checkpoint
+from .checkpoints.checkpoint import open_checkpoint
 from .engine import check_engine, open_engine
 from .replanner import Policy
 from .results import visit_rows
 from .run import Progress
 from .shift import Shift
+from .shift_schema import SHIFT_SCHEMA
 
 REPLANNING_S = 1
 UNFINISHED = "unfinished"
@@ -65,7 +66,7 @@ def simulate(
     if folder:
         check_writable(folder)
     identity = {"instance": terminal, "command": "simulate", "policy": policy, "table of events": incidents}
-    checkpoint, saved = open_checkpoint(folder, identity, resume)
+    checkpoint, saved = open_checkpoint(folder, SHIFT_SCHEMA, identity, resume)
     tell = progress or (lambda stage, done, cost: None)
 
     def step_done() -> None:

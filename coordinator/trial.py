@@ -16,7 +16,7 @@ from ..datasets.instance import Instance
 from ..datasets.read_instance import read_instance
 from ..island_ga.method import Method
 from .api import terminal_settings, tour_settings
-from .checkpoint import fingerprint
+from .checkpoints.fingerprint import fingerprint
 from .engine import InlineEngine
 from .replanner import Policy
 from .run import Run

@@ -2,7 +2,7 @@ import pytest
 from cases import QUICK
 
 import straddle
-from straddle.coordinator.checkpoint import FILE_NAME
+from straddle.coordinator.checkpoints.checkpoint import FILE_NAME
 
 OPTIONS = QUICK | {"generations": 60}
 

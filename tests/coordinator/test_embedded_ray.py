@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import straddle
-from straddle.coordinator.checkpoint import FILE_NAME
+from straddle.coordinator.checkpoints.checkpoint import FILE_NAME
 
 REPEATABLE = {"generations": 500, "islands": 2}
 

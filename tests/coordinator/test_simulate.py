@@ -6,7 +6,7 @@ from cases import QUICK, drawn, events, random_events, random_instance, seeds
 from oracles import plan_exists, shift_faults
 
 import straddle
-from straddle.coordinator import checkpoint
+from straddle.coordinator.checkpoints import checkpoint
 from straddle.datasets.instance import Station
 
 LOOP = "abcde\n.   .\nf...g"
