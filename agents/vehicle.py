@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from itertools import count, islice, pairwise
 from typing import Any, NamedTuple
 
-from ..planning.orders import NONE, Grant, Habits, Orders, Pace, Stance, visit_at
+from ..datasets.numbering import NONE
+from ..planning.orders import Grant, Habits, Orders, Pace, Stance, visit_at
 
 NOISE_BLOCK = 256  # links that draw from one random stream
 

@@ -20,7 +20,7 @@ from ..island_ga.method import Method
 from ..planning.model import Terminal
 from ..planning.waits import explain_waits
 from .budget import DEFAULT_S, Budget, budget_of
-from .engine import check_engine, open_engine
+from .opening import check_engine, open_engine
 from .run import Progress, Run
 from .terminal_run import TerminalRun
 from .tour_run import TourRun

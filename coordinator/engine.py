@@ -3,15 +3,11 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import partial
 from itertools import chain, islice, repeat
 from typing import Any, NamedTuple, Protocol
 
 from ..agents.host import succeed
-from ..datasets.errors import InputError, check_choice
-
-ENGINES = ("ray", "inline")
 
 
 class Call(NamedTuple):
@@ -80,21 +76,3 @@ class InlineEngine:
 
 def local_cpus() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def check_engine(name: str, address: str | None) -> None:
-    check_choice("engine", name, ENGINES)
-    if address and name != "ray":
-        raise InputError("An address names a Ray cluster, so it cannot go with the engine inline.")
-
-
-@contextmanager
-def open_engine(name: str, address: str | None = None) -> Iterator[Engine]:
-    check_engine(name, address)
-    if name == "inline":
-        yield InlineEngine()
-    else:
-        from .ray_engine import open_ray  # importing Ray takes a second
-
-        with open_ray(address) as engine:
-            yield engine

@@ -14,7 +14,7 @@ from ..datasets.trials import JOURNAL, read_trials, record, trials_table
 from ..report.page import experiment_page
 from ..report.plots import experiment_plots
 from ..report.statistics import figures, samples_of, t_tests
-from .engine import check_engine, open_engine
+from .opening import check_engine, open_engine
 from .run import Progress
 from .study import Study, read_study
 from .trial import compile_for, load, row_of, run_trial

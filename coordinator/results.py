@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
-from ..datasets.instance import SETDOWN, Instance
+from ..datasets.instance import Instance
+from ..datasets.numbering import SETDOWN, Visit
 from ..datasets.result import Result, result_table
-from ..planning.orders import Visit
 
 
 def visit_rows(instance: Instance, trajectories: Iterable[Sequence[Visit]]) -> list[tuple[Any, ...]]:

@@ -10,10 +10,11 @@ import numpy as np
 from ..datasets.files import uninterrupted
 from ..datasets.incidents import Incident, targets
 from ..datasets.instance import Array, Instance
+from ..datasets.numbering import NONE, Visit
 from ..datasets.result import Result
 from ..planning.course import Hindrances
 from ..planning.ledger import NEVER, Book, Ledger
-from ..planning.orders import NONE, Orders, Visit
+from ..planning.orders import Orders
 from .engine import Engine
 from .fleet import Fleet
 from .replanner import Policy, Replanner

@@ -22,7 +22,7 @@ from ..planning.ledger import NEVER
 from .api import as_method, save
 from .budget import Budget, budget_of
 from .checkpoints.checkpoint import open_checkpoint
-from .engine import check_engine, open_engine
+from .opening import check_engine, open_engine
 from .replanner import Policy
 from .results import visit_rows
 from .run import Progress

@@ -9,6 +9,7 @@ from typing import Any
 from ..agents.warm_up import warm_up
 from ..datasets.errors import NoPlanError
 from ..datasets.instance import Instance
+from ..datasets.numbering import Visit
 from ..datasets.result import Result
 from ..island_ga.chromosome import genome_of, routes_of
 from ..island_ga.exhaustive import best_of_all, check_enumerable
@@ -16,7 +17,6 @@ from ..island_ga.job_problem import JobProblem
 from ..island_ga.penalties import new_penalties
 from ..planning.dispatch import RULES, continued, nearest
 from ..planning.model import Routes, prepare
-from ..planning.orders import Visit
 from ..planning.planner import Plan, check_starts
 from ..planning.roads import FAR
 from ..planning.schedule import timed

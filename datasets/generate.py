@@ -7,9 +7,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from .errors import InputError, check_choice, check_number
-from .instance import PICKUP, Instance, Job, Station, Vehicle, VehicleSpec, to_ms
+from .instance import Instance, Job, Station, Vehicle, VehicleSpec, to_ms
 from .layout import LOCK_RADIUS_M, Layout, lay_out
 from .limits import MOST_ROWS, check_limit
+from .numbering import PICKUP
 
 STACKED_SHARE = 0.25  # of the yard-to-yard jobs: these start or end on top of another job's box
 JOB_KINDS = ("discharge", "load", "exports", "imports", "yard")

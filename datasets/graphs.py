@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
-from .instance import Map
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -26,17 +25,3 @@ def tables_of(graph: "nx.Graph") -> dict[str, dict[str, list[Any]]]:
     return {
         name: {c: [row.get(c) for row in rows] for c in columns.split()} for name, (rows, columns) in tables.items()
     }
-
-
-def graph_of(terminal: Map) -> "nx.DiGraph":
-    import networkx as nx
-
-    name = terminal.nodes
-    graph = nx.DiGraph(locks=[(name[a], name[b]) for a, b in terminal.locks.tolist()])
-    graph.add_nodes_from(
-        (n, {"x": x, "y": y, "kind": k}) for n, (x, y), k in zip(name, terminal.xy.tolist(), terminal.kinds)
-    )
-    graph.add_edges_from(
-        (name[a], name[b], {"time_s": ms / 1000, "flip": bool(f)}) for a, b, ms, f in terminal.links.tolist()
-    )
-    return graph

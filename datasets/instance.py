@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .errors import InputError
 from .limits import MOST_LOCKS
+from .numbering import PICKUP, SETDOWN
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -20,7 +21,6 @@ NODE_KINDS = ("road", "yard", "buffer", "truck", "parking")
 STATION_KINDS = ("discharge", "load", "export", "import")
 DISTANCES = ("straight", "right-angle")
 EVENTS = ("pickup", "setdown")
-PICKUP, SETDOWN = 0, 1
 
 
 def to_ms(seconds: float) -> int:
@@ -197,9 +197,15 @@ class Instance:
 
     def to_networkx(self) -> "nx.DiGraph":
         """The map, as a graph that `read_instance` takes back."""
-        from .graphs import graph_of
+        import networkx as nx  # slow to import
 
-        return graph_of(self.map)
+        name = self.map.nodes
+        graph = nx.DiGraph(locks=[(name[a], name[b]) for a, b in self.map.locks.tolist()])
+        for node, (x, y), kind in zip(name, self.map.xy.tolist(), self.map.kinds):
+            graph.add_node(node, x=x, y=y, kind=kind)
+        for tail, head, time_ms, flip in self.map.links.tolist():
+            graph.add_edge(name[tail], name[head], time_s=time_ms / 1000, flip=bool(flip))
+        return graph
 
     def only(self, jobs: list[int]) -> "Instance":
         """The instance without its other jobs."""

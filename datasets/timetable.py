@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from .errors import InputError
-from .instance import SETDOWN, Instance, to_ms
+from .instance import Instance, to_ms
+from .numbering import SETDOWN
 from .result import Result
 
 

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
+from ..datasets.numbering import NONE
 from .jit import kernel
 from .ledger import NEVER, Window
 from .lock_order import Visits, lock_order
-from .orders import NONE, Duty, Grant, Habits, Orders, Pace, visit_at
+from .orders import Duty, Grant, Habits, Orders, Pace, visit_at
 from .roads import QUICKEST_DRIVE_MS, Roads, links_between, turns_sharply
 
 

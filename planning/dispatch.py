@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..datasets.instance import PICKUP, SETDOWN, Array
+from ..datasets.instance import Array
+from ..datasets.numbering import PICKUP, SETDOWN
 from .model import Routes, Terminal
 from .timeline import Timeline
 from .timing import Model

@@ -7,7 +7,8 @@ each turn of a station with buffers. Rules that count from a set-down's end are 
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ..datasets.instance import PICKUP, SETDOWN, Instance, Station
+from ..datasets.instance import Instance, Station
+from ..datasets.numbering import PICKUP, SETDOWN
 
 
 @dataclass

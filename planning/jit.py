@@ -16,6 +16,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
+
+from ..datasets import numbering
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +29,9 @@ _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 # Casts for kernels. Without them Numba compiles a callee once for each constant and each width of integer it is passed.
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 boolean: Callable[[Any], bool] = np.bool_  # type: ignore[assignment]
+
+for _decoder in (numbering.event_of, numbering.pickup_of, numbering.setdown_of, numbering.job_of, numbering.kind_of):
+    register_jitable(forceinline=True, **_OPTIONS)(_decoder)
 
 
 def kernel(function: Function) -> Function:
@@ -68,10 +74,10 @@ def cache_folder() -> Path:
 
 @cache
 def _sources(path: Path) -> frozenset[Path]:
-    """The file, and those of ours that it imports, however indirectly, apart from `datasets`, which has no kernels."""
+    """The file, and those of ours that it imports, however indirectly. Of `datasets`, kernels use only `numbering`."""
     imported = (
         path.parents[len(dots) - 1].joinpath(*name.split(".")).with_suffix(".py")
         for dots, name in _RELATIVE_IMPORT.findall(path.read_text(encoding="utf-8"))
         if not name.startswith("datasets")
     )
-    return frozenset([path]).union(*map(_sources, imported))
+    return frozenset([path, Path(numbering.__file__)]).union(*map(_sources, imported))

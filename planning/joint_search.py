@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..datasets.numbering import NONE
 from .model import Routes
-from .orders import NONE
 from .paths import Leg
 from .planner import Plan, Planner
 from .reservations import FOREVER

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..datasets.errors import InputError
 from ..datasets.instance import Array, Instance
+from ..datasets.numbering import NONE
 from .events import Events, build_events
-from .orders import NONE
 
 NEVER = 1 << 50
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
+from ..datasets.numbering import NONE, Visit
 from .jit import kernel
-from .orders import NONE, Visit
 from .reservations import FOREVER
 from .roads import Roads
 

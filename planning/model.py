@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.errors import Impossible
-from ..datasets.instance import PICKUP, SETDOWN, Array, Instance
+from ..datasets.instance import Array, Instance
+from ..datasets.numbering import PICKUP, SETDOWN
 from .knots import Knots, find_knots
 from .roads import FAR, Roads, group_starts
 from .situation import Situation

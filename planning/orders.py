@@ -3,8 +3,7 @@
 from bisect import bisect_left
 from typing import NamedTuple
 
-NONE = -1
-Visit = tuple[int, int, int | None]  # node, arrive_ms, depart_ms
+from ..datasets.numbering import NONE, Visit
 
 
 class Habits(NamedTuple):

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..datasets.instance import PICKUP, Instance, Vehicle
+from ..datasets.instance import Instance, Vehicle
+from ..datasets.numbering import NONE, PICKUP
 from .course import Hindrances
 from .ledger import NEVER, Window
-from .orders import NONE, Orders, Stance
+from .orders import Orders, Stance
 from .roads import Roads, build_roads
 from .situation import Situation, Start
 from .travel import Ground, Travel

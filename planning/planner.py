@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.errors import Impossible, NoPlanError, listing
-from ..datasets.instance import EVENTS, PICKUP, Array, Instance
+from ..datasets.instance import EVENTS, Array, Instance
+from ..datasets.numbering import PICKUP
 from .model import Routes, Terminal
 from .paths import Leg, PathFinder
 from .reservations import FOREVER, NODE, Reservations

@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
+from ..datasets.numbering import NONE
 from .heap import pop, push
 from .jit import helper, int64, kernel
 from .slack import Slack, price_event
 from .timing import END, VEHICLE_WAIT, Model, Timing, approach_ms, carry_ms
-
-NONE = -1
 
 
 class Ripple(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..datasets.instance import PICKUP, Array, Instance
+from ..datasets.instance import Array, Instance
+from ..datasets.numbering import NONE, PICKUP
 from .events import Events, build_events
-from .orders import NONE
 from .roads import FAR
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
+from ..datasets.numbering import NONE, Visit
 from .model import Terminal
-from .orders import NONE, Visit
 from .paths import Leg, PathFinder
 from .reservations import DEPART, FIRM, FOREVER, NODE, SOFT, Reservations
 from .roads import links_between

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ..datasets.instance import EVENTS, PICKUP, SETDOWN, Instance, Station, to_ms
+from ..datasets.instance import EVENTS, Instance, Station, to_ms
+from ..datasets.numbering import PICKUP, SETDOWN
 from ..datasets.result import Result
 from .verify_paths import Span, path_faults
 

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..datasets.instance import EVENTS, SETDOWN, Instance, to_ms
+from ..datasets.instance import EVENTS, Instance, to_ms
+from ..datasets.numbering import NONE, SETDOWN
 from ..datasets.result import Result, result_table
 from ..datasets.timetable import Timetable, timetable_of
 from .events import build_events
 from .lock_order import Visits, lock_order
 from .model import Terminal
-from .orders import NONE, visit_at
+from .orders import visit_at
 from .roads import Roads
 from .travel import travel_on
 
