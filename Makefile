@@ -9,13 +9,14 @@ demo: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -q -rs
 
-# The repository's root is the package, so mypy must see it under the package's name.
+# The repository's root is the package, so mypy and import-linter must see it under the package's name.
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	scratch=$$(mktemp -d) && trap 'rm -r "$$scratch"' EXIT && ln -s "$(CURDIR)" "$$scratch/straddle" && \
 	cd "$$scratch" && "$(CURDIR)/$(BIN)/mypy" --config-file straddle/pyproject.toml \
-		--cache-dir "$(CURDIR)/.mypy_cache" -p straddle
+		--cache-dir "$(CURDIR)/.mypy_cache" -p straddle && \
+	"$(CURDIR)/$(BIN)/lint-imports" straddle/pyproject.toml --no-cache
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

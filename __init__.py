@@ -7,18 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .coordinator.api import mtsp, plan, schedule, verify
     from .coordinator.exchange import export_vda5050, report
-    from .coordinator.experiment import experiment
-    from .coordinator.mapf import mapf
-    from .coordinator.simulation import Simulation, simulate
+    from .coordinator.experiments.experiment import experiment
+    from .coordinator.simulation.simulation import Simulation, simulate
+    from .coordinator.solving.api import mtsp, plan, schedule, verify
+    from .coordinator.solving.mapf import mapf
     from .datasets.errors import InputError, NoPlanError
-    from .datasets.generate import generate
+    from .datasets.formats.lif import import_lif
+    from .datasets.generator.generate import generate
     from .datasets.instance import Instance
-    from .datasets.lif import import_lif
-    from .datasets.read_instance import read_instance
-    from .datasets.result import Result, read_result, write_result
-    from .datasets.write_instance import write_instance
+    from .datasets.instances.read_instance import read_instance
+    from .datasets.instances.write_instance import write_instance
+    from .datasets.results.result import Result, read_result, write_result
     from .island_ga.method import Method
 
 __all__ = [
@@ -46,18 +46,18 @@ __all__ = [
 ]
 
 _HOMES = {
-    ".coordinator.api": ("mtsp", "plan", "schedule", "verify"),
-    ".coordinator.experiment": ("experiment",),
-    ".coordinator.mapf": ("mapf",),
+    ".coordinator.solving.api": ("mtsp", "plan", "schedule", "verify"),
+    ".coordinator.experiments.experiment": ("experiment",),
+    ".coordinator.solving.mapf": ("mapf",),
     ".coordinator.exchange": ("export_vda5050", "report"),
-    ".coordinator.simulation": ("Simulation", "simulate"),
-    ".datasets.lif": ("import_lif",),
+    ".coordinator.simulation.simulation": ("Simulation", "simulate"),
+    ".datasets.formats.lif": ("import_lif",),
     ".datasets.errors": ("InputError", "NoPlanError"),
-    ".datasets.generate": ("generate",),
+    ".datasets.generator.generate": ("generate",),
     ".datasets.instance": ("Instance",),
-    ".datasets.read_instance": ("read_instance",),
-    ".datasets.result": ("Result", "read_result", "write_result"),
-    ".datasets.write_instance": ("write_instance",),
+    ".datasets.instances.read_instance": ("read_instance",),
+    ".datasets.results.result": ("Result", "read_result", "write_result"),
+    ".datasets.instances.write_instance": ("write_instance",),
     ".island_ga.method": ("Method",),
 }
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ..datasets.instance import Array
 from ..island_ga.island import Epoch, Island
-from ..island_ga.job_problem import JobProblem
+from ..island_ga.jobs.problem import JobProblem
 from ..island_ga.memetic import Memetic
 from ..island_ga.method import Method
 from ..island_ga.problem import Problem

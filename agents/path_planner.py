@@ -11,15 +11,15 @@ import numpy as np
 
 from ..datasets.instance import Array
 from ..island_ga.chromosome import genome_of, routes_of
-from ..island_ga.job_problem import JobProblem
-from ..island_ga.penalties import Penalties
+from ..island_ga.jobs.penalties import Penalties
+from ..island_ga.jobs.problem import JobProblem
 from ..island_ga.rng import stream
-from ..planning.joint_search import JointSearch
-from ..planning.model import Routes, Terminal
-from ..planning.planner import Plan, Planner, Stuck
-from ..planning.polish import delays, head_starts, polish
-from ..planning.schedule import Schedule, timed
-from ..planning.travel import Travel
+from ..planning.network.travel import Travel
+from ..planning.routing.joint_search import JointSearch
+from ..planning.routing.neighbourhood_search import delays, head_starts, polish
+from ..planning.routing.planner import Plan, Planner, Stuck
+from ..planning.scheduling.model import Routes, Terminal
+from ..planning.scheduling.schedule import Schedule, timed
 
 ORDERS_TRIED = 6
 NOISE_MS = 10_000

@@ -6,7 +6,7 @@ from itertools import count, islice, pairwise
 from typing import Any, NamedTuple
 
 from ..datasets.numbering import NONE
-from ..planning.orders import Grant, Habits, Orders, Pace, Stance, visit_at
+from ..planning.execution.orders import Grant, Habits, Orders, Pace, Stance, visit_at
 
 NOISE_BLOCK = 256  # links that draw from one random stream
 

@@ -7,19 +7,19 @@ import numpy as np
 from ..datasets.instance import Instance, Job, Map, Vehicle
 from ..island_ga.chromosome import genome_of
 from ..island_ga.island import Epoch, Migrant
-from ..island_ga.job_problem import JobProblem
+from ..island_ga.jobs.penalties import new_penalties
+from ..island_ga.jobs.problem import JobProblem
 from ..island_ga.memetic import Memetic
 from ..island_ga.method import Method
-from ..island_ga.penalties import new_penalties
+from ..island_ga.mtsp.problem import TourProblem
 from ..island_ga.problem import Problem
 from ..island_ga.steady_state import SteadyState
-from ..island_ga.tour_problem import TourProblem
-from ..planning.course import Course, Hindrances
-from ..planning.ledger import Ledger
-from ..planning.model import Routes, Terminal, prepare
-from ..planning.orders import Habits, Orders, Stance
-from ..planning.planner import Planner, slack_of
-from ..planning.schedule import timed
+from ..planning.execution.job_status import Ledger
+from ..planning.execution.orders import Habits, Orders, Stance
+from ..planning.execution.plan_graph import Course, Hindrances
+from ..planning.routing.planner import Planner, slack_of
+from ..planning.scheduling.model import Routes, Terminal, prepare
+from ..planning.scheduling.schedule import timed
 
 _ROUTES = Routes.of([[0, 1, 2]])
 

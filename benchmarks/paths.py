@@ -8,10 +8,10 @@ from common import REFERENCES, Options, Rows, beside, peak_memory
 
 import straddle
 from straddle.agents.warm_up import warm_up
-from straddle.datasets.timetable import timetable_of
-from straddle.planning.model import Routes, prepare
-from straddle.planning.planner import Plan, Planner
-from straddle.planning.polish import head_starts
+from straddle.datasets.results.timetable import timetable_of
+from straddle.planning.routing.neighbourhood_search import head_starts
+from straddle.planning.routing.planner import Plan, Planner
+from straddle.planning.scheduling.model import Routes, prepare
 
 
 def plan(options: Options) -> Rows:

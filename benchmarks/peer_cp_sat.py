@@ -5,10 +5,10 @@ from itertools import pairwise
 from ortools.sat.python import cp_model
 
 from straddle import Instance
-from straddle.coordinator.engine import local_cpus
-from straddle.planning.dispatch import nearest
-from straddle.planning.model import Routes, prepare
-from straddle.planning.schedule import timed
+from straddle.coordinator.engines.engine import local_cpus
+from straddle.planning.scheduling.dispatch import nearest
+from straddle.planning.scheduling.model import Routes, prepare
+from straddle.planning.scheduling.schedule import timed
 
 
 def solve(instance: Instance, seconds: float) -> float:

@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from straddle.datasets.instance import Array
-from straddle.island_ga.tour_problem import greedy_tours
+from straddle.island_ga.mtsp.problem import greedy_tours
 
 Tours = list[list[int]]
 

@@ -13,8 +13,8 @@ from typing import Any
 from common import Options, Rows, peak_memory
 
 import straddle
-from straddle.coordinator.engine import local_cpus
-from straddle.coordinator.ray_engine import RayEngine, embedded_ray
+from straddle.coordinator.engines.engine import local_cpus
+from straddle.coordinator.engines.ray_engine import RayEngine, embedded_ray
 
 STUDY = 'trials = 60\n[[instances]]\ngenerate = "small"\n[[methods]]\nmethod = "ga"\ngenerations = 4000\n'
 

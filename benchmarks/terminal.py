@@ -10,11 +10,11 @@ from common import Options, Rows, beside
 import straddle
 from straddle.agents.warm_up import warm_up
 from straddle.island_ga.chromosome import genome_of
-from straddle.island_ga.job_problem import JobProblem
-from straddle.island_ga.penalties import new_penalties
+from straddle.island_ga.jobs.penalties import new_penalties
+from straddle.island_ga.jobs.problem import JobProblem
 from straddle.island_ga.rng import stream
-from straddle.planning.dispatch import nearest
-from straddle.planning.model import prepare
+from straddle.planning.scheduling.dispatch import nearest
+from straddle.planning.scheduling.model import prepare
 
 
 def schedule(options: Options) -> Rows:

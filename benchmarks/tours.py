@@ -12,8 +12,8 @@ import peer_tours
 from common import Options, Rows
 
 import straddle
-from straddle.coordinator.engine import local_cpus
-from straddle.datasets.cities import read_distances
+from straddle.coordinator.engines.engine import local_cpus
+from straddle.datasets.formats.cities import read_distances
 from straddle.datasets.instance import Array
 
 

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 if TYPE_CHECKING:
-    from ..datasets.result import Result
+    from ..datasets.results.result import Result
 
 PLAIN_STEPS = 4
 

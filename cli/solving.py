@@ -14,7 +14,7 @@ from . import display
 from . import options as o
 
 if TYPE_CHECKING:
-    from ..datasets.result import Result
+    from ..datasets.results.result import Result
 
 app = typer.Typer()
 MOST_UNDONE_SHOWN = 50

@@ -6,21 +6,21 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ..datasets.cities import read_places
 from ..datasets.errors import InputError, NoPlanError
 from ..datasets.files import PathLike, check_writable, check_writable_file, write_text
+from ..datasets.formats.cities import read_places
+from ..datasets.formats.vda5050 import write_orders
 from ..datasets.instance import Instance
-from ..datasets.read_instance import InstanceLike, as_instance
-from ..datasets.result import Result
-from ..datasets.timetable import timetable_of
-from ..datasets.tours import read_tours
-from ..datasets.trials import read_trials
-from ..datasets.vda5050 import write_orders
-from ..planning.releases import releases_of
-from ..planning.verify import check
-from ..planning.waits import explain_waits
+from ..datasets.instances.read_instance import InstanceLike, as_instance
+from ..datasets.results.result import Result
+from ..datasets.results.timetable import timetable_of
+from ..datasets.results.tours import read_tours
+from ..datasets.results.trials import read_trials
+from ..planning.audit.verify import check
+from ..planning.audit.waits import explain_waits
+from ..planning.execution.releases import releases_of
 from ..report.page import experiment_page, result_page, tours_page
-from .api import as_result, plan, schedule
+from .solving.api import as_result, plan, schedule
 
 
 def report(instance: InstanceLike | None, result: Result | PathLike, out: PathLike) -> Path:

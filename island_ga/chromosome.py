@@ -10,7 +10,7 @@ import numpy as np
 
 from ..datasets.errors import InputError
 from ..datasets.instance import Array
-from ..planning.model import Routes
+from ..planning.scheduling.model import Routes
 
 Crossover = Callable[[Routes, Routes, np.random.Generator], tuple[Array, Array]]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..datasets.instance import Array
-from ..planning.jit import helper, index, int64, kernel
+from ..planning.kernels.jit import helper, index, int64, kernel
 from .rng import below
 
 CROSSOVERS = ("tcx", "orx", "cyx", "pmx")

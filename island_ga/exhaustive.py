@@ -7,8 +7,8 @@ import numpy as np
 
 from ..datasets.errors import InputError
 from ..datasets.instance import Array
-from ..planning.jit import kernel
-from ..planning.model import Routes
+from ..planning.kernels.jit import kernel
+from ..planning.scheduling.model import Routes
 from .chromosome import genome_of
 from .problem import Problem
 

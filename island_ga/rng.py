@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..datasets.instance import Array
-from ..planning.jit import helper, int64
+from ..planning.kernels.jit import helper, int64
 
 _RISES = -np.log((np.arange(2048) + 0.5) / 2048)  # looking a logarithm up is quicker than taking it
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..datasets.instance import Array
-from ..planning.jit import helper, kernel
+from ..planning.kernels.jit import helper, kernel
 from .chromosome import cross_with, random_genome
 from .crossover import CROSSOVERS, TCX, Cuts, cross, new_cuts
 from .island import Epoch, Island, Migrant, Migration

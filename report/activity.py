@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from ..datasets.instance import to_ms
-from ..datasets.timetable import Timetable
+from ..datasets.results.timetable import Timetable
 
 
 class Doing(IntEnum):

@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from ..datasets.instance import Array, Instance
-from ..datasets.result import Result
-from ..datasets.timetable import Timetable, timetable_of
-from ..datasets.tours import Tours
+from ..datasets.results.result import Result
+from ..datasets.results.timetable import Timetable, timetable_of
+from ..datasets.results.tours import Tours
 from . import charts
 from .activity import Activity, Doing, activity_of
 from .player import player_data

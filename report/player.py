@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..datasets.result import Result
-from ..datasets.timetable import Timetable
+from ..datasets.results.result import Result
+from ..datasets.results.timetable import Timetable
 from . import charts
 from .activity import Activity
 

@@ -1,44 +1,22 @@
-import ast
+"""The direction of imports is held by import-linter: see `pyproject.toml`."""
+
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
-
-import pytest
 
 import straddle
 
 ROOT = Path(straddle.__file__).parent
-MAY_IMPORT = {
-    "datasets": set(),
-    "report": {"datasets"},
-    "planning": {"datasets"},
-    "island_ga": {"datasets", "planning"},
-    "agents": {"datasets", "planning", "island_ga"},
-    "coordinator": {"datasets", "planning", "island_ga", "agents", "report"},
-}
 
 
-def nodes_of(path):
-    return list(ast.walk(ast.parse(path.read_text())))
-
-
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_imports_point_one_way(package):
-    imports = [node for path in (ROOT / package).glob("*.py") for node in nodes_of(path)]
-    used = {node.module.split(".")[0] for node in imports if isinstance(node, ast.ImportFrom) and node.level == 2}
-    assert used <= MAY_IMPORT[package]
-
-
-def test_only_the_engine_imports_ray():
-    sources = [path for package in (*MAY_IMPORT, "cli") for path in (ROOT / package).glob("*.py")]
-    assert [p.name for p in sources if "import ray\n" in p.read_text() or "from ray" in p.read_text()] == [
-        "ray_engine.py"
-    ]
-
-
-def test_the_checker_shares_nothing_with_the_planner():
-    imports = [node for name in ("verify", "verify_paths") for node in nodes_of(ROOT / "planning" / f"{name}.py")]
-    assert {node.module for node in imports if isinstance(node, ast.ImportFrom) and node.level == 1} == {"verify_paths"}
+def test_every_package_goes_into_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    files = [path for pattern in ("*/__init__.py", "*/*/__init__.py") for path in ROOT.glob(pattern)]
+    assert set(listed) == {
+        "straddle",
+        *(".".join(("straddle", *path.parent.relative_to(ROOT).parts)) for path in files),
+    }
 
 
 def test_a_vehicle_actor_imports_nothing_heavy(tmp_path):

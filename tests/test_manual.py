@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from straddle.cli.main import main
-from straddle.coordinator import ray_engine
-from straddle.coordinator.engine import InlineEngine
+from straddle.coordinator.engines import ray_engine
+from straddle.coordinator.engines.engine import InlineEngine
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}

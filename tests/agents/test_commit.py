@@ -2,9 +2,9 @@ import pytest
 from cases import drawn
 
 from straddle.agents.vehicle import Vehicle
-from straddle.coordinator.engine import InlineEngine
-from straddle.coordinator.fleet import CommitRefused, Fleet
-from straddle.planning.orders import Duty, Grant, Habits, Orders
+from straddle.coordinator.engines.engine import InlineEngine
+from straddle.coordinator.solving.fleet import CommitRefused, Fleet
+from straddle.planning.execution.orders import Duty, Grant, Habits, Orders
 
 INSTANCE = drawn("abcd", "ad", [])
 HABITS = Habits((20_000, 20_000), 4000, 4000)

@@ -10,16 +10,16 @@ import straddle
 from straddle import Method
 from straddle.datasets.instance import Station, Weights
 from straddle.island_ga.chromosome import random_genome, routes_of
-from straddle.island_ga.job_problem import JobProblem
+from straddle.island_ga.jobs.cost_bias import slanted
+from straddle.island_ga.jobs.penalties import new_penalties
+from straddle.island_ga.jobs.problem import JobProblem
 from straddle.island_ga.method import METHODS
-from straddle.island_ga.penalties import new_penalties
+from straddle.island_ga.mtsp.problem import TourProblem, greedy_tours
 from straddle.island_ga.problem import Slant
 from straddle.island_ga.rng import stream
-from straddle.island_ga.slant import slanted
 from straddle.island_ga.topology import sources
-from straddle.island_ga.tour_problem import TourProblem, greedy_tours
-from straddle.planning.model import prepare
-from straddle.planning.schedule import timed
+from straddle.planning.scheduling.model import prepare
+from straddle.planning.scheduling.schedule import timed
 
 
 def problem_of(instance, *penalties):

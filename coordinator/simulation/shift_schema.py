@@ -1,0 +1,26 @@
+"""What the checkpoint of `simulate` holds. Its tags and keys are part of the file format."""
+
+from ...datasets.instances.incidents import Incident
+from ...planning.execution.job_status import Book
+from ...planning.execution.orders import Duty, Orders, Stance
+from ..checkpoints.fingerprint import fix_fields
+from ..checkpoints.schema import Record, Schema
+from .replanner import Policy
+from .shift import ShiftState
+
+fix_fields(Policy, "method budget seed islands noise replan every_s horizon")
+
+_SHIFT_KEYS = (
+    "drivers held_ms moves incidents orders now_ms happened closures causes next_replanning_ms "
+    "replannings nearest effort"
+)
+_VEHICLE_KEYS = "node stands_ms leave_ms finish_ms arrive_ms came_from cleared_ms load turned links clock_ms"
+
+SHIFT_SCHEMA = Schema(
+    Record("shift", ShiftState, *_SHIFT_KEYS.split(), status="book"),
+    Record("job_status", Book, "done_ms", "postponed_ms", "lost"),
+    Record("incident", Incident, "time_ms", "kind", "target", "duration_ms"),
+    Record("orders", Orders, "version", "trajectory", "flips", state="stance", handlings="duties"),
+    Record("vehicle_state", Stance, *_VEHICLE_KEYS.split()),
+    Record("handling", Duty, "event", "node", "begin_ms"),
+)

@@ -1,0 +1,83 @@
+"""The vehicle actors, and the two-phase commit of a plan to them."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from ...agents.vehicle import Driven, VehicleAgent
+from ...datasets.errors import NoPlanError
+from ...datasets.instance import Instance
+from ...planning.execution.orders import Duty, Grant, Habits, Orders, Pace, Stance
+from ...planning.routing.planner import Plan, events_of
+from ..engines.engine import Call, Engine
+
+MOST_ACTORS = 32
+
+
+class CommitRefused(NoPlanError):
+    """A vehicle objected, so no vehicle took the plan."""
+
+
+class Fleet:
+    """What the vehicles hold is logged here too, so an actor that was restarted gets its orders back."""
+
+    def __init__(
+        self, engine: Engine, instance: Instance, noise: float = 0, seed: int = 0, held: list[Orders] | None = None
+    ) -> None:
+        self._engine, self._vehicles, spec = engine, instance.vehicles, instance.spec
+        self.habits = Habits(spec.handling_ms, spec.accelerate_ms, spec.decelerate_ms, noise, seed)
+        numbers = range(len(self._vehicles))
+        self._groups = [numbers[first::MOST_ACTORS] for first in numbers[:MOST_ACTORS]]
+        self.actors = engine.spawn(partial(VehicleAgent, self.habits), len(self._groups))
+        self.log = held or [
+            Orders(
+                0, Stance(v.node, max(v.ready_ms, spec.decelerate_ms), v.ready_ms, v.ready_ms), [(v.node, 0, None)], []
+            )
+            for v in self._vehicles
+        ]
+
+    @property
+    def version(self) -> int:
+        return self.log[0].version
+
+    def proposal(self, instance: Instance, plan: Plan, jobs: Sequence[int]) -> list[Orders]:
+        """The next version, from a plan for `instance`, whose jobs have the numbers `jobs` in the whole shift."""
+        time_ms, proposal = plan.schedule.time_ms.tolist(), []
+        for vehicle, (held, events) in enumerate(zip(self.log, events_of(plan.schedule.routes))):
+            duties = [Duty(2 * jobs[e // 2] + e % 2, instance.jobs[e // 2].node(e % 2), time_ms[e]) for e in events]
+            duties = [duty for duty in duties if duty.event != 2 * held.stance.load]
+            proposal.append(Orders(self.version + 1, held.stance, plan.ways.trajectory(vehicle), duties))
+        return proposal
+
+    def commit(self, orders: list[Orders]) -> None:
+        """All vehicles take their orders, or none does and `CommitRefused` is raised."""
+        for vehicle, objection in zip(self._vehicles, self._ask("prepare", orders)):
+            if objection:
+                self._ask("abort")
+                raise CommitRefused(f"Vehicle {vehicle.id} refused the plan: {objection}.")
+        self.log = orders  # the decision: from here on, a restarted actor is given the new orders
+        self._ask("commit", [self.version] * len(orders))
+
+    def orders(self) -> list[Orders]:
+        """What the vehicles hold."""
+        return self._ask("orders")
+
+    def paces(self) -> list[Pace]:
+        return self._ask("pace")
+
+    def drive(self, grants: list[Grant]) -> list[Driven]:
+        driven = self._ask("drive", grants)
+        self.log = [report.orders for report in driven]
+        return driven
+
+    def _ask(self, method: str, arguments: Sequence[Any] = ()) -> list[Any]:
+        """Each vehicle's answer to a call with its own argument, or with none."""
+        answers: dict[int, Any] = {}
+        waiting = list(zip(self.actors, self._groups))
+        while waiting:
+            shares = [{v: tuple(arguments[v : v + 1]) for v in group} for _, group in waiting]
+            replies = self._engine.gather([Call(a, "ask", (method, share)) for (a, _), share in zip(waiting, shares)])
+            answers |= {number: answer for reply in replies if reply for number, answer in reply.items()}
+            if waiting := [pair for pair, reply in zip(waiting, replies) if reply is None]:
+                self._engine.gather([Call(a, "restore", ({v: self.log[v] for v in group},)) for a, group in waiting])
+        return [answers[number] for number in range(len(answers))]

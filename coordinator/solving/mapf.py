@@ -1,0 +1,69 @@
+"""The function behind the command `mapf`."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import count, takewhile
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from ...agents.warm_up import warm_up
+from ...datasets.errors import NoPlanError, check_number
+from ...datasets.files import PathLike, check_writable_file, write_text
+from ...datasets.formats.movingai import read_grid
+from ...datasets.results.result import RESULT_FORMAT
+from ...planning.routing.grid_paths import GridPlanner, steps_of
+from .budget import DEFAULT_S, Budget, budget_of
+
+FIRST_TRIES = 5000  # for a first solution, when the budget is in generations
+
+
+@dataclass(frozen=True)
+class GridPaths:
+    """Each path has one (x, y) cell for each time step, up to the agent's last arrival at its goal."""
+
+    sum_of_costs: int
+    paths: list[list[list[int]]]
+    seconds: float
+
+
+def mapf(
+    map: PathLike,
+    scenario: PathLike,
+    agents: int | None = None,
+    out: PathLike | None = None,
+    *,
+    time: float | None = None,
+    generations: int | None = None,
+    seed: int = 0,
+) -> GridPaths:
+    """Solve a MovingAI instance, 4-connected, on one core. A generation is one group of agents planned again."""
+    grid, budget = read_grid(map, scenario, agents), budget_of(time, generations, Budget(DEFAULT_S, True))
+    check_number("seed", seed, 0, whole=True)
+    if out is not None:
+        check_writable_file(Path(out))
+    warm_up(paths=True)
+    start, generator = perf_counter(), np.random.default_rng(seed)
+
+    def tries(most: int) -> Iterable[int]:
+        return (
+            takewhile(lambda done: not done or perf_counter() - start < budget.total, count())
+            if budget.timed
+            else range(most)
+        )
+
+    planner = GridPlanner(grid)
+    if (ways := planner.first_ways(tries(FIRST_TRIES), generator)) is None:
+        place = grid.map.nodes[grid.goals[planner.stuck]]
+        raise NoPlanError(
+            f"No paths were found: others keep agent {planner.stuck} from {place}. Try more time or fewer agents."
+        )
+    ways = planner.improve(ways, tries(int(budget.total)), generator)
+    paths = [grid.map.xy[steps_of(ways[agent])].astype(int).tolist() for agent in range(len(ways))]
+    found = GridPaths(sum(len(path) - 1 for path in paths), paths, round(perf_counter() - start, 3))
+    if out is not None:
+        content = {"format": RESULT_FORMAT, "sum_of_costs": found.sum_of_costs, "paths": paths}
+        write_text(Path(out), json.dumps(content | {"seed": seed, "seconds": {"wall": found.seconds}}) + "\n")
+    return found

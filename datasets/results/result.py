@@ -1,0 +1,146 @@
+"""A schedule or a plan, and its folder."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ..errors import InputError, check_choice
+from ..files import PathLike, check_format, staged
+from ..instance import Dialect, Instance
+from ..instances.sources import TABLES
+from ..instances.write_instance import write_instance_files
+from ..tabular.rows import Rows, rows_in
+from ..tabular.tables import FORMATS, file_names, find_file, find_table, write_table
+from ..tabular.text import read_json
+
+RESULT_FORMAT = 1
+REPORT = "report.html"
+_TYPES = {"": pa.string(), "real": pa.float64(), "whole": pa.int64()}
+_COLUMNS = {  # a question mark: the cell may be blank
+    "schedule": "job vehicle from? to? pickup_s:real setdown_s:real",
+    "trajectories": "vehicle node arrive_s:real depart_s?:real",
+    "waits": "job event station? vehicle? time_s:real wait_s:real cause by_job? by_event? by_vehicle? node?",
+    "progress": "epoch:whole island:whole generations:whole best:real mean:real",
+    "migrations": "epoch:whole source:whole island:whole migrant:real child:real kept:whole",
+    "replannings": "time_s:real cause version:whole jobs:whole before?:real after?:real repair_s:real wall_s:real",
+    "events": "time_s:real event target duration_s?:real",
+    "undone": "job reason",
+}
+_FIELDS = {table: [column.partition(":")[::2] for column in columns.split()] for table, columns in _COLUMNS.items()}
+SCHEMAS = {
+    table: pa.schema({name.rstrip("?"): _TYPES[kind] for name, kind in fields}) for table, fields in _FIELDS.items()
+}
+_FILES = {table: table for table in SCHEMAS} | {"events": "events_seen"}  # so as never to replace a user's events.csv
+
+
+def result_table(name: str, rows: list[Any]) -> pa.Table:
+    schema = SCHEMAS[name]
+    return pa.table([[row[column] for row in rows] for column in range(len(schema))], schema=schema)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Who does each job and when; for a plan, also each vehicle's way. The tables are Arrow tables, or None."""
+
+    schedule: pa.Table
+    trajectories: pa.Table | None = None
+    _: KW_ONLY
+    waits: pa.Table | None = None
+    progress: pa.Table | None = None
+    migrations: pa.Table | None = None
+    replannings: pa.Table | None = None
+    events: pa.Table | None = None
+    undone: pa.Table | None = None
+    summary: dict[str, Any] = field(default_factory=dict)
+    folder: Path | None = None  # where it was written to or read from
+
+    def __repr__(self) -> str:
+        return f"<Result: a {self.kind} of {len(self.schedule)} jobs at a cost of {self.cost.get('total')}>"
+
+    @property
+    def kind(self) -> str:
+        return "shift" if self.replannings else "plan" if self.trajectories else "schedule"
+
+    @property
+    def cost(self) -> dict[str, float]:
+        """The weighted `total` and the unweighted parts, in seconds."""
+        return self.summary.get("cost", {})
+
+    @property
+    def baselines(self) -> dict[str, dict[str, float]]:
+        """The costs to compare with, by their titles."""
+        titles = {"nearest": "nearest vehicle", "empty_map": "without traffic"}
+        titles["nearest"] = "nearest, no events" if self.events else titles["nearest"]
+        return {title: self.summary[key] for key, title in titles.items() if self.summary.get(key)}
+
+
+def write_result(result: Result, folder: PathLike, format: str = "parquet") -> None:
+    """Write the result in place of any earlier one."""
+    write_result_with(result, Path(folder), format, None, {})
+
+
+def write_result_with(
+    result: Result, folder: Path, form: str, instance: Instance | None, pages: Mapping[str, str]
+) -> None:
+    """Write these pages too, and the instance into the subfolder `instance`, all or nothing."""
+    check_choice("format", form, FORMATS)
+    replaces = file_names(*_FILES.values(), *(f"instance/{name}" for name in TABLES if instance))
+    with staged(folder, [*replaces, REPORT]) as scratch:
+        for name, file in _FILES.items():
+            if (table := getattr(result, name)) is not None:
+                write_table(table, scratch, file, form)
+        summary = json.dumps({"format": RESULT_FORMAT} | result.summary, indent=1) + "\n"
+        for name, text in {"summary.json": summary, **pages}.items():
+            (scratch / name).write_text(text, encoding="utf-8")
+        if instance:
+            write_instance_files(instance, scratch / "instance", form)
+
+
+def read_result(folder: PathLike) -> Result:
+    """Read a result, ours or not. Only its `schedule` table must be there."""
+    return read_result_in(Path(folder), Dialect())
+
+
+def read_result_in(folder: Path, dialect: Dialect) -> Result:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. A result is a folder with a schedule table.")
+    summary = _read_summary(path) if (path := find_file(folder, "summary.json")) else {}
+    tables = {name: _read(path, name, dialect) for name, file in _FILES.items() if (path := find_table(folder, file))}
+    if "schedule" not in tables:
+        raise InputError(f"{folder} has no schedule.csv or schedule.parquet.")
+    return Result(**tables, summary=summary, folder=folder)
+
+
+def _read(path: Path, table: str, dialect: Dialect) -> pa.Table:
+    with rows_in(path, table, dialect, SCHEMAS[table].names) as rows:
+        columns = [
+            (rows.optional if name.endswith("?") else rows.required)(name.rstrip("?"), _parser(rows, name, kind))
+            for name, kind in _FIELDS[table]
+        ]
+    return pa.table(columns, schema=SCHEMAS[table])
+
+
+def _parser(rows: Rows, column: str, kind: str) -> Any:
+    def number(cell: str) -> float:
+        value = rows.time(cell) / 1000 if ":" in cell else rows.number(cell)
+        if (kind == "whole" or column.rstrip("?").endswith("_s")) and abs(value) > 1e12:
+            raise ValueError(f'"{cell}" is too large.')
+        return int(value) if kind == "whole" else value
+
+    return number if kind else str
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    summary = read_json(path)
+    for key in ("cost", "nearest", "empty_map"):
+        cost = summary.get(key) or {} if isinstance(summary, dict) else None
+        if not isinstance(cost, dict) or not all(
+            isinstance(part, int | float) and abs(part) < 1e300 for part in cost.values()
+        ):
+            raise InputError(f'{path.name} must be an object whose "{key}" is an object of numbers.')
+    check_format(path.name, summary.get("format", 1), RESULT_FORMAT)
+    return summary

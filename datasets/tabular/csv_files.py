@@ -1,0 +1,84 @@
+"""CSV, in any of its dialects."""
+
+import csv
+import re
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ..errors import MOST_FAULTS, InputError
+from ..instance import Array
+from ..limits import MOST_COLUMNS, MOST_CSV_CELLS, check_limit, most_rows
+from .sheets import HEADER_ROWS, Sheet, Wanted, sheet_of
+from .text import read_text
+
+SPARE_LINES = 1 << 20  # a spreadsheet may save all of its empty rows
+# A spreadsheet would run a cell that starts like this. It gets one apostrophe more, and loses it on reading.
+_FORMULA = r"'*(?:[=+@\t\r]|-.*[^\d.])"
+
+
+def write_csv(table: pa.Table, file: BinaryIO) -> None:
+    columns = [
+        pc.replace_substring_regex(column, f"^({_FORMULA})", r"'\1") if pa.types.is_string(column.type) else column
+        for column in table.columns
+    ]
+    pyarrow.csv.write_csv(pa.table(columns, names=table.column_names), file)
+
+
+def read_csv(path: Path, wanted: Wanted) -> Sheet:
+    try:
+        body, delimiter, headers, header_row = _split(path, wanted)
+        table, numbers, faults = _parse(body, delimiter, len(headers), header_row)
+    except (pa.ArrowException, csv.Error) as error:
+        raise InputError(f"{path.name} cannot be read as a table: {str(error).splitlines()[0]}") from None
+    if len(table) and "\n" in table.columns[-1][-1].as_py() and body.count(b'"') % 2:
+        faults.append((int(numbers[-1]), "a quotation mark is never closed."))
+    del body
+    sheet = sheet_of(path.name, table.rename_columns(headers), numbers, wanted)
+    sheet.columns = {name: pc.replace_substring_regex(c, f"^'({_FORMULA})", r"\1") for name, c in sheet.columns.items()}
+    sheet.delimiter, sheet.faults = delimiter, faults + sheet.faults
+    return sheet
+
+
+def _split(path: Path, wanted: Wanted) -> tuple[bytes, str, list[str], int]:
+    """What follows the header; the delimiter and the header that name most of our columns; and the header's row."""
+    text = read_text(path, wanted.dialect.encoding)
+    if (lines := text.count("\n")) > most_rows(wanted.table) + SPARE_LINES:
+        check_limit(path.name, lines - 1, most_rows(wanted.table), "rows")
+    top = text[: 200 * MOST_COLUMNS].split("\n")[:HEADER_ROWS]
+    cells = {mark: [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in top] for mark in ",;\t"}
+    delimiter = max(cells, key=lambda mark: (wanted.header_row(cells[mark])[0], sum(map(len, cells[mark]))))
+    index = wanted.header_row(cells[delimiter])[1]
+    if not any(headers := cells[delimiter][index]):
+        raise InputError(f"{path.name} is empty. Its first row must name the columns.")
+    check_limit(path.name, len(headers), MOST_COLUMNS, "columns")
+    check_limit(path.name, len(headers) * lines, MOST_CSV_CELLS, "cells")
+    text = text[sum(len(line) + 1 for line in top[: index + 1]) :]
+    if f'{delimiter} "' in text[:10_000]:  # Arrow takes a quotation mark after a space for part of the cell
+        text = re.sub(f'("[^"]*")|(?<={delimiter}) +(?=")', r"\1", text)
+    return text.encode() or b"\n", delimiter, headers, index + 1
+
+
+def _parse(body: bytes, delimiter: str, width: int, header_row: int) -> tuple[pa.Table, Array, list[tuple[int, str]]]:
+    """The cells as text, the number of each row, and the faults of the rows that do not fit."""
+    names, skipped, faults = list(map(str, range(width))), list[int](), list[tuple[int, str]]()
+
+    def note_uneven(row: pyarrow.csv.InvalidRow) -> str:
+        skipped.append(row.number - 1)
+        if row.text.strip(f" \t{delimiter}\x1a\0") and len(faults) < MOST_FAULTS:
+            faults.append((header_row + row.number, f"it has {row.actual_columns} cells under {width} headers."))
+        return "skip"
+
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(body),
+        pyarrow.csv.ReadOptions(use_threads=False, column_names=names),
+        pyarrow.csv.ParseOptions(
+            delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=note_uneven
+        ),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+    return table, np.delete(np.arange(len(table) + len(skipped)), skipped) + header_row + 1, faults

@@ -1,0 +1,70 @@
+"""What vehicles and the coordinator tell each other. Nothing heavy is imported, for the vehicles' sake."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+from ...datasets.numbering import NONE, Visit
+
+
+class Habits(NamedTuple):
+    """How every vehicle of a fleet works. `noise` stretches links and handlings by a random factor."""
+
+    handling_ms: tuple[int, int]
+    accelerate_ms: int
+    decelerate_ms: int
+    noise: float = 0
+    seed: int = 0
+
+
+class Duty(NamedTuple):
+    """A pickup or a set-down."""
+
+    event: int
+    node: int
+    begin_ms: int
+
+
+class Stance(NamedTuple):
+    """Where a vehicle is once it has finished what it has begun. No plan can change this."""
+
+    node: int
+    stands_ms: int  # it can handle a box here from then on
+    leave_ms: int
+    finish_ms: int  # the end of its last job, or when it was ready
+    arrive_ms: int = 0
+    came_from: int = NONE
+    cleared_ms: int = 0  # when it gave up the node that it came from
+    load: int = NONE  # the job whose box it carries
+    turned: bool = False  # whether that box has been turned round
+    links: int = 0  # how many it has driven
+    clock_ms: int = 0  # when this was so
+
+
+class Orders(NamedTuple):
+    """What is left of a vehicle's plan, at the planned times. The first visit is the one that it is at."""
+
+    version: int
+    stance: Stance
+    trajectory: list[Visit]
+    duties: list[Duty]
+    flips: tuple[int, ...] = ()  # for each link ahead: 1 if it turns a box round
+
+
+class Pace(NamedTuple):
+    """How long each link ahead will really take, and how much longer than usual each duty."""
+
+    drive_ms: list[int]
+    stretch_ms: list[int]
+
+
+class Grant(NamedTuple):
+    """When a vehicle may start on its next links and duties, up to the time `clock_ms`."""
+
+    clock_ms: int
+    depart_ms: list[int]
+    begin_ms: list[int]
+
+
+def visit_at(trajectory: list[Visit], time_ms: int) -> int:
+    """The number of the first visit that has not ended before this time."""
+    return bisect_left(trajectory, time_ms, hi=len(trajectory) - 1, key=lambda visit: visit[2] or 0)

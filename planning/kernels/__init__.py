@@ -1,0 +1,4 @@
+"""What all compiled code shares.
+
+Begin with `jit`, which compiles and caches kernels. `heap` is their priority queue.
+"""

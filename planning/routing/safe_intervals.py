@@ -1,0 +1,154 @@
+"""The path search: A* over safe intervals (Phillips and Likhachev 2011), with stops at sharp turns and box flips.
+
+A *label* is an arrival at a node within one of its free stretches, with a flip parity and the exits that need no stop.
+"""
+
+from typing import NamedTuple
+
+from ...datasets.instance import Array
+from ..kernels.heap import pop, push
+from ..kernels.jit import helper, int64, kernel
+from ..network.roads import FAR, QUICKEST_DRIVE_MS, Roads, needs_stop
+from .reservations import FIRM, FOREVER, Table, next_gap, oncoming
+
+ANYWHERE = -1
+NO_WAY, OUT_OF_LABELS = -1, -2
+STATE, TIME, GAP_END, EXITS, PARENT, LINK, OLDER, BEATEN = range(8)  # a label; STATE is 2 * node + parity
+TIE_BITS = 20
+
+
+class Request(NamedTuple):
+    start: int
+    since_ms: int  # the vehicle may leave from then on
+    stands_ms: int  # it could begin its work here from then on, if the goal is the start
+    goal: int  # a node, or ANYWHERE
+    flips: int  # the parity to arrive with; it counts only if the field has two columns
+    not_before_ms: int  # the work at the goal begins no earlier
+    stay_ms: int  # the goal must be free for so long from the work's beginning; FOREVER for good
+    top_layer: int  # SOFT to avoid both layers of reservations
+    latest_ms: int = FOREVER - 1  # an arrival after this is of no use
+    exits: int = -1  # a bit for each link that it can leave by without a stop
+
+
+class Labels(NamedTuple):
+    rows: Array
+    heap: Array
+    newest: Array  # for each state: its last label, or -1
+
+
+@helper
+def drive_ms(roads: Roads, link: int) -> int:
+    return max(int64(roads.time_ms[link]), QUICKEST_DRIVE_MS)
+
+
+@helper
+def fits(request: Request, begin: int, gap_end: int) -> bool:
+    """Whether the work, and getting away after it, fit into a free stretch."""
+    return gap_end >= FOREVER or begin + request.stay_ms < gap_end
+
+
+@helper
+def work_begins(roads: Roads, request: Request, labels: Labels, label: int) -> int:
+    """Eq 3.29: the vehicle brakes first."""
+    stands = labels.rows[label, TIME] + roads.decelerate_ms if label else request.stands_ms
+    return max(stands, request.not_before_ms)
+
+
+@kernel
+def _window(table: Table, request: Request, decelerate_ms: int, arrival: int) -> tuple[int, int]:
+    """The earliest and the latest useful arrival in the goal's first free stretch that can still be made."""
+    arrival = max(arrival, request.not_before_ms - decelerate_ms)
+    if request.goal == ANYWHERE:
+        return 0, FOREVER
+    while True:
+        begin, end = next_gap(table, request.goal, arrival, request.top_layer)
+        arrival = max(arrival, begin + 1)
+        if arrival >= FOREVER or fits(request, arrival + decelerate_ms, end):
+            return arrival, FOREVER if end >= FOREVER else end - request.stay_ms - decelerate_ms - 1
+        arrival = end
+
+
+@helper
+def _is_new(labels: Labels, state: int, time: int, gap_end: int, exits: int, stop_ms: int) -> bool:
+    """Whether an arrival can take some exit sooner than the known ones in its stretch. Marks those that it beats."""
+    rows, covered, label = labels.rows, 0, int64(labels.newest[state])
+    while label >= 0:
+        if rows[label, GAP_END] == gap_end:
+            if rows[label, TIME] <= time:
+                covered |= -1 if rows[label, TIME] + stop_ms <= time else rows[label, EXITS]
+                if exits & ~covered == 0:
+                    return False
+            elif rows[label, EXITS] & ~exits == 0 or time + stop_ms <= rows[label, TIME]:
+                rows[label, BEATEN] = 1
+        label = rows[label, OLDER]
+    return True
+
+
+@helper
+def _record(
+    labels: Labels, label: int, state: int, time: int, gap_end: int, exits: int, parent: int, link: int
+) -> None:
+    row = labels.rows[label]
+    row[STATE], row[TIME], row[GAP_END], row[EXITS], row[PARENT], row[LINK] = state, time, gap_end, exits, parent, link
+    row[OLDER], row[BEATEN], labels.newest[state] = labels.newest[state], 0, label
+
+
+@helper
+def _meets_head_on(table: Table, here: int, there: int, time: int, top_layer: int) -> bool:
+    layer = int64(FIRM)
+    while layer <= top_layer and oncoming(table, here, there, time, layer) < 0:
+        layer += 1
+    return layer <= top_layer
+
+
+@kernel
+def search(roads: Roads, table: Table, field: Array, request: Request, labels: Labels, greed: float, most: int) -> int:
+    """The label at which the work can begin first, or NO_WAY, or OUT_OF_LABELS after `most` of them.
+
+    A `greed` above 0 hurries the search, and may make the way later by that share of its length.
+    """
+    rows, heap, parity_bit = labels.rows, labels.heap, field.shape[1] - 1
+    stop_ms, found = roads.accelerate_ms + roads.decelerate_ms, NO_WAY
+    begin, end = next_gap(table, request.start, request.since_ms, request.top_layer)
+    _record(labels, 0, 2 * request.start, request.since_ms, end, request.exits, -1, -1)
+    count, size = 1, push(heap, int64(0), int64(0), int64(0)) * (begin <= request.since_ms)
+    soonest = request.since_ms + field[request.start, request.flips & parity_bit]
+    opens, closes = _window(table, request, roads.decelerate_ms, soonest)
+    while size and found == NO_WAY:
+        label = heap[0, 1]
+        size = pop(heap, size)
+        node, parity, leave_by = rows[label, STATE] >> 1, rows[label, STATE] & 1, rows[label, GAP_END]
+        if rows[label, BEATEN]:
+            continue
+        at_goal = request.goal == ANYWHERE or (node == request.goal and parity == request.flips & parity_bit)
+        if at_goal and fits(request, work_begins(roads, request, labels, label), leave_by):
+            found = label
+            break
+        for link in range(roads.first_link[node], roads.first_link[node + 1]):
+            there, drive = int64(roads.head[link]), drive_ms(roads, link)
+            state = 2 * there + ((parity ^ roads.flip[link]) & parity_bit)
+            to_go = int64(field[there, (state ^ request.flips) & parity_bit])
+            handover = rows[label, TIME] + (drive >> 1)
+            handover += stop_ms * needs_stop(rows[label, EXITS], link - roads.first_link[node])
+            while handover <= leave_by and handover < FOREVER and to_go < FAR:
+                begin, end = next_gap(table, there, handover, request.top_layer)
+                passes, handover = max(handover, begin), end
+                arrival = passes + drive - (drive >> 1)
+                if passes > leave_by or arrival >= end:
+                    continue
+                if passes == leave_by and _meets_head_on(table, node, there, passes, request.top_layer):
+                    continue
+                at_best = max(arrival + to_go, opens)
+                if at_best > closes:
+                    at_best = _window(table, request, roads.decelerate_ms, at_best)[0]
+                if at_best > request.latest_ms or not _is_new(labels, state, arrival, end, roads.exits[link], stop_ms):
+                    continue
+                if count == most:
+                    found = OUT_OF_LABELS
+                    break
+                _record(labels, count, state, arrival, end, roads.exits[link], label, link)
+                key = (at_best + int64(greed * to_go) << TIE_BITS) + min(to_go, (1 << TIE_BITS) - 1)
+                count, size = count + 1, push(heap, size, key, count)
+    for label in range(count):
+        labels.newest[rows[label, STATE]] = -1
+    return found

@@ -1,0 +1,38 @@
+"""A timed schedule: the evaluator as Python calls it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...datasets.instance import Array
+from .model import Routes
+from .timing import INDEX, PARTS, Model, cost_of, evaluate, link_routes, new_timing
+
+
+class Schedule(NamedTuple):
+    routes: Routes
+    time_ms: Array  # when each event begins
+    total: float
+    parts_ms: Array
+
+    @property
+    def cost(self) -> dict[str, float]:
+        """The total and the unweighted parts, in seconds."""
+        return {"total": round(self.total, 6)} | dict(zip(PARTS, (self.parts_ms / 1000).tolist()))
+
+
+def links_of(routes: Routes) -> Array:
+    after = np.empty(len(routes.order) + len(routes.counts), INDEX)
+    link_routes(routes.order, routes.counts, after)
+    return after
+
+
+def timed(model: Model, routes: Routes, time_ms: list[int] | None = None) -> Schedule:
+    """The routes at the given times, or else at their earliest."""
+    timing = new_timing(model)
+    if time_ms is None:
+        total = evaluate(model, links_of(routes), timing)
+    else:
+        timing.time_ms[:] = time_ms
+        total = cost_of(model, links_of(routes), timing)
+    return Schedule(routes, timing.time_ms, total, timing.parts)

@@ -1,0 +1,49 @@
+"""What a plan starts from, beyond what its instance says: at the start of a shift, or in the middle of one."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...datasets.instance import Array, Instance
+from ...datasets.numbering import NONE, PICKUP
+from ..network.roads import FAR
+from .events import Events, build_events
+
+
+class Start(NamedTuple):
+    """A vehicle at its node, which it may leave at its `ready_ms`.
+
+    A box that it carries is a job that starts at that node, with a pickup that ends just as the vehicle may leave.
+    """
+
+    stands_ms: int  # it can begin a handling there from then on
+    duty_ms: int  # if it gets a job, its time counts from then
+    came_from: int = NONE  # if it is still rolling, so that a sharp turn needs a stop
+    load: int = NONE
+    works: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    events: Events
+    starts: list[Start]
+    closed_ms: dict[int, int] = field(default_factory=dict)  # until when nodes are closed
+    routes: list[list[int]] = field(default_factory=list)  # as far as the plan before had them
+
+    @classmethod
+    def at_start(cls, instance: Instance) -> "Situation":
+        brake_ms = instance.spec.decelerate_ms
+        return cls(build_events(instance), [Start(max(v.ready_ms, brake_ms), v.ready_ms) for v in instance.vehicles])
+
+    def restrict(self, instance: Instance, approach_ms: Array) -> Array:
+        """Count first legs from each vehicle's duty, whose start is returned, and bar those that it cannot take."""
+        jobs, spec, duty_ms = len(instance.jobs), instance.spec, []
+        approach_ms[:, [start.load for start in self.starts if start.load != NONE]] = FAR
+        for row, vehicle, start in zip(approach_ms[jobs:], instance.vehicles, self.starts):
+            idle_ms = min(vehicle.ready_ms - start.duty_ms, FAR // 4)
+            duty_ms.append(vehicle.ready_ms - idle_ms)
+            row[:] = np.minimum(row + idle_ms, FAR) if start.works and start.load == NONE else FAR
+            if start.load != NONE:
+                row[start.load] = idle_ms - spec.handling_ms[PICKUP] - spec.accelerate_ms
+        return np.array(duty_ms, np.int64)

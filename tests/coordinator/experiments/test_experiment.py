@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from cases import random_cities
+from scipy import stats
+
+import straddle
+from straddle.coordinator.experiments import experiment as module
+from straddle.coordinator.experiments.study import named_studies, read_study
+
+STUDY = """
+trials = 3
+[[instances]]
+name = "=small"
+generate = { preset = "small", seed = 1 }
+[[methods]]
+name = "ga"
+method = "ga"
+generations = 20
+crossover = ["tcx", "orx"]
+[[methods]]
+method = "exhaustive"
+"""
+
+
+def run(tmp_path, text=STUDY, **options):
+    (tmp_path / "study.toml").write_text(text)
+    return straddle.experiment(tmp_path / "study.toml", tmp_path / "out", engine="inline", **options)
+
+
+def test_rows_tables_and_plots(tmp_path):
+    findings = run(tmp_path)
+    trials = findings.trials.to_pydict()
+    assert trials["variant"] == ["ga tcx"] * 3 + ["ga orx"] * 3 + ["exhaustive"] * 3
+    assert trials["status"] == ["done"] * 6 + ["failed"] * 3
+    assert "would not finish" in trials["error"][-1]
+    alone = straddle.schedule(straddle.generate("small", seed=1), method="ga", generations=20, seed=2, engine="inline")
+    assert trials["total"][2] == alone.cost["total"]
+    tcx, orx = trials["total"][:3], trials["total"][3:6]
+    figures, test = findings.figures.to_pylist()[0], findings.t_tests.to_pylist()[0]
+    assert (figures["mean"], figures["deviation"], figures["best"]) == pytest.approx(
+        (np.mean(tcx), np.std(tcx, ddof=1), min(tcx))
+    )
+    assert test["pooled_t"] == pytest.approx(
+        (np.mean(tcx) - np.mean(orx)) / np.sqrt((np.var(tcx, ddof=1) + np.var(orx, ddof=1)) / 3)
+    )
+    assert test["welch_p"] == pytest.approx(stats.ttest_ind(tcx, orx, equal_var=False).pvalue)
+    written = {path.name for path in (tmp_path / "out").iterdir()}
+    assert written >= {"trials.parquet", "figures.csv", "t_tests.csv", "box.png", "convergence.png"}
+
+
+def test_resuming_repeats_no_finished_trial(tmp_path, monkeypatch):
+    text, ran, run_trial = STUDY.replace("exhaustive", "nearest"), [], module.run_trial
+
+    def counted(loaded):
+        ran.append(loaded.key)
+        if len(ran) == 5:
+            raise KeyboardInterrupt
+        return run_trial(loaded)
+
+    monkeypatch.setattr(module, "run_trial", counted)
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path, text)
+    with (tmp_path / "out" / "trials.jsonl").open("a") as journal:
+        journal.write('\n{"cut sho')
+    with pytest.raises(straddle.InputError, match="unfinished"):
+        run(tmp_path, text)
+    assert run(tmp_path, text, resume=True).trials["status"].to_pylist() == ["done"] * 9
+    run(tmp_path, text, resume=True)
+    assert len(ran) == 10
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("generations", "generatons", 'Did you mean "generations"'),
+        ("trials", "trails", 'Did you mean "trials"'),
+        ("seed =", "sed =", '"sed"'),
+        ('"orx"', '"orc"', 'crossover "orc"'),
+        ("= 20", "= -1", "generations must be"),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_runs(tmp_path, old, new, message):
+    with pytest.raises(straddle.InputError, match=message):
+        run(tmp_path, STUDY.replace(old, new))
+    assert not (tmp_path / "out").exists()
+
+
+def test_missing_data_is_named(tmp_path):
+    with pytest.raises(straddle.InputError, match=r"mtsp51\.txt, mtsp100\.txt and mtsp150\.txt"):
+        straddle.experiment("mtsp", tmp_path / "out", data=tmp_path)
+
+
+@pytest.mark.parametrize("name", named_studies())
+def test_each_named_experiment_is_sound(tmp_path, name):
+    matrices = [f"{name}_dist.txt" for name in ("sgb128", "sp11", "uk12")]
+    for file in ["mtsp51.txt", "mtsp100.txt", "mtsp150.txt", "mtsp11a.tsp", "mtsp12a.tsp", "mtsp16.tsp", *matrices]:
+        np.savetxt(tmp_path / file, random_cities(32))
+    study = read_study(name, tmp_path, trials=1)
+    assert len({loaded.key for loaded in module.load(study.trials, study.folder)}) == len(study.trials) > 1

@@ -1,0 +1,68 @@
+import pytest
+
+from straddle import InputError
+from straddle.datasets.formats.cities import read_distances
+
+MATRIX = [[0, 3, 4], [3, 0, 5], [4, 5, 0]]
+POINTS = "1 0 0\n2 3 0\n3 0 4.0e0\n"
+
+
+def tsplib(kind, body):
+    return f"NAME : t\nTYPE: TSP\nDIMENSION : 3\nEDGE_WEIGHT_TYPE: {kind}\n{body}"
+
+
+def explicit(form, numbers):
+    return tsplib(
+        "EXPLICIT", f"EDGE_WEIGHT_FORMAT: {form}\nEDGE_WEIGHT_SECTION\n{numbers}\nDISPLAY_DATA_SECTION\n{POINTS}EOF\n"
+    )
+
+
+def read(tmp_path, text, **options):
+    (tmp_path / "cities").write_text(text)
+    return read_distances(tmp_path / "cities", **options).tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 3 4\r\n3 0 5\r\n4 5 0",
+        f"three EUC_2D 2\n\n{POINTS}",
+        tsplib("EUC_2D", f"NODE_COORD_SECTION\n{POINTS}"),
+        explicit("FULL_MATRIX", "9999 3 4 3 9999\n5 4 5 9999"),
+        explicit("UPPER_ROW", "3 4\n5"),
+        explicit("LOWER_DIAG_ROW", "0 3 0 4 5 0"),
+        explicit("UPPER_DIAG_ROW", "0 3 4 0 5 0"),
+    ],
+)
+def test_each_form_gives_the_same_distances(tmp_path, text):
+    assert read(tmp_path, text) == MATRIX
+
+
+@pytest.mark.parametrize(
+    ("kind", "rounded", "distance"),
+    [
+        ("EUC_2D", False, 2**0.5 * 10),
+        ("EUC_2D", True, 14),
+        ("CEIL_2D", False, 15),
+        ("ATT", False, 5),
+        ("GEO", False, 1571),
+    ],
+)
+def test_measures(tmp_path, kind, rounded, distance):
+    text = tsplib(kind, "NODE_COORD_SECTION\n1 0 0\n2 10 10\n3 1 1\nEOF")
+    assert read(tmp_path, text, rounded=rounded)[0][1] == pytest.approx(distance)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0 1\n1", "do not make a square"),
+        ("0 1\n1 x", "line 2"),
+        ("0 -1\n1 0", "negative"),
+        (explicit("UPPER_ROW", "3 4"), "has 3 numbers, but this one has 2"),
+        (explicit("UPPER_ROW", "3 4").replace(": 3", ": 999999999999"), "DIMENSION"),
+    ],
+)
+def test_faults(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)

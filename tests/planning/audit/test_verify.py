@@ -1,0 +1,89 @@
+"""A plan written out by hand, and then broken one rule at a time."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import drawn, with_links
+
+import straddle
+from straddle.datasets.instance import Station, VehicleSpec
+from straddle.datasets.results.result import Result, result_table
+
+INSTANCE = drawn("abc\n e\n f", "af", ["bc", "ff"])
+JOBS = [("J1", "V1", "b", "c", 6, 56), ("J2", "V2", "f", "f", 4, 44)]
+V1 = [("a", 0, 0), ("b", 2, 30), ("c", 32, None)]
+V2 = [("f", 0, None)]
+
+
+def verdict(instance=INSTANCE, jobs=JOBS, one=V1, two=V2, cost=None):
+    visits = [*(("V1", *visit) for visit in one), *(("V2", *visit) for visit in two)]
+    tables = result_table("schedule", jobs), result_table("trajectories", visits)
+    return straddle.verify(instance, Result(*tables, summary={"cost": cost or {}}))
+
+
+def first_job(**fields):
+    return replace(INSTANCE, jobs=(replace(INSTANCE.jobs[0], **fields), INSTANCE.jobs[1]))
+
+
+def station(*fields):
+    return replace(INSTANCE, stations=(Station("Q", *fields),))
+
+
+def test_the_plan_holds_at_its_cost():
+    found = verdict(cost={"total": 20})
+    assert found.ok
+    assert (found.cost["travel"], found.cost["vehicle_wait"]) == (4, 16)
+
+
+def test_one_hold_may_begin_as_another_ends():
+    assert verdict(
+        one=[*V1[:2], ("c", 32, 60), ("b", 62, 62), ("a", 64, None)], two=[("f", 0, 60), ("e", 62, 62), ("b", 64, None)]
+    ).ok
+
+
+@pytest.mark.parametrize(
+    ("rule", "changes"),
+    [
+        ("rule 1", {"jobs": JOBS[:1]}),
+        ("rule 1", {"jobs": [*JOBS, JOBS[0]]}),
+        ("rule 1", {"jobs": [JOBS[0], ("J2", "V9", "f", "f", 4, 44)]}),
+        ("rule 2", {"instance": first_job(release_ms=6001)}),
+        ("rule 2", {"jobs": [JOBS[0], ("J2", "V2", "f", "f", 4, 43.999)]}),
+        ("rule 3", {"instance": replace(INSTANCE, precedence=(((1, 0), (0, 0)),))}),
+        ("rule 4", {"instance": station("discharge", 0, 6001, (), (0,))}),
+        ("rule 4", {"instance": station("export", 0, 6001, (1,), (0,))}),
+        ("rule 4", {"instance": station("import", 1, 56_000, (), (0,))}),
+        ("rule 4", {"instance": station("load", 1, 56_000, (2,), (0,))}),
+        ("rule 5", {"two": []}),
+        ("rule 5", {"two": [("f", 0, 99)]}),
+        ("rule 5", {"two": [("f", 0, 60), ("a", 99, None)]}),
+        ("rule 5", {"two": [("f", 0, 60), ("e", 61.999, None)]}),
+        ("rule 6", {"two": [("f", 0, 60), ("e", 62, 69.999), ("f", 72, None)]}),
+        ("rule 7", {"one": [V1[0], ("b", 2, 29.999), V1[2]]}),
+        ("rule 7", {"one": [V1[0], ("b", 2.001, 30), V1[2]]}),
+        ("rule 8", {"instance": first_job(from_aligned=True, to_aligned=False)}),
+        ("rule 8", {"instance": with_links(first_job(from_aligned=True, to_aligned=True), {"bc": (2000, 1)})}),
+        ("rule 9", {"instance": replace(INSTANCE, spec=VehicleSpec(lock_radius_m=20.001))}),
+        ("rule 9", {"instance": replace(INSTANCE, map=replace(INSTANCE.map, locks=np.array([[0, 4]])))}),
+        ("rule 9", {"two": [("f", 0, 60), ("e", 62, 62), ("b", 64, 64), ("c", 66, None)]}),
+        (
+            "rule 9",
+            {
+                "one": [*V1[:2], ("c", 32, 64), ("b", 66, None)],
+                "two": [("f", 0, 60), ("e", 62, 62), ("b", 64, 64), ("c", 66, None)],
+            },
+        ),
+        ("cost", {"cost": {"total": 20.02}}),
+    ],
+)
+def test_a_broken_rule_is_named_and_no_other(rule, changes):
+    assert {fault.split(":")[0] for fault in verdict(**changes).faults} == {rule}
+
+
+def test_a_stack_is_taken_from_the_top():
+    instance = drawn("abc", "a", [("ab", {"from_tier": 1}), ("ac", {"from_tier": 2})])
+    schedule = result_table("schedule", [("J1", "V1", "a", "b", 0, 42), ("J2", "V1", "a", "c", 44, 88)])
+    assert straddle.verify(instance, Result(schedule)).faults == [
+        "rule 3: the pickup of J2 must end before the pickup of J1 begins"
+    ]
