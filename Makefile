@@ -16,7 +16,7 @@ lint: .venv/installed
 	scratch=$$(mktemp -d) && trap 'rm -r "$$scratch"' EXIT && ln -s "$(CURDIR)" "$$scratch/straddle" && \
 	cd "$$scratch" && "$(CURDIR)/$(BIN)/mypy" --config-file straddle/pyproject.toml \
 		--cache-dir "$(CURDIR)/.mypy_cache" -p straddle && \
-	"$(CURDIR)/$(BIN)/lint-imports" straddle/pyproject.toml --no-cache
+	"$(CURDIR)/$(BIN)/lint-imports" straddle/pyproject.toml --no-cache --no-logo
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -17,8 +17,8 @@ from ..island_ga.rng import stream
 from ..planning.network.travel import Travel
 from ..planning.routing.joint_search import JointSearch
 from ..planning.routing.neighbourhood_search import delays, head_starts, polish
-from ..planning.routing.planner import Plan, Planner, Stuck
-from ..planning.scheduling.model import Routes, Terminal
+from ..planning.routing.planner import BlockedLeg, Plan, Planner
+from ..planning.scheduling.model import PreparedInstance, Routes
 from ..planning.scheduling.schedule import Schedule, timed
 
 ORDERS_TRIED = 6
@@ -41,27 +41,27 @@ class Effort(NamedTuple):
 class Attempts(NamedTuple):
     best: Plan | None
     delay_ms: list[Array]  # of each plan that was made
-    stuck: Stuck | None
+    blocked: BlockedLeg | None
 
 
 class PathPlanner:
-    def __init__(self, terminal: Terminal, penalties: Penalties, warm_up: Callable[[], None]) -> None:
+    def __init__(self, prepared: PreparedInstance, penalties: Penalties, warm_up: Callable[[], None]) -> None:
         warm_up()
-        self._terminal, self._penalties = terminal, penalties
-        self._travel = Travel(terminal.guide)
+        self._prepared, self._penalties = prepared, penalties
+        self._travel = Travel(prepared.guide)
 
     def inherit(self, other: "PathPlanner") -> None:
         """On the same map, the travel times that the planner before has worked out still hold."""
-        parts: Iterable[tuple[Any, Any]] = zip(other._terminal.guide, self._terminal.guide)
+        parts: Iterable[tuple[Any, Any]] = zip(other._prepared.guide, self._prepared.guide)
         if all(np.array_equal(theirs, ours) for theirs, ours in parts):
             self._travel = other._travel
-            self._travel.keep_only({job.node(end) for job in self._terminal.instance.jobs for end in (0, 1)})
+            self._travel.keep_only({job.node(end) for job in self._prepared.instance.jobs for end in (0, 1)})
 
     def price(self) -> tuple[Array, float]:
         """What each leg takes on an empty map beyond its first estimate, and the seconds spent on finding out."""
         start = time.perf_counter()
-        extra_ms = np.zeros_like(self._terminal.model.delay_ms)
-        extra_ms[1::2] = self._planner.model.carry_ms - self._terminal.driven.carry_ms
+        extra_ms = np.zeros_like(self._prepared.model.delay_ms)
+        extra_ms[1::2] = self._planner.model.carry_ms - self._prepared.driven.carry_ms
         return extra_ms, time.perf_counter() - start
 
     def on_empty_map(self, routes: Routes) -> Schedule:
@@ -69,18 +69,18 @@ class PathPlanner:
 
     def plan(self, candidates: list[Routes], effort: Effort) -> Attempts:
         """Plan the candidates in turn, `effort.tries` times in all, with other priorities each time round."""
-        generator, in_time, plans, stuck = np.random.default_rng(effort.key), effort.timer(), [], None
+        generator, in_time, plans, blocked = np.random.default_rng(effort.key), effort.timer(), [], None
         for attempt in range(effort.tries):
             lap, which = divmod(attempt, len(candidates))
             outcome = self._plan_one(candidates[which], NOISE_MS * bool(lap), in_time, generator)
             if outcome is None:
                 break
-            if isinstance(outcome, Stuck):
-                stuck = outcome
+            if isinstance(outcome, BlockedLeg):
+                blocked = outcome
             else:
                 plans.append(outcome)
         best = min(plans, key=lambda plan: plan.total, default=None)
-        return Attempts(best, [delays(self._planner.model, plan) for plan in plans], stuck)
+        return Attempts(best, [delays(self._planner.model, plan) for plan in plans], blocked)
 
     def polish(self, plan: Plan, effort: Effort, heat: float) -> Plan:
         generator, in_time, problem = np.random.default_rng(effort.key), effort.timer(), self._problem
@@ -97,31 +97,31 @@ class PathPlanner:
         tries = takewhile(lambda _: in_time(), range(effort.tries))
         return polish(self._planner, plan, propose, tries, in_time, heat * problem.heat[1], generator)
 
-    def untangle(self, stuck: Stuck, effort: Effort, last_chance: bool) -> Plan | None:
+    def untangle(self, blocked: BlockedLeg, effort: Effort, last_chance: bool) -> Plan | None:
         """Search completely. Raises `NoPlanError` if there is no plan, or if none is found at the last chance."""
         search = JointSearch(self._planner)
         if (plan := search.run(effort.timer())) or not (search.exhausted or last_chance):
             return plan
-        raise stuck.error(self._terminal.instance, "No plan exists" if search.exhausted else "No plan was found")
+        raise blocked.error(self._prepared.instance, "No plan exists" if search.exhausted else "No plan was found")
 
     @cached_property
     def _planner(self) -> Planner:
-        return Planner(self._terminal, self._travel)
+        return Planner(self._prepared, self._travel)
 
     @cached_property
     def _problem(self) -> JobProblem:
         model = self._planner.model
-        return JobProblem(model, self._terminal.knots, self._penalties, np.zeros(len(model.approach_ms), np.int32))
+        return JobProblem(model, self._prepared.groups, self._penalties, np.zeros(len(model.approach_ms), np.int32))
 
     def _plan_one(
         self, routes: Routes, noise_ms: float, in_time: Callable[[], bool], generator: np.random.Generator
-    ) -> Plan | Stuck | None:
+    ) -> Plan | BlockedLeg | None:
         """If a leg finds no way, it goes first the next time, and the others' order is shaken ever more."""
         first: list[int] = []
         for attempt in range(ORDERS_TRIED):
             head_start_ms = head_starts(self._planner.model, routes, noise_ms + NOISE_MS * attempt**2, generator)
             head_start_ms[first] += NOISE_MS * 4**attempt
-            if not isinstance(outcome := self._planner.plan(routes, head_start_ms, in_time), Stuck):
+            if not isinstance(outcome := self._planner.plan(routes, head_start_ms, in_time), BlockedLeg):
                 break
             first += [outcome.event, outcome.event & ~1]
         return outcome

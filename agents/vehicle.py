@@ -6,7 +6,7 @@ from itertools import count, islice, pairwise
 from typing import Any, NamedTuple
 
 from ..datasets.numbering import NONE
-from ..planning.execution.orders import Grant, Habits, Orders, Pace, Stance, visit_at
+from ..planning.execution.orders import Durations, MovementAuthority, Orders, VehicleParameters, VehicleState, visit_at
 
 NOISE_BLOCK = 256  # links that draw from one random stream
 
@@ -19,8 +19,8 @@ class Driven(NamedTuple):
 class Vehicle:
     """One carrier. Making a call twice does no harm."""
 
-    def __init__(self, number: int, habits: Habits, orders: Orders) -> None:
-        self._number, self._habits, self._orders = number, habits, orders
+    def __init__(self, number: int, parameters: VehicleParameters, orders: Orders) -> None:
+        self._number, self._parameters, self._orders = number, parameters, orders
         self._proposed: Orders | None = None
         self._moves: list[tuple[int, int, int]] = []
 
@@ -42,60 +42,68 @@ class Vehicle:
     def abort(self) -> None:
         self._proposed = None
 
-    def pace(self) -> Pace:
+    def durations(self) -> Durations:
         """A vehicle's n-th link and a job's handling have the same noise under any plan, so policies compare fairly."""
-        orders, habits = self._orders, self._habits
+        orders, parameters = self._orders, self._parameters
         drives = [arrive - (depart or 0) for (_, _, depart), (_, arrive, _) in pairwise(orders.trajectory)]
-        draws = (random.Random(f"{habits.seed} {duty.event}").expovariate(1) for duty in orders.duties)
-        return Pace(
-            [time + round(time * habits.noise * draw) for time, draw in zip(drives, self._draws(orders.stance.links))],
-            [round(habits.handling_ms[d.event & 1] * habits.noise * draw) for d, draw in zip(orders.duties, draws)],
+        draws = (random.Random(f"{parameters.seed} {handling.event}").expovariate(1) for handling in orders.handlings)
+        return Durations(
+            [
+                time + round(time * parameters.noise * draw)
+                for time, draw in zip(drives, self._draws(orders.state.links))
+            ],
+            [
+                round(parameters.handling_ms[d.event & 1] * parameters.noise * draw)
+                for d, draw in zip(orders.handlings, draws)
+            ],
         )
 
-    def drive(self, grant: Grant) -> Driven:
-        if grant.clock_ms > self._orders.stance.clock_ms:
-            version, stance, trajectory, duties, flips = self._orders
-            links, drive_ms = len(grant.depart_ms), self.pace().drive_ms
-            work = [(visit_at(trajectory, d.begin_ms), d.event, time) for d, time in zip(duties, grant.begin_ms)]
-            self._moves = [(time, trajectory[k + 1][0], time + drive_ms[k]) for k, time in enumerate(grant.depart_ms)]
+    def drive(self, authority: MovementAuthority) -> Driven:
+        if authority.clock_ms > self._orders.state.clock_ms:
+            version, state, trajectory, handlings, flips = self._orders
+            links, drive_ms = len(authority.depart_ms), self.durations().drive_ms
+            work = [(visit_at(trajectory, d.begin_ms), d.event, time) for d, time in zip(handlings, authority.begin_ms)]
+            self._moves = [
+                (time, trajectory[k + 1][0], time + drive_ms[k]) for k, time in enumerate(authority.depart_ms)
+            ]
             for visit in range(links + 1):
                 while work and work[0][0] == visit:
-                    stance = self._handled(stance, *work.pop(0)[1:])
+                    state = self._handled(state, *work.pop(0)[1:])
                 if visit < links:
-                    stance = self._moved(stance, *self._moves[visit], flips[visit])
-            stance, duties = stance._replace(clock_ms=grant.clock_ms), duties[len(grant.begin_ms) :]
-            self._orders, self._proposed = Orders(version, stance, trajectory[links:], duties, flips[links:]), None
+                    state = self._moved(state, *self._moves[visit], flips[visit])
+            state, handlings = state._replace(clock_ms=authority.clock_ms), handlings[len(authority.begin_ms) :]
+            self._orders, self._proposed = Orders(version, state, trajectory[links:], handlings, flips[links:]), None
         return Driven(self._orders, self._moves)
 
     def _draws(self, first: int) -> Iterator[float]:
-        streams = (random.Random(f"{self._habits.seed} {self._number} {k}") for k in count(first // NOISE_BLOCK))
+        streams = (random.Random(f"{self._parameters.seed} {self._number} {k}") for k in count(first // NOISE_BLOCK))
         return islice((s.expovariate(1) for s in streams for _ in range(NOISE_BLOCK)), first % NOISE_BLOCK, None)
 
-    def _moved(self, stance: Stance, depart_ms: int, node: int, arrive_ms: int, flip: int) -> Stance:
-        return stance._replace(
+    def _moved(self, state: VehicleState, depart_ms: int, node: int, arrive_ms: int, flip: int) -> VehicleState:
+        return state._replace(
             node=node,
-            stands_ms=arrive_ms + self._habits.decelerate_ms,
+            stands_ms=arrive_ms + self._parameters.decelerate_ms,
             leave_ms=arrive_ms,
             arrive_ms=arrive_ms,
-            came_from=stance.node,
+            came_from=state.node,
             cleared_ms=(depart_ms + arrive_ms) // 2,
-            turned=stance.turned != flip,
-            links=stance.links + 1,
+            turned=state.turned != flip,
+            links=state.links + 1,
         )
 
-    def _handled(self, stance: Stance, event: int, begin_ms: int) -> Stance:
-        end_ms = begin_ms + self._habits.handling_ms[event & 1]
-        stance = stance._replace(stands_ms=end_ms, leave_ms=end_ms + self._habits.accelerate_ms, turned=False)
-        return stance._replace(load=NONE, finish_ms=end_ms) if event & 1 else stance._replace(load=event // 2)
+    def _handled(self, state: VehicleState, event: int, begin_ms: int) -> VehicleState:
+        end_ms = begin_ms + self._parameters.handling_ms[event & 1]
+        state = state._replace(stands_ms=end_ms, leave_ms=end_ms + self._parameters.accelerate_ms, turned=False)
+        return state._replace(load=NONE, finish_ms=end_ms) if event & 1 else state._replace(load=event // 2)
 
     def _objection(self, orders: Orders) -> str | None:
-        stance, (node, arrive_ms, depart_ms) = self._orders.stance, orders.trajectory[0]
+        state, (node, arrive_ms, depart_ms) = self._orders.state, orders.trajectory[0]
         if orders.version <= self._orders.version:
             return f"version {orders.version} is stale, as it holds version {self._orders.version}"
-        if orders.stance != stance:
+        if orders.state != state:
             return f"version {orders.version} is stale, as it has driven on since"
-        if (node, arrive_ms) != (stance.node, stance.arrive_ms) or (
-            depart_ms is not None and depart_ms < max(stance.leave_ms, stance.clock_ms)
+        if (node, arrive_ms) != (state.node, state.arrive_ms) or (
+            depart_ms is not None and depart_ms < max(state.leave_ms, state.clock_ms)
         ):
             return "the trajectory does not continue from where it stands"
         if orders.trajectory[-1][2] is not None or not all(
@@ -106,11 +114,11 @@ class Vehicle:
         return None
 
     def _missed_work(self, orders: Orders) -> str | None:
-        habits, load = self._habits, orders.stance.load
-        for event, node, begin_ms in orders.duties:
+        parameters, load = self._parameters, orders.state.load
+        for event, node, begin_ms in orders.handlings:
             there, arrive_ms, depart_ms = orders.trajectory[visit_at(orders.trajectory, begin_ms)]
-            off_ms = begin_ms + habits.handling_ms[event & 1] + habits.accelerate_ms
-            if there != node or arrive_ms + habits.decelerate_ms > begin_ms or (depart_ms or off_ms) < off_ms:
+            off_ms = begin_ms + parameters.handling_ms[event & 1] + parameters.accelerate_ms
+            if there != node or arrive_ms + parameters.decelerate_ms > begin_ms or (depart_ms or off_ms) < off_ms:
                 return f"the trajectory misses its work at {begin_ms / 1000} s"
             if load != (event // 2 if event & 1 else NONE):
                 return f"the work at {begin_ms / 1000} s does not fit what it carries"
@@ -121,11 +129,11 @@ class Vehicle:
 class VehicleAgent:
     """The actor of one vehicle, or of several in a large fleet. It begins blank, and so it does after a restart."""
 
-    def __init__(self, habits: Habits) -> None:
-        self._habits, self._vehicles = habits, dict[int, Vehicle]()
+    def __init__(self, parameters: VehicleParameters) -> None:
+        self._parameters, self._vehicles = parameters, dict[int, Vehicle]()
 
     def restore(self, orders: Mapping[int, Orders]) -> None:
-        self._vehicles = {number: Vehicle(number, self._habits, held) for number, held in orders.items()}
+        self._vehicles = {number: Vehicle(number, self._parameters, held) for number, held in orders.items()}
 
     def ask(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Any] | None:
         """Each vehicle's answer, by its number; None if the actor is blank."""

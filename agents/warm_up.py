@@ -14,39 +14,39 @@ from ..island_ga.method import Method
 from ..island_ga.mtsp.problem import TourProblem
 from ..island_ga.problem import Problem
 from ..island_ga.steady_state import SteadyState
-from ..planning.execution.job_status import Ledger
-from ..planning.execution.orders import Habits, Orders, Stance
-from ..planning.execution.plan_graph import Course, Hindrances
+from ..planning.execution.job_status import JobStatus
+from ..planning.execution.orders import Orders, VehicleParameters, VehicleState
+from ..planning.execution.plan_graph import Disruptions, TemporalPlanGraph
 from ..planning.routing.planner import Planner, slack_of
-from ..planning.scheduling.model import Routes, Terminal, prepare
+from ..planning.scheduling.model import PreparedInstance, Routes, prepare
 from ..planning.scheduling.schedule import timed
 
 _ROUTES = Routes.of([[0, 1, 2]])
 
 
 @cache
-def _toy() -> Terminal:
+def _toy() -> PreparedInstance:
     line = Map(("a", "b"), ("road",) * 2, np.eye(2), np.array([[0, 1, 9, 0], [1, 0, 9, 0]]), np.empty((0, 2), np.int64))
-    terminal = prepare(Instance(line, (Vehicle("V", 0),), (Job("J", 0, 1),) * 3), paths=True)
-    timed(terminal.model, _ROUTES)
-    return terminal
+    prepared = prepare(Instance(line, (Vehicle("V", 0),), (Job("J", 0, 1),) * 3), paths=True)
+    timed(prepared.model, _ROUTES)
+    return prepared
 
 
 @cache
 def warm_up(*, jobs: str = "", tours: str = "", paths: bool = False, driving: bool = False) -> None:
     """`jobs` and `tours` name the method that is going to be used on that problem."""
     if jobs or paths:
-        terminal = _toy()
-        problem = JobProblem(terminal.model, terminal.knots, new_penalties(terminal.instance), genome_of(_ROUTES))
+        prepared = _toy()
+        problem = JobProblem(prepared.model, prepared.groups, new_penalties(prepared.instance), genome_of(_ROUTES))
         _evolve(problem, "islands" if paths else jobs)
     if tours:
         _evolve(TourProblem(np.ones((4, 4)), 2, "minmax"), tours)
     if paths:
-        Planner(terminal).plan(_ROUTES, slack_of(terminal.model, _ROUTES)[0], lambda: True)
+        Planner(prepared).plan(_ROUTES, slack_of(prepared.model, _ROUTES)[0], lambda: True)
     if driving:
-        instance, at_rest = _toy().instance, Orders(0, Stance(0, 0, 0, 0), [(0, 0, None)], [])
-        window, habits = Ledger(instance).window([], 0), Habits((0, 0), 0, 0)
-        Course(_toy().roads, habits, [at_rest], window, Hindrances(0, [0], {})).times()
+        instance, at_rest = _toy().instance, Orders(0, VehicleState(0, 0, 0, 0), [(0, 0, None)], [])
+        window, parameters = JobStatus(instance).window([], 0), VehicleParameters((0, 0), 0, 0)
+        TemporalPlanGraph(_toy().roads, parameters, [at_rest], window, Disruptions(0, [0], {})).times()
 
 
 def _evolve(problem: Problem, method: str) -> None:

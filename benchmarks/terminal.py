@@ -44,7 +44,7 @@ def move_times(jobs: int) -> None:
     terminal = prepare(instance)
     genome = genome_of(nearest(terminal, terminal.model))
     problem, rng = (
-        JobProblem(terminal.model, terminal.knots, new_penalties(instance), genome),
+        JobProblem(terminal.model, terminal.groups, new_penalties(instance), genome),
         stream(np.random.default_rng(0)),
     )
     microseconds = []

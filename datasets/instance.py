@@ -176,7 +176,7 @@ class Station:
         return PICKUP if self.kind in ("discharge", "export") else SETDOWN
 
 
-Handling = tuple[int, int]  # a job, and PICKUP or SETDOWN
+JobEnd = tuple[int, int]  # a job, and PICKUP or SETDOWN
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +187,7 @@ class Instance:
     vehicles: tuple[Vehicle, ...]
     jobs: tuple[Job, ...]
     stations: tuple[Station, ...] = ()
-    precedence: tuple[tuple[Handling, Handling], ...] = ()
+    precedence: tuple[tuple[JobEnd, JobEnd], ...] = ()
     spec: VehicleSpec = field(default_factory=VehicleSpec)
     weights: Weights = field(default_factory=Weights)
     dialect: Dialect = field(default_factory=Dialect)
@@ -216,7 +216,7 @@ class Instance:
             self, jobs=tuple(self.jobs[job] for job in jobs), stations=tuple(stations), precedence=tuple(pairs)
         )
 
-    def orderings(self) -> list[tuple[Handling, Handling]]:
+    def orderings(self) -> list[tuple[JobEnd, JobEnd]]:
         """Every "A before B": the precedence rows, and each stack's pickups downwards, then its set-downs upwards."""
         stacks: dict[int, list[tuple[int, int, int]]] = {}
         for index, job in enumerate(self.jobs):

@@ -29,16 +29,16 @@ class Migration(NamedTuple):
 
 
 @dataclass
-class Trainee:
+class AnnealingRun:
     """A child in the middle of its local search, which may take many epochs."""
 
     genome: Array
     best: Array
-    hot: float
+    start_temperature: float
     done: float = 0.0  # the share of its run
     source: int = -1  # the island that its migrant parent came from, if it has one
     migrant_cost: float = 0.0
-    slant: int = 0  # the seed of its `Slant`
+    bias: int = 0  # the seed of its `CostBias`
 
 
 @dataclass
@@ -46,7 +46,7 @@ class Island:
     genomes: Array  # the population, best first
     costs: Array
     best: Migrant  # the best that the island knows, its trainee included
-    trainee: Trainee | None = None
+    annealing: AnnealingRun | None = None
     generations: int = 0
     offspring: int = 0
     migrations: list[Migration] = field(default_factory=list)  # of the last epoch

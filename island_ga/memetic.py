@@ -11,9 +11,9 @@ import numpy as np
 from ..datasets.instance import Array
 from .chromosome import cross_with
 from .crossover import matched_tcx
-from .island import Epoch, Island, Migrant, Migration, Trainee
+from .island import AnnealingRun, Epoch, Island, Migrant, Migration
 from .method import Method
-from .problem import Problem, Slant
+from .problem import CostBias, Problem
 from .rng import stream
 
 MOVES_PER_GENERATION = 30_000
@@ -35,17 +35,19 @@ class Memetic:
         island, rng = self._resume(island, epoch), stream(generator)
         migrants = sorted(epoch.migrants, key=lambda migrant: migrant.cost)
         migrants = [migrant for migrant in migrants if self._distances(island.genomes, migrant.genome).all()]
-        if island.trainee and not len(island.genomes):
-            island.migrations += [self._join(island.trainee, migrant, generator) for migrant in migrants]
+        if island.annealing and not len(island.genomes):
+            island.migrations += [self._join(island.annealing, migrant, generator) for migrant in migrants]
             migrants = []
         elif self._method.migration == "copy":
             island.migrations += [Migration(s, cost, cost, self._admit(island, g, cost)) for s, g, cost in migrants]
             migrants = []
         for share in epoch.generations():
-            island.trainee = island.trainee or self._conceive(island, migrants, generator)
-            self._train(island, island.trainee, share, rng)
+            island.annealing = island.annealing or self._conceive(island, migrants, generator)
+            self._anneal(island, island.annealing, share, rng)
             island.generations += 1
-        known, costs = self._scored([*island.genomes[:1], island.trainee.best if island.trainee else island.genomes[0]])
+        known, costs = self._scored(
+            [*island.genomes[:1], island.annealing.best if island.annealing else island.genomes[0]]
+        )
         island.best = Migrant(epoch.island, known[costs.argmin()], float(costs.min()))
         return island
 
@@ -55,23 +57,23 @@ class Memetic:
             seed = self._problem.seed
             return Island(np.empty((0, len(seed)), np.int32), np.empty(0), Migrant(epoch.island, seed, np.inf))
         genomes, costs = self._scored(list(island.genomes))
-        order, trainee = np.argsort(costs, kind="stable"), island.trainee
-        trainee = trainee and replace(trainee, genome=trainee.genome.copy())
-        return replace(island, genomes=genomes[order], costs=costs[order], trainee=trainee, migrations=[])
+        order, annealing = np.argsort(costs, kind="stable"), island.annealing
+        annealing = annealing and replace(annealing, genome=annealing.genome.copy())
+        return replace(island, genomes=genomes[order], costs=costs[order], annealing=annealing, migrations=[])
 
     def _scored(self, genomes: list[Array]) -> tuple[Array, Array]:
         rows, costs = np.array(genomes, np.int32).reshape(-1, len(self._problem.seed)), np.empty(len(genomes))
         self._problem.score(rows, np.arange(len(rows)), costs)
         return rows, costs
 
-    def _conceive(self, island: Island, migrants: list[Migrant], generator: np.random.Generator) -> Trainee:
+    def _conceive(self, island: Island, migrants: list[Migrant], generator: np.random.Generator) -> AnnealingRun:
         """A founder while there is room. Then an elite's clone, or its child with a migrant or another elite."""
-        problem, (hot, warm, _), slant = self._problem, self._problem.heat, int(generator.integers(1 << 31))
+        problem, (hot, warm, _), bias = self._problem, self._problem.heat, int(generator.integers(1 << 31))
         if len(island.genomes) < FOUNDERS:
-            return Trainee(problem.seed.copy(), problem.seed, hot, slant=slant if len(island.genomes) else 0)
+            return AnnealingRun(problem.seed.copy(), problem.seed, hot, bias=bias if len(island.genomes) else 0)
         mother, father = island.genomes[np.sort(generator.choice(len(island.genomes), 2, replace=False))]
         if generator.random() < CLONES:
-            return Trainee(mother.copy(), mother, warm, generator.uniform(*CLONE_START), slant=slant)
+            return AnnealingRun(mother.copy(), mother, warm, generator.uniform(*CLONE_START), bias=bias)
         source, migrant_cost = -1, 0.0
         if migrants and generator.random() < 0.5:
             source, father, migrant_cost = migrants.pop(0)
@@ -81,35 +83,38 @@ class Memetic:
         else:
             child = matched_tcx(parents[0], parents[1], problem.genes, problem.least, generator)
         child = self._scored([child])[0][0]
-        return Trainee(child.copy(), child, warm * generator.uniform(0.5, 1.5), 0.0, source, migrant_cost, slant)
+        return AnnealingRun(child.copy(), child, warm * generator.uniform(0.5, 1.5), 0.0, source, migrant_cost, bias)
 
-    def _join(self, trainee: Trainee, migrant: Migrant, generator: np.random.Generator) -> Migration:
+    def _join(self, annealing: AnnealingRun, migrant: Migrant, generator: np.random.Generator) -> Migration:
         """While the first member is still being made, a migrant and its children with that one compete to go on."""
-        problem, genomes = self._problem, [trainee.best, migrant.genome]
+        problem, genomes = self._problem, [annealing.best, migrant.genome]
         for _ in range(CHILDREN * (self._method.migration == "tcx")):
             mother, father = generator.permutation(genomes[:2])
             genomes.append(matched_tcx(mother, father, problem.genes, problem.least, generator))
         scored, costs = self._scored(genomes)
         if best := costs.argmin():
-            trainee.genome, trainee.best = scored[best].copy(), scored[best]
+            annealing.genome, annealing.best = scored[best].copy(), scored[best]
         return Migration(migrant.source, migrant.cost, costs[1:].min(), bool(best))
 
-    def _train(self, island: Island, trainee: Trainee, share: float, rng: Array) -> None:
+    def _anneal(self, island: Island, annealing: AnnealingRun, share: float, rng: Array) -> None:
         """One generation of the trainee's annealing, which cools faster if the budget would not see it out."""
         problem, cold = self._problem, self._problem.heat[2]
         moves = min(MOVES_PER_GENERATION, problem.moves_per_child)
-        done = min(1.0, trainee.done + max(moves / problem.moves_per_child, share * (1 - trainee.done)))
-        start, end = (trainee.hot * (cold / trainee.hot) ** point for point in (trainee.done, done))
+        done = min(1.0, annealing.done + max(moves / problem.moves_per_child, share * (1 - annealing.done)))
+        start, end = (
+            annealing.start_temperature * (cold / annealing.start_temperature) ** point
+            for point in (annealing.done, done)
+        )
         finished = done > 1 - 1e-9
-        slant = Slant(trainee.slant, done)
-        best = problem.anneal(trainee.genome, moves, start, end / 20 if finished else end, rng, slant)
-        both, costs = self._scored([trainee.best, best])
-        trainee.best, trainee.done = both[costs.argmin()], done
+        bias = CostBias(annealing.bias, done)
+        best = problem.anneal(annealing.genome, moves, start, end / 20 if finished else end, rng, bias)
+        both, costs = self._scored([annealing.best, best])
+        annealing.best, annealing.done = both[costs.argmin()], done
         if finished:
-            kept = self._admit(island, trainee.best, costs.min())
-            island.trainee, island.offspring = None, island.offspring + 1
-            if trainee.source >= 0:
-                island.migrations.append(Migration(trainee.source, trainee.migrant_cost, costs.min(), kept))
+            kept = self._admit(island, annealing.best, costs.min())
+            island.annealing, island.offspring = None, island.offspring + 1
+            if annealing.source >= 0:
+                island.migrations.append(Migration(annealing.source, annealing.migrant_cost, costs.min(), kept))
 
     def _admit(self, island: Island, genome: Array, cost: float) -> bool:
         """A newcomer must beat the member that it closely resembles, or else the worst of a full population."""

@@ -5,14 +5,14 @@ from typing import NamedTuple, Protocol
 from ..datasets.instance import Array
 
 
-class Slant(NamedTuple):
+class CostBias(NamedTuple):
     """A problem may lead an annealing run by other costs than the true ones, in a way that the run's seed decides."""
 
     seed: int
     done: float  # the share of the run. At its end the costs are true
 
 
-TRUE = Slant(0, 1.0)
+UNBIASED = CostBias(0, 1.0)
 
 
 class Problem(Protocol):
@@ -29,5 +29,7 @@ class Problem(Protocol):
     def score(self, genomes: Array, slots: Array, costs: Array) -> None:
         """Repair the genomes in these slots, where they need it, and write their costs."""
 
-    def anneal(self, genome: Array, moves: int, hot: float, cold: float, rng: Array, slant: Slant = TRUE) -> Array:
+    def anneal(
+        self, genome: Array, moves: int, hot: float, cold: float, rng: Array, bias: CostBias = UNBIASED
+    ) -> Array:
         """Move a sound genome, in place, at a falling temperature. Returns the best one met."""

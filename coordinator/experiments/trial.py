@@ -21,9 +21,9 @@ from ..simulation.replanner import Policy
 from ..simulation.shift import Shift
 from ..simulation.simulation import policy_of
 from ..solving.api import terminal_settings, tour_settings
-from ..solving.job_solver import TerminalRun
+from ..solving.job_solver import JobSolver
 from ..solving.run import Run
-from ..solving.tour_solver import TourRun
+from ..solving.tour_solver import TourSolver
 from .study import METHOD_KEYS, Trial
 
 ISLANDS = 2  # unless the settings say otherwise, so that a row does not depend on the machine
@@ -74,10 +74,10 @@ def run_trial(loaded: Loaded) -> dict[str, Any]:
     (subject, run), task, engine = _settle(loaded), loaded.trial.task, InlineEngine(1)
     if isinstance(run, Policy):
         return _simulated(subject, run, loaded) | {"versions": _versions()}
-    if isinstance(subject, TourRun):
+    if isinstance(subject, TourSolver):
         cost = {"total": subject.solve(engine).cost}
     else:
-        job = TerminalRun(subject, run, paths=task == "plan")
+        job = JobSolver(subject, run, paths=task == "plan")
         cost = (job.plan(engine) if task == "plan" else job.schedule(engine)).cost
     best: dict[int, float] = {}
     for epoch, _, _, cost_then, _ in run.search.progress:
@@ -111,7 +111,7 @@ def row_of(loaded: Loaded, outcome: dict[str, Any] | Exception) -> dict[str, Any
 
 
 def _settle(loaded: Loaded) -> tuple[Any, Run | Policy]:
-    """What the trial works on, an instance or a `TourRun`, and its checked settings."""
+    """What the trial works on, an instance or a `TourSolver`, and its checked settings."""
     (task, _, _, seed, settings), content = loaded.trial, loaded.content
     method = Method(settings.get("method", "islands"), **{key: settings[key] for key in METHOD_KEYS if key in settings})
     islands = settings.get("islands", ISLANDS if method.name == "islands" else None)
@@ -120,7 +120,7 @@ def _settle(loaded: Loaded) -> tuple[Any, Run | Policy]:
         raise InputError("give a path." if task == "mtsp" else "give either a path or a table to generate from.")
     if task == "mtsp":
         run = tour_settings(content, method, *budget)
-        return TourRun(content, settings.get("salesmen", 0), settings.get("objective", "minmax"), run), run
+        return TourSolver(content, settings.get("salesmen", 0), settings.get("objective", "minmax"), run), run
     instance = _instance(loaded.trial, content)
     if task == "simulate":
         how = (

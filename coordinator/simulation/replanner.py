@@ -10,18 +10,18 @@ import numpy as np
 from ...datasets.errors import Impossible, InputError, check_number
 from ...datasets.instance import Instance
 from ...island_ga.method import Method
-from ...planning.execution.job_status import NEVER, Ledger, Window
+from ...planning.execution.job_status import NEVER, JobStatus, Window
 from ...planning.execution.orders import Orders
-from ...planning.execution.plan_graph import Course, Hindrances
-from ...planning.execution.remaining_instance import Passable, blocked_nodes, outlook, slowed
+from ...planning.execution.plan_graph import Disruptions, TemporalPlanGraph
+from ...planning.execution.remaining_instance import Passable, blocked_nodes, remaining_instance, slowed
 from ...planning.network.roads import build_roads
 from ...planning.routing.planner import Plan
-from ...planning.scheduling.model import Routes, Terminal
+from ...planning.scheduling.model import PreparedInstance, Routes
 from ...planning.scheduling.schedule import timed
 from ..engines.engine import Engine
 from ..solving.budget import Budget
 from ..solving.fleet import Fleet
-from ..solving.job_solver import TerminalRun
+from ..solving.job_solver import JobSolver
 from ..solving.run import Run
 
 HORIZON = 8
@@ -81,69 +81,69 @@ class Replanner:
         self.roads = build_roads(instance.map, instance.spec)
         self._passable = Passable(slowed(instance, policy.noise))
 
-    def course(self, orders: list[Orders], window: Window, hindrances: Hindrances) -> Course:
-        return Course(self.roads, self._fleet.habits, orders, window, hindrances)
+    def graph(self, orders: list[Orders], window: Window, disruptions: Disruptions) -> TemporalPlanGraph:
+        return TemporalPlanGraph(self.roads, self._fleet.parameters, orders, window, disruptions)
 
-    def current(self, ledger: Ledger, hindrances: Hindrances) -> Course:
+    def current(self, status: JobStatus, disruptions: Disruptions) -> TemporalPlanGraph:
         """The course of the orders that the vehicles hold."""
-        return self.course(self._fleet.log, ledger.window(_jobs_of(self._fleet.log), hindrances.now_ms), hindrances)
+        return self.graph(self._fleet.log, status.window(_jobs_of(self._fleet.log), disruptions.now_ms), disruptions)
 
-    def replan(self, ledger: Ledger, hindrances: Hindrances, number: int) -> Outcome | None:
+    def replan(self, status: JobStatus, disruptions: Disruptions, number: int) -> Outcome | None:
         """Gives up the jobs that prove impossible. Returns None if there was nothing to plan, or no plan was found."""
         start, orders = time.perf_counter(), self._fleet.orders()
-        blocked = blocked_nodes(ledger.instance, self.roads, [held.stance for held in orders], hindrances)
-        self._block(ledger, hindrances, {node: why for node, (until_ms, why) in blocked.items() if until_ms >= NEVER})
+        blocked = blocked_nodes(status.instance, self.roads, [held.state for held in orders], disruptions)
+        self._block(status, disruptions, {node: why for node, (until_ms, why) in blocked.items() if until_ms >= NEVER})
         size = self._policy.jobs_per_vehicle * len(orders)
-        while (jobs := ledger.choose(hindrances.now_ms, size)) or _jobs_of(self._fleet.log):
+        while (jobs := status.choose(disruptions.now_ms, size)) or _jobs_of(self._fleet.log):
             try:
-                return self._plan(ledger, ledger.window(jobs, hindrances.now_ms), hindrances, blocked, number, start)
+                return self._plan(status, status.window(jobs, disruptions.now_ms), disruptions, blocked, number, start)
             except Impossible as error:
                 if not number:
                     raise
-                course = self.current(ledger, hindrances)
-                if not error.proven and 0 <= course.span(course.times())[1] < NEVER:
+                graph = self.current(status, disruptions)
+                if not error.proven and 0 <= graph.span(graph.times())[1] < NEVER:
                     return None
                 for k in error.jobs:
-                    ledger.give_up(jobs[k], error.cause)
+                    status.give_up(jobs[k], error.cause)
         return None
 
-    def _block(self, ledger: Ledger, hindrances: Hindrances, for_good: dict[int, str]) -> None:
+    def _block(self, status: JobStatus, disruptions: Disruptions, for_good: dict[int, str]) -> None:
         """Take these nodes off the map, and give up the jobs that end at one, unless a working vehicle is there."""
-        stances, jobs = [held.stance for held in self._fleet.log], ledger.instance.jobs
-        dead = [stance.node for stance, until_ms in zip(stances, hindrances.held_ms) if until_ms >= NEVER]
+        states, jobs = [held.state for held in self._fleet.log], status.instance.jobs
+        dead = [state.node for state, until_ms in zip(states, disruptions.held_ms) if until_ms >= NEVER]
         self._passable.block(sorted(for_good), dead)
-        out_of_reach = for_good.keys() - ({stance.node for stance in stances} - set(dead))
-        for job in ledger.unfinished(hindrances.now_ms).tolist() if for_good else ():
-            for node in map(jobs[job].node, range(any(stance.load == job for stance in stances), 2)):
+        out_of_reach = for_good.keys() - ({state.node for state in states} - set(dead))
+        for job in status.unfinished(disruptions.now_ms).tolist() if for_good else ():
+            for node in map(jobs[job].node, range(any(state.load == job for state in states), 2)):
                 if node in out_of_reach:
-                    ledger.give_up(job, f"{for_good[node]} for good")
+                    status.give_up(job, f"{for_good[node]} for good")
 
     def _plan(
         self,
-        ledger: Ledger,
+        status: JobStatus,
         window: Window,
-        hindrances: Hindrances,
+        disruptions: Disruptions,
         blocked: dict[int, tuple[int, str]],
         number: int,
         start: float,
     ) -> Outcome:
         fleet, run = self._fleet, self._policy.run(number)
-        instance = replace(slowed(ledger.instance, self._policy.noise), map=self._passable.map)
+        instance = replace(slowed(status.instance, self._policy.noise), map=self._passable.map)
         situation = None
         if number or len(window.jobs) < len(instance.jobs):
-            last = len(window.jobs) + len(ledger.book.lost) >= len(ledger.unfinished(hindrances.now_ms))
-            instance, situation = outlook(instance, window, fleet.log, hindrances, blocked, last)
+            last = len(window.jobs) + len(status.record.lost) >= len(status.unfinished(disruptions.now_ms))
+            instance, situation = remaining_instance(instance, window, fleet.log, disruptions, blocked, last)
         goals = {job.node(end) for job in instance.jobs for end in (0, 1)}
-        starts = [v.node for v, until_ms in zip(instance.vehicles, hindrances.held_ms) if until_ms < NEVER]
-        job = TerminalRun(instance, run, paths=True, situation=situation, ground=self._passable.ground(goals, starts))
+        starts = [v.node for v, until_ms in zip(instance.vehicles, disruptions.held_ms) if until_ms < NEVER]
+        job = JobSolver(instance, run, paths=True, situation=situation, network=self._passable.network(goals, starts))
         same_jobs = _jobs_of(fleet.log) == window.jobs
-        kept = best = self._forecast(job.terminal, window, fleet.log, hindrances) if same_jobs else math.inf
+        kept = best = self._forecast(job.prepared, window, fleet.log, disruptions) if same_jobs else math.inf
         seconds = []
 
         def offer(plan: Plan) -> None:
             nonlocal best
-            orders = self.course(fleet.proposal(instance, plan, window.jobs), window, hindrances).retimed()
-            if (cost := self._forecast(job.terminal, window, orders, hindrances)) < best:
+            orders = self.graph(fleet.proposal(instance, plan, window.jobs), window, disruptions).retimed()
+            if (cost := self._forecast(job.prepared, window, orders, disruptions)) < best:
                 fleet.commit(orders)
                 best = cost
             seconds.append(time.perf_counter() - start)
@@ -154,19 +154,23 @@ class Replanner:
         before, after = (None if cost == math.inf else round(cost, 3) for cost in (kept, best))
         return Outcome(len(window.jobs), before, after, seconds[0], run)
 
-    def _forecast(self, terminal: Terminal, window: Window, orders: list[Orders], hindrances: Hindrances) -> float:
+    def _forecast(
+        self, prepared: PreparedInstance, window: Window, orders: list[Orders], disruptions: Disruptions
+    ) -> float:
         """The mean cost of the window's jobs under these orders, or infinity if they would never end."""
-        course, noise, local = self.course(orders, window, hindrances), self._policy.noise, window.numbers()
-        routes = Routes.of([[local[duty.event] // 2 for duty in held.duties if duty.event % 2] for held in orders])
+        graph, noise, local = self.graph(orders, window, disruptions), self._policy.noise, window.numbers()
+        routes = Routes.of(
+            [[local[handling.event] // 2 for handling in held.handlings if handling.event % 2] for held in orders]
+        )
         generator, costs = np.random.default_rng(self._policy.seed), []
-        model = terminal.driven._replace(setdown_ms=self._fleet.habits.handling_ms[1])
+        model = prepared.driven._replace(setdown_ms=self._fleet.parameters.handling_ms[1])
         for _ in range(FORECASTS if noise else 1):
-            time_ms = course.times(course.guess_extra_ms(noise, generator))
-            if course.span(time_ms)[1] >= NEVER:
+            time_ms = graph.times(graph.guess_extra_ms(noise, generator))
+            if graph.span(time_ms)[1] >= NEVER:
                 return math.inf
-            costs.append(timed(model, routes, course.event_times(time_ms)).total)
+            costs.append(timed(model, routes, graph.event_times(time_ms)).total)
         return float(np.mean(costs))
 
 
 def _jobs_of(orders: list[Orders]) -> list[int]:
-    return sorted(duty.event // 2 for held in orders for duty in held.duties if duty.event % 2)
+    return sorted(handling.event // 2 for held in orders for handling in held.handlings if handling.event % 2)

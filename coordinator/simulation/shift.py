@@ -12,9 +12,9 @@ from ...datasets.instance import Array, Instance
 from ...datasets.instances.incidents import Incident, targets
 from ...datasets.numbering import NONE, Visit
 from ...datasets.results.result import Result
-from ...planning.execution.job_status import NEVER, Book, Ledger
+from ...planning.execution.job_status import NEVER, JobStatus, StatusRecord
 from ...planning.execution.orders import Orders
-from ...planning.execution.plan_graph import Hindrances
+from ...planning.execution.plan_graph import Disruptions
 from ..engines.engine import Engine
 from ..solving.fleet import Fleet
 from ..solving.results import result_of
@@ -25,7 +25,7 @@ MOST_CAUSES_NAMED = 3
 
 @dataclass
 class ShiftState:
-    book: Book
+    record: StatusRecord
     drivers: list[int]  # the vehicle that has picked up each job
     held_ms: list[int]  # until when each vehicle is broken down
     moves: list[list[Array]]  # for each vehicle: blocks of rows of (departure, the node reached, arrival)
@@ -52,9 +52,13 @@ class Shift:
         incidents: list[Incident],
         state: ShiftState | None = None,
     ) -> None:
-        self._policy, self.ledger, fleet = policy, Ledger(instance, state.book if state else None), instance.vehicles
+        self._policy, self.status, fleet = (
+            policy,
+            JobStatus(instance, state.record if state else None),
+            instance.vehicles,
+        )
         self.state = state or ShiftState(
-            self.ledger.book, [NONE] * len(instance.jobs), [0] * len(fleet), [[] for _ in fleet], list(incidents)
+            self.status.record, [NONE] * len(instance.jobs), [0] * len(fleet), [[] for _ in fleet], list(incidents)
         )
         self._started = time.perf_counter()
         self.fleet = Fleet(engine, instance, policy.noise, policy.seed, self.state.orders)
@@ -62,7 +66,7 @@ class Shift:
 
     @property
     def instance(self) -> Instance:
-        return self.ledger.instance
+        return self.status.instance
 
     def report(self, incident: Incident) -> None:
         """An event that happens now."""
@@ -70,8 +74,8 @@ class Shift:
 
     def add_job(self, instance: Instance) -> None:
         """Go on with an instance that has one more job."""
-        self.ledger = self.ledger.with_job(instance)
-        self.state.book = self.ledger.book
+        self.status = self.status.with_job(instance)
+        self.state.record = self.status.record
         self.state.drivers.append(NONE)
         self.state.causes.append("new jobs")
 
@@ -90,24 +94,24 @@ class Shift:
         if not state.replannings and state.causes[:1] == ["start"]:
             self._replan()
         while state.happened < len(state.incidents) and state.incidents[state.happened].time_ms <= state.now_ms:
-            self._befall(state.incidents[state.happened])
+            self._apply_incident(state.incidents[state.happened])
             state.happened += 1
         state.causes += ["request"] * force
-        if state.causes and (force or self._policy.replan or not any(held.duties for held in self.fleet.log)):
+        if state.causes and (force or self._policy.replan or not any(held.handlings for held in self.fleet.log)):
             self._replan()
 
     def result(self, why_undone: str = "") -> Result:
         """What has been driven. The cost is that of the jobs that were done."""
         from ...planning.audit.verify import check  # SciPy is slow to import
 
-        instance, state, done_ms = self.instance, self.state, self.ledger.book.done_ms.tolist()
-        undone = self.ledger.unfinished().tolist()
+        instance, state, done_ms = self.instance, self.state, self.status.record.done_ms.tolist()
+        undone = self.status.unfinished().tolist()
         done = sorted(set(range(len(instance.jobs))) - set(undone))
         why_undone = why_undone or "the vehicles' orders could not be carried out to the end"
         logs: dict[str, list[Any]] = {
             "replannings": state.replannings,
             "events": [incident.row(instance) for incident in state.incidents[: state.happened]],
-            "undone": [(instance.jobs[k].id, state.book.lost.get(instance.jobs[k].id, why_undone)) for k in undone],
+            "undone": [(instance.jobs[k].id, state.record.lost.get(instance.jobs[k].id, why_undone)) for k in undone],
         }
         work = [(job, state.drivers[job], done_ms[2 * job], done_ms[2 * job + 1]) for job in done]
         seconds = {name: round(state.effort.get(name, 0), 3) for name in ("wall", "search", "paths")}
@@ -129,28 +133,28 @@ class Shift:
         departures, nodes, arrivals = np.concatenate([np.empty((0, 3), int), *self.state.moves[vehicle]]).T.tolist()
         return list(zip([self.instance.vehicles[vehicle].node, *nodes], [0, *arrivals], [*departures, None]))
 
-    def _hindrances(self) -> Hindrances:
+    def _disruptions(self) -> Disruptions:
         closed_ms = {node: until_ms for until_ms, node in sorted(map(tuple, self.state.closures))}
-        return Hindrances(self.state.now_ms, self.state.held_ms, closed_ms)
+        return Disruptions(self.state.now_ms, self.state.held_ms, closed_ms)
 
-    def _befall(self, incident: Incident) -> None:
+    def _apply_incident(self, incident: Incident) -> None:
         state, (time_ms, kind, target, duration_ms) = self.state, incident
         until_ms = NEVER if duration_ms is None else time_ms + duration_ms
         name = targets(self.instance, kind)[1][target]
         if kind == "breakdown":
             state.held_ms[target] = max(state.held_ms[target], until_ms)
-            if until_ms == NEVER and (load := self.fleet.log[target].stance.load) != NONE:
-                self.ledger.give_up(load, f"its box is on {name}, which has broken down for good")
+            if until_ms == NEVER and (load := self.fleet.log[target].state.load) != NONE:
+                self.status.give_up(load, f"its box is on {name}, which has broken down for good")
         elif kind == "closure":
             state.closures = [*(c for c in state.closures if c[0] > time_ms), (until_ms, target)]
         else:
-            self.ledger.postpone(target, time_ms, NEVER if duration_ms is None else duration_ms)
+            self.status.postpone(target, time_ms, NEVER if duration_ms is None else duration_ms)
         state.causes.append(f"{kind} of {name}")
 
     def _replan(self) -> None:
         state, start = self.state, time.perf_counter()
         causes, first = list(dict.fromkeys(state.causes)), state.causes[0] == "start"
-        outcome = self._replanner.replan(self.ledger, self._hindrances(), 0 if first else len(state.replannings) + 1)
+        outcome = self._replanner.replan(self.status, self._disruptions(), 0 if first else len(state.replannings) + 1)
         state.causes, state.next_replanning_ms = [], min(state.now_ms + self._policy.every_ms, NEVER)
         if outcome:
             cause = ", ".join(causes[:MOST_CAUSES_NAMED] + ["more"] * (len(causes) > MOST_CAUSES_NAMED))
@@ -166,27 +170,27 @@ class Shift:
 
     def _drive(self, until_ms: int) -> bool:
         """Drive to the next moment at which the coordinator has something to do. Returns False if there is none."""
-        state, course = self.state, self._replanner.current(self.ledger, self._hindrances())
-        extra_ms = course.extra_ms(self.fleet.paces())
-        first_ms, last_ms = course.span(course.times(extra_ms))
-        duties = sum(duty.event % 2 for held in self.fleet.log for duty in held.duties)
-        backlog = len(self.ledger.unfinished(state.now_ms)) > duties + len(state.book.lost)
+        state, graph = self.state, self._replanner.current(self.status, self._disruptions())
+        extra_ms = graph.extra_ms(self.fleet.all_durations())
+        first_ms, last_ms = graph.span(graph.times(extra_ms))
+        handlings = sum(handling.event % 2 for held in self.fleet.log for handling in held.handlings)
+        backlog = len(self.status.unfinished(state.now_ms)) > handlings + len(state.record.lost)
         period_ms = max(state.next_replanning_ms, first_ms + 1)  # while nothing moves, a new plan would be the same
         moments = {
-            "new jobs": self.ledger.next_news_ms(state.now_ms),
+            "new jobs": self.status.next_news_ms(state.now_ms),
             "period": period_ms if period_ms <= last_ms else NEVER,
-            "horizon": last_ms + 1 if duties and (backlog or state.causes) else NEVER,
+            "horizon": last_ms + 1 if handlings and (backlog or state.causes) else NEVER,
         }
         stop_ms = min(until_ms, NEVER, *moments.values(), *(i.time_ms for i in state.incidents[state.happened :][:1]))
-        time_ms = course.times(extra_ms, stop_ms)
+        time_ms = graph.times(extra_ms, stop_ms)
         clock_ms = stop_ms if stop_ms < NEVER else int(time_ms[time_ms < NEVER].max(initial=state.now_ms)) + 1
-        grants, before = course.grants(time_ms, clock_ms), self.fleet.log
-        driven = self.fleet.drive(grants)
+        authorities, before = graph.authorities(time_ms, clock_ms), self.fleet.log
+        driven = self.fleet.drive(authorities)
         with uninterrupted():
-            for vehicle, (held, grant, report) in enumerate(zip(before, grants, driven)):
+            for vehicle, (held, authority, report) in enumerate(zip(before, authorities, driven)):
                 state.moves[vehicle] += [np.array(report.moves)] if report.moves else []
-                for duty, begin_ms in zip(held.duties, grant.begin_ms):
-                    state.book.done_ms[duty.event], state.drivers[duty.event // 2] = begin_ms, vehicle
+                for handling, begin_ms in zip(held.handlings, authority.begin_ms):
+                    state.record.done_ms[handling.event], state.drivers[handling.event // 2] = begin_ms, vehicle
             state.now_ms = clock_ms
         state.causes += [cause for cause, moment_ms in moments.items() if moment_ms == stop_ms < NEVER]
         return stop_ms < NEVER

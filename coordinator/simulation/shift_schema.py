@@ -1,8 +1,8 @@
 """What the checkpoint of `simulate` holds. Its tags and keys are part of the file format."""
 
 from ...datasets.instances.incidents import Incident
-from ...planning.execution.job_status import Book
-from ...planning.execution.orders import Duty, Orders, Stance
+from ...planning.execution.job_status import StatusRecord
+from ...planning.execution.orders import Handling, Orders, VehicleState
 from ..checkpoints.fingerprint import fix_fields
 from ..checkpoints.schema import Record, Schema
 from .replanner import Policy
@@ -17,10 +17,10 @@ _SHIFT_KEYS = (
 _VEHICLE_KEYS = "node stands_ms leave_ms finish_ms arrive_ms came_from cleared_ms load turned links clock_ms"
 
 SHIFT_SCHEMA = Schema(
-    Record("shift", ShiftState, *_SHIFT_KEYS.split(), status="book"),
-    Record("job_status", Book, "done_ms", "postponed_ms", "lost"),
+    Record("shift", ShiftState, *_SHIFT_KEYS.split(), status="record"),
+    Record("job_status", StatusRecord, "done_ms", "postponed_ms", "lost"),
     Record("incident", Incident, "time_ms", "kind", "target", "duration_ms"),
-    Record("orders", Orders, "version", "trajectory", "flips", state="stance", handlings="duties"),
-    Record("vehicle_state", Stance, *_VEHICLE_KEYS.split()),
-    Record("handling", Duty, "event", "node", "begin_ms"),
+    Record("orders", Orders, "version", "trajectory", "flips", "state", "handlings"),
+    Record("vehicle_state", VehicleState, *_VEHICLE_KEYS.split()),
+    Record("handling", Handling, "event", "node", "begin_ms"),
 )

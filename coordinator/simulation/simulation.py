@@ -17,7 +17,7 @@ from ...datasets.results.result import Result, result_table
 from ...datasets.tabular.tables import FORMATS, TableLike, find_table
 from ...island_ga.method import Method
 from ...planning.execution.job_status import NEVER
-from ...planning.scheduling.coupled_jobs import find_knots
+from ...planning.scheduling.coupled_jobs import find_coupled_jobs
 from ...planning.scheduling.events import build_events
 from ..checkpoints.checkpoint import open_checkpoint
 from ..engines.opening import check_engine, open_engine
@@ -72,7 +72,7 @@ def simulate(
     def step_done() -> None:
         if checkpoint:
             checkpoint.save_if_due({"shift": shift.state})
-        tell("driving", 1 - len(shift.ledger.unfinished()) / max(1, len(terminal.jobs)), None)
+        tell("driving", 1 - len(shift.status.unfinished()) / max(1, len(terminal.jobs)), None)
 
     def hand_in(result: Result) -> Result:
         aside = folder and result.undone and find_table(folder, "schedule")
@@ -155,7 +155,7 @@ class Simulation:
         """`columns` are further ones of the jobs table. A station's job becomes its last."""
         row = {"known_s": self.time_s, **columns, "job": job, "from": origin, "to": destination}
         instance = with_job(self.instance, row)
-        find_knots(instance, build_events(instance), len(instance.vehicles))
+        find_coupled_jobs(instance, build_events(instance), len(instance.vehicles))
         self._open().add_job(instance)
 
     def replan(self) -> int:
@@ -206,5 +206,5 @@ def _check_start(instance: Instance, engine: str, address: str | None) -> None:
     """Refuse what is plainly hopeless before an engine is started, and compile."""
     check_engine(engine, address)
     instance.map.check_drivable()
-    find_knots(instance, build_events(instance), len(instance.vehicles))
+    find_coupled_jobs(instance, build_events(instance), len(instance.vehicles))
     warm_up(driving=True)

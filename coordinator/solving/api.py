@@ -18,12 +18,12 @@ from ...datasets.results.tours import Tours, write_tours
 from ...datasets.tabular.tables import FORMATS
 from ...island_ga.method import Method
 from ...planning.audit.waits import explain_waits
-from ...planning.scheduling.model import Terminal
+from ...planning.scheduling.model import PreparedInstance
 from ..engines.opening import check_engine, open_engine
 from .budget import DEFAULT_S, Budget, budget_of
-from .job_solver import TerminalRun
+from .job_solver import JobSolver
 from .run import Progress, Run
-from .tour_solver import TourRun
+from .tour_solver import TourSolver
 
 if TYPE_CHECKING:
     from ...planning.audit.verify import Verdict
@@ -103,12 +103,12 @@ def mtsp(
     """Solve a multiple travelling salesman problem, given as a file or a matrix of distances."""
     distance = checked_distances(cities) if isinstance(cities, np.ndarray) else read_distances(cities, rounded)
     run = tour_settings(distance, as_method(method), time, generations, seed, islands, progress)
-    job = TourRun(distance, salesmen, objective, run)
+    solver = TourSolver(distance, salesmen, objective, run)
     check_engine(engine, address)
     if out is not None:
         check_writable_file(Path(out))
-    with open_engine(engine, address) if job.evolves else open_engine("inline") as opened:
-        tours = job.solve(opened)
+    with open_engine(engine, address) if solver.evolves else open_engine("inline") as opened:
+        tours = solver.solve(opened)
         if out is not None:
             write_tours(tours, Path(out))
     run.finish()
@@ -124,11 +124,11 @@ def save(
     result: Result,
     folder: Path | None,
     form: str,
-    terminal: Terminal | None = None,
+    prepared: PreparedInstance | None = None,
     keep_instance: bool = False,
 ) -> Result:
     """Add the table of waits. With a folder, write the result there, and a plan's report beside it."""
-    result = replace(result, waits=explain_waits(instance, result, terminal), folder=folder)
+    result = replace(result, waits=explain_waits(instance, result, prepared), folder=folder)
     if folder:
         pages = {}
         if result.trajectories:
@@ -188,11 +188,11 @@ def _solve(
     if folder:
         check_writable(folder)
     run.keep_checkpoints(folder, {"instance": instance, "command": paths}, resume)
-    job = TerminalRun(instance, run, paths=paths)
-    needed = open_engine(engine, address) if paths or job.evolves else open_engine("inline")
+    solver = JobSolver(instance, run, paths=paths)
+    needed = open_engine(engine, address) if paths or solver.evolves else open_engine("inline")
     with ThreadPoolExecutor(1) as writer, needed as opened:  # the result is written while the engine shuts down
-        result = job.plan(opened) if paths else job.schedule(opened)
-        saved = writer.submit(save, instance, result, folder, format, job.terminal, keep_instance)
+        result = solver.plan(opened) if paths else solver.schedule(opened)
+        saved = writer.submit(save, instance, result, folder, format, solver.prepared, keep_instance)
     result = saved.result()
     run.finish()
     return result

@@ -7,7 +7,7 @@ from typing import Any
 from ...agents.vehicle import Driven, VehicleAgent
 from ...datasets.errors import NoPlanError
 from ...datasets.instance import Instance
-from ...planning.execution.orders import Duty, Grant, Habits, Orders, Pace, Stance
+from ...planning.execution.orders import Durations, Handling, MovementAuthority, Orders, VehicleParameters, VehicleState
 from ...planning.routing.planner import Plan, events_of
 from ..engines.engine import Call, Engine
 
@@ -25,13 +25,16 @@ class Fleet:
         self, engine: Engine, instance: Instance, noise: float = 0, seed: int = 0, held: list[Orders] | None = None
     ) -> None:
         self._engine, self._vehicles, spec = engine, instance.vehicles, instance.spec
-        self.habits = Habits(spec.handling_ms, spec.accelerate_ms, spec.decelerate_ms, noise, seed)
+        self.parameters = VehicleParameters(spec.handling_ms, spec.accelerate_ms, spec.decelerate_ms, noise, seed)
         numbers = range(len(self._vehicles))
         self._groups = [numbers[first::MOST_ACTORS] for first in numbers[:MOST_ACTORS]]
-        self.actors = engine.spawn(partial(VehicleAgent, self.habits), len(self._groups))
+        self.actors = engine.spawn(partial(VehicleAgent, self.parameters), len(self._groups))
         self.log = held or [
             Orders(
-                0, Stance(v.node, max(v.ready_ms, spec.decelerate_ms), v.ready_ms, v.ready_ms), [(v.node, 0, None)], []
+                0,
+                VehicleState(v.node, max(v.ready_ms, spec.decelerate_ms), v.ready_ms, v.ready_ms),
+                [(v.node, 0, None)],
+                [],
             )
             for v in self._vehicles
         ]
@@ -44,9 +47,11 @@ class Fleet:
         """The next version, from a plan for `instance`, whose jobs have the numbers `jobs` in the whole shift."""
         time_ms, proposal = plan.schedule.time_ms.tolist(), []
         for vehicle, (held, events) in enumerate(zip(self.log, events_of(plan.schedule.routes))):
-            duties = [Duty(2 * jobs[e // 2] + e % 2, instance.jobs[e // 2].node(e % 2), time_ms[e]) for e in events]
-            duties = [duty for duty in duties if duty.event != 2 * held.stance.load]
-            proposal.append(Orders(self.version + 1, held.stance, plan.ways.trajectory(vehicle), duties))
+            handlings = [
+                Handling(2 * jobs[e // 2] + e % 2, instance.jobs[e // 2].node(e % 2), time_ms[e]) for e in events
+            ]
+            handlings = [handling for handling in handlings if handling.event != 2 * held.state.load]
+            proposal.append(Orders(self.version + 1, held.state, plan.paths.trajectory(vehicle), handlings))
         return proposal
 
     def commit(self, orders: list[Orders]) -> None:
@@ -62,11 +67,11 @@ class Fleet:
         """What the vehicles hold."""
         return self._ask("orders")
 
-    def paces(self) -> list[Pace]:
-        return self._ask("pace")
+    def all_durations(self) -> list[Durations]:
+        return self._ask("durations")
 
-    def drive(self, grants: list[Grant]) -> list[Driven]:
-        driven = self._ask("drive", grants)
+    def drive(self, authorities: list[MovementAuthority]) -> list[Driven]:
+        driven = self._ask("drive", authorities)
         self.log = [report.orders for report in driven]
         return driven
 

@@ -16,7 +16,7 @@ from ...island_ga.exhaustive import best_of_all, check_enumerable
 from ...island_ga.jobs.penalties import new_penalties
 from ...island_ga.jobs.problem import JobProblem
 from ...planning.network.roads import FAR
-from ...planning.network.travel import Ground
+from ...planning.network.travel import RoadNetwork
 from ...planning.routing.planner import Plan, check_starts
 from ...planning.scheduling.dispatch import RULES, continued, nearest
 from ...planning.scheduling.model import Routes, prepare
@@ -24,7 +24,7 @@ from ...planning.scheduling.schedule import timed
 from ...planning.scheduling.situation import Situation
 from ..engines.engine import Engine
 from .fleet import Fleet
-from .planner_pool import Paths
+from .planner_pool import PlannerPool
 from .results import result_of
 from .run import Run
 from .search import Search
@@ -37,7 +37,7 @@ POLISH_S = 0.5  # the same, in seconds
 POLISH_HEAT = 0.5  # at first, as a share of the temperature that a child starts at
 
 
-class TerminalRun:
+class JobSolver:
     """Making one does all that needs no engine, and so refuses a hopeless instance before any is started."""
 
     def __init__(
@@ -47,7 +47,7 @@ class TerminalRun:
         *,
         paths: bool,
         situation: Situation | None = None,
-        ground: Ground | None = None,
+        network: RoadNetwork | None = None,
     ) -> None:
         self._instance, self._run, method = instance, run, run.method
         if paths:
@@ -58,26 +58,26 @@ class TerminalRun:
         run.tell("preparing")
         warm_up(jobs="nearest")
         with run.budget.spending("search"):
-            self.terminal = terminal = prepare(instance, paths=paths, situation=situation, ground=ground)
-            rules = (continued, nearest) if any(terminal.situation.routes) else (nearest,)
-            seeds = (timed(terminal.driven, rule(terminal, terminal.driven)) for rule in rules)
+            self.prepared = prepared = prepare(instance, paths=paths, situation=situation, network=network)
+            rules = (continued, nearest) if any(prepared.situation.routes) else (nearest,)
+            seeds = (timed(prepared.driven, rule(prepared, prepared.driven)) for rule in rules)
             self._seed = min(seeds, key=lambda seed: seed.total).routes
         if paths:
-            check_starts(instance, terminal.roads)
+            check_starts(instance, prepared.roads)
         self._penalties = new_penalties(instance, method.contention, method.least_vehicles, method.most_vehicles)
         self._make_problem = partial(
-            JobProblem, terminal.driven, terminal.knots, self._penalties, genome_of(self._seed)
+            JobProblem, prepared.driven, prepared.groups, self._penalties, genome_of(self._seed)
         )
         # The part of a plan's time that is for searching. A large instance needs it more than it needs polishing.
         self._share = min(0.85, 0.5 + len(instance.jobs) / 1000)
         self.evolves = method.evolves and bool(instance.jobs)
 
     def schedule(self, engine: Engine) -> Result:
-        schedule = timed(self.terminal.model, self._find_routes(self._start_search(engine)))
+        schedule = timed(self.prepared.model, self._find_routes(self._start_search(engine)))
         self._check_reach(schedule.routes)
         time_ms, routes = schedule.time_ms.tolist(), schedule.routes.lists()
         work = [(job, v, *time_ms[2 * job : 2 * job + 2]) for v, jobs in enumerate(routes) for job in jobs]
-        return self._result(work, None, {"cost": schedule.cost, "nearest": timed(self.terminal.model, self._seed).cost})
+        return self._result(work, None, {"cost": schedule.cost, "nearest": timed(self.prepared.model, self._seed).cost})
 
     def plan(self, engine: Engine) -> Result:
         fleet = Fleet(engine, self._instance)
@@ -92,7 +92,7 @@ class TerminalRun:
         work = [
             (pickup.event // 2, vehicle, pickup.begin_ms, setdown.begin_ms)
             for vehicle, held in enumerate(orders)
-            for pickup, setdown in zip(held.duties[::2], held.duties[1::2])
+            for pickup, setdown in zip(held.handlings[::2], held.handlings[1::2])
         ]
         summary = {"cost": best.schedule.cost, **beside, "version": fleet.version}
         return self._result(work, [held.trajectory for held in orders], summary)
@@ -104,8 +104,8 @@ class TerminalRun:
         run, state = self._run, self._run.paths
         run.tell("starting")
         self._warm_paths()
-        lanes = run.count_islands(engine)
-        self._paths = paths = Paths(engine, self.terminal, self._penalties, lanes, run.seed, self._warm_paths)
+        shards = run.count_islands(engine)
+        self._paths = paths = PlannerPool(engine, self.prepared, self._penalties, shards, run.seed, self._warm_paths)
         search = self._start_search(engine)
         wait_for_fleet()
         paths.wait_until_ready(run.budget)
@@ -150,9 +150,9 @@ class TerminalRun:
         with run.budget.spending("search"):
             if run.method.name == "exhaustive" and jobs:
                 return routes_of(best_of_all(self._make_problem()), jobs)
-            return RULES.get(run.method.name, nearest)(self.terminal, self.terminal.driven)
+            return RULES.get(run.method.name, nearest)(self.prepared, self.prepared.driven)
 
-    def _search_with_paths(self, search: Search, paths: Paths) -> None:
+    def _search_with_paths(self, search: Search, paths: PlannerPool) -> None:
         """The islands price the delays that the planners met in their elites' plans."""
         run, state, budget = self._run, self._run.paths, self._run.budget
         if budget.timed and not run.search.epochs:
@@ -172,7 +172,7 @@ class TerminalRun:
                     paths.plan(state, paths.elites(run.search.living), tries, self._seconds_left())
             run.step_done("searching", self._share * (1 - remaining / length), state.best.total if state.best else None)
 
-    def _polish(self, paths: Paths) -> None:
+    def _polish(self, paths: PlannerPool) -> None:
         run, state, budget = self._run, self._run.paths, self._run.budget
         meetings = math.inf if budget.timed else math.ceil(budget.total / POLISH_TRIES)
         while state.best and state.polishes < meetings and (seconds := self._seconds_left()) > 0.02:
@@ -195,7 +195,7 @@ class TerminalRun:
         return budget.total * 0.99 - 0.1 - budget.spent_s if budget.timed else math.inf
 
     def _check_reach(self, routes: Routes) -> None:
-        instance, empty_ms = self._instance, self.terminal.model.empty_ms
+        instance, empty_ms = self._instance, self.prepared.model.empty_ms
         for vehicle, jobs in enumerate(routes.lists()):
             for place, job in pairwise([len(instance.jobs) + vehicle, *jobs]):
                 if empty_ms[place, job] >= FAR:

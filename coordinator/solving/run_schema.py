@@ -1,9 +1,9 @@
 """What the checkpoint of `plan` and `schedule` holds. Its tags and keys are part of the file format."""
 
-from ...island_ga.island import Island, Migrant, Migration, Trainee
+from ...island_ga.island import AnnealingRun, Island, Migrant, Migration
 from ...planning.routing.paths import Leg
-from ...planning.routing.planner import Plan, Stuck
-from ...planning.routing.traffic import Ways
+from ...planning.routing.planner import BlockedLeg, Plan
+from ...planning.routing.traffic import PlannedPaths
 from ...planning.scheduling.model import Routes
 from ...planning.scheduling.schedule import Schedule
 from ..checkpoints.fingerprint import fix_fields
@@ -17,25 +17,25 @@ fix_fields(Budget, "total timed seconds")
 RUN_SCHEMA = Schema(
     Record("budget", Budget, "total", "timed", "seconds"),
     Record("search", SearchState, "islands", "epochs", "progress", "migrations"),
-    Record("island", Island, "genomes", "costs", "best", "generations", "offspring", "migrations", annealing="trainee"),
+    Record("island", Island, "genomes", "costs", "best", "generations", "offspring", "migrations", "annealing"),
     Record("migrant", Migrant, "source", "genome", "cost"),
     Record("migration", Migration, "source", "migrant_cost", "child_cost", "kept"),
     Record(
         "annealing_run",
-        Trainee,
+        AnnealingRun,
         "genome",
         "best",
         "done",
         "source",
         "migrant_cost",
-        start_temperature="hot",
-        bias_seed="slant",
+        "start_temperature",
+        bias_seed="bias",
     ),
-    Record("path_state", PathState, "best", "delay_ms", "nearest", "pass_s", "rounds", "polishes", blocked="stuck"),
-    Record("plan", Plan, "schedule", "allowed_ms", paths="ways"),
-    Record("blocked_leg", Stuck, "vehicle", "event", "blockers"),
+    Record("path_state", PathState, "best", "delay_ms", "nearest", "pass_s", "rounds", "polishes", "blocked"),
+    Record("plan", Plan, "schedule", "allowed_ms", "paths"),
+    Record("blocked_leg", BlockedLeg, "vehicle", "event", "blockers"),
     Record("schedule", Schedule, "routes", "time_ms", "total", "parts_ms"),
     Record("routes", Routes, "order", "counts"),
-    Record("planned_paths", Ways, "legs", "refuges"),
+    Record("planned_paths", PlannedPaths, "legs", "refuges"),
     Record("leg", Leg, "visits", "begin_ms", "gap_end_ms"),
 )

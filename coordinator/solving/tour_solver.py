@@ -15,7 +15,7 @@ from .run import Run
 from .search import Search
 
 
-class TourRun:
+class TourSolver:
     def __init__(self, distance: Array, salesmen: int, objective: str, run: Run) -> None:
         check_choice("objective", objective, OBJECTIVES)
         check_number("the number of salesmen", salesmen, 1, len(distance) - 1, whole=True)

@@ -33,7 +33,7 @@ class Release:
 
 class Releases(NamedTuple):
     drives: list[list[Release]]  # for each vehicle
-    duties: list[dict[int, list[int]]]  # for each vehicle: the events at each of its visits
+    handlings: list[dict[int, list[int]]]  # for each vehicle: the events at each of its visits
     triggers: dict[int, list[int]]  # the other vehicles' events that an event waits for
 
 
@@ -86,13 +86,13 @@ def write_orders(times: Timetable, releases: Releases, folder: Path, manufacture
 
 def _ways(times: Timetable, releases: Releases, vehicle: int, map_id: str) -> Iterator[dict[str, Any]]:
     """Each message's nodes and edges. It begins at the last released node, and its horizon is the next release."""
-    terminal, places = times.instance.map, [node for node, _, _ in times.trajectories[vehicle]]
+    road_map, places = times.instance.map, [node for node, _, _ in times.trajectories[vehicle]]
     ends = [0, *(release.last for release in releases.drives[vehicle])]
     for first, last, horizon in zip(ends, ends[1:], [*ends[2:], ends[-1]]):
         nodes = [
-            {"nodeId": terminal.nodes[places[visit]], "sequenceId": 2 * visit, "released": visit <= last}
-            | {"nodePosition": dict(zip("xy", terminal.xy[places[visit]].tolist())) | {"mapId": map_id}}
-            | {"actions": [a for e in releases.duties[vehicle].get(visit, ()) for a in _actions(times, releases, e)]}
+            {"nodeId": road_map.nodes[places[visit]], "sequenceId": 2 * visit, "released": visit <= last}
+            | {"nodePosition": dict(zip("xy", road_map.xy[places[visit]].tolist())) | {"mapId": map_id}}
+            | {"actions": [a for e in releases.handlings[vehicle].get(visit, ()) for a in _actions(times, releases, e)]}
             for visit in range(first, horizon + 1)
         ]
         edges = [

@@ -47,7 +47,7 @@ def lay_out(rows: int, blocks: int, slots: int, speed_mps: float) -> Layout:
             cell = (x + dx, y + dy)
             if cell in index and (dx == 0 or {(x, y), cell} <= open_road):
                 links += [(a, index[cell], time_ms, flip), (index[cell], a, time_ms, flip)]
-    terminal = Map(
+    road_map = Map(
         tuple(f"R{x}S{y}" for x, y in kinds),
         tuple(kinds.values()),
         np.round(np.array(list(kinds)) * (ROW_PITCH_M, SLOT_PITCH_M), 1),
@@ -55,4 +55,4 @@ def lay_out(rows: int, blocks: int, slots: int, speed_mps: float) -> Layout:
         np.empty((0, 2), np.int64),
     )
     yard = [index[cell] for cell, kind in kinds.items() if kind == "yard"]
-    return Layout(terminal, yard, [(index[a], index[b]) for a, b in berths], [[index[c] for c in bay] for bay in bays])
+    return Layout(road_map, yard, [(index[a], index[b]) for a, b in berths], [[index[c] for c in bay] for bay in bays])

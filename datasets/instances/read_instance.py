@@ -15,9 +15,9 @@ from ..instance import (
     STATION_KINDS,
     Array,
     Dialect,
-    Handling,
     Instance,
     Job,
+    JobEnd,
     Map,
     Station,
     Vehicle,
@@ -45,13 +45,13 @@ def read_instance(source: PathLike | Mapping[str, Any]) -> Instance:
         if not (tables.folder / settings.map).exists():
             raise InputError(f"The settings name the map {tables.folder / settings.map}, which is not there.")
         map_tables = Source(tables.folder / settings.map)
-    terminal, dialect = _read_map(map_tables, settings), settings.dialect
+    road_map, dialect = _read_map(map_tables, settings), settings.dialect
     with tables.rows("stations", dialect, optional=True) as rows:
-        stations = _read_stations(rows, terminal)
+        stations = _read_stations(rows, road_map)
     with tables.rows("jobs", dialect) as rows:
-        jobs, stations = _read_jobs(rows, terminal, stations, ())
-    vehicles, precedence = _read_vehicles(tables, dialect, terminal), _read_precedence(tables, dialect, jobs)
-    return Instance(terminal, vehicles, jobs, stations, precedence, settings.spec, settings.weights, dialect)
+        jobs, stations = _read_jobs(rows, road_map, stations, ())
+    vehicles, precedence = _read_vehicles(tables, dialect, road_map), _read_precedence(tables, dialect, jobs)
+    return Instance(road_map, vehicles, jobs, stations, precedence, settings.spec, settings.weights, dialect)
 
 
 def as_instance(instance: InstanceLike) -> Instance:
@@ -99,12 +99,12 @@ def _read_map(tables: Source, settings: Settings) -> Map:
     distance = None if tables.has("links") else settings.distance or "straight"
     if distance and not settings.distance:
         warn(f"{tables.name} has no links, so travel is in straight lines. Set distance to confirm or change that.")
-    terminal = Map(tuple(nodes), tuple(kinds), xy, links, np.array(locks, np.int64).T.copy(), distance)
+    road_map = Map(tuple(nodes), tuple(kinds), xy, links, np.array(locks, np.int64).T.copy(), distance)
     if radius_m := settings.spec.lock_radius_m:
         check_limit(
-            f"With a lock_radius_m of {radius_m:g} the map", terminal.count_locks(radius_m), MOST_LOCKS, "locks"
+            f"With a lock_radius_m of {radius_m:g} the map", road_map.count_locks(radius_m), MOST_LOCKS, "locks"
         )
-    return terminal
+    return road_map
 
 
 def _one_way_links(rows: Array, xy: Array, speed_mps: float) -> Array:
@@ -116,17 +116,17 @@ def _one_way_links(rows: Array, xy: Array, speed_mps: float) -> Array:
     return both[np.sort(last)]
 
 
-def _read_vehicles(tables: Source, dialect: Dialect, terminal: Map) -> tuple[Vehicle, ...]:
+def _read_vehicles(tables: Source, dialect: Dialect, road_map: Map) -> tuple[Vehicle, ...]:
     with tables.rows("vehicles", dialect) as rows:
-        ids, nodes = rows.ids("vehicle"), rows.required("node", member(terminal.nodes, "nodes"))
+        ids, nodes = rows.ids("vehicle"), rows.required("node", member(road_map.nodes, "nodes"))
         ready = rows.optional("ready_s", rows.time, 0)
     if not ids:
         raise InputError(f"{rows.name} has no rows. A fleet needs at least one vehicle.")
     return tuple(map(Vehicle, ids, nodes, ready))
 
 
-def _read_stations(rows: Rows, terminal: Map) -> tuple[Station, ...]:
-    node = member(terminal.nodes, "nodes")
+def _read_stations(rows: Rows, road_map: Map) -> tuple[Station, ...]:
+    node = member(road_map.nodes, "nodes")
     ids, kinds = rows.ids("station"), rows.required("kind", one_of(STATION_KINDS))
     starts, turnarounds = rows.required("start_s", rows.time), rows.required("turnaround_s", rows.duration)
     buffers = rows.optional("buffers", lambda cell: tuple(node(name.strip()) for name in cell.split("|")), ())
@@ -134,10 +134,10 @@ def _read_stations(rows: Rows, terminal: Map) -> tuple[Station, ...]:
 
 
 def _read_jobs(
-    rows: Rows, terminal: Map, stations: tuple[Station, ...], earlier: tuple[Job, ...]
+    rows: Rows, road_map: Map, stations: tuple[Station, ...], earlier: tuple[Job, ...]
 ) -> tuple[tuple[Job, ...], tuple[Station, ...]]:
     """The earlier jobs followed by those of the rows, and the stations with these added."""
-    node, ids, first = member(terminal.nodes, "nodes"), rows.ids("job"), len(earlier)
+    node, ids, first = member(road_map.nodes, "nodes"), rows.ids("job"), len(earlier)
     ends = rows.optional("from", node), rows.optional("to", node)
     tiers = rows.optional("from_tier", tier), rows.optional("to_tier", tier)
     aligned = rows.optional("from_aligned", truth), rows.optional("to_aligned", truth)
@@ -183,7 +183,7 @@ def _check_ends(
             )
 
 
-def _read_precedence(tables: Source, dialect: Dialect, jobs: tuple[Job, ...]) -> tuple[tuple[Handling, Handling], ...]:
+def _read_precedence(tables: Source, dialect: Dialect, jobs: tuple[Job, ...]) -> tuple[tuple[JobEnd, JobEnd], ...]:
     job, event = member((job.id for job in jobs), "jobs"), one_of(EVENTS)
     with tables.rows("precedence", dialect, optional=True) as rows:
         before, after = (

@@ -40,17 +40,17 @@ def write_instance_files(instance: Instance, folder: Path, form: str) -> None:
 
 
 def _tables(instance: Instance) -> dict[str, list[tuple[Any, ...]]]:
-    terminal, jobs, name = instance.map, instance.jobs, instance.map.nodes
-    links = {(a, b): (time_ms / 1000, flip) for a, b, time_ms, flip in terminal.links.tolist()}
+    road_map, jobs, name = instance.map, instance.jobs, instance.map.nodes
+    links = {(a, b): (time_ms / 1000, flip) for a, b, time_ms, flip in road_map.links.tolist()}
     turn = {job: (station.id, k) for station in instance.stations for k, job in enumerate(station.jobs, 1)}
     return {
-        "nodes": [(node, x, y, kind) for node, (x, y), kind in zip(name, terminal.xy.tolist(), terminal.kinds)],
+        "nodes": [(node, x, y, kind) for node, (x, y), kind in zip(name, road_map.xy.tolist(), road_map.kinds)],
         "links": [
             (name[a], name[b], *link, int(links.get((b, a)) != link))
             for (a, b), link in links.items()
             if a < b or links.get((b, a)) != link
         ],
-        "locks": [(name[a], name[b]) for a, b in terminal.locks.tolist()],
+        "locks": [(name[a], name[b]) for a, b in road_map.locks.tolist()],
         "vehicles": [(v.id, name[v.node], v.ready_ms / 1000) for v in instance.vehicles],
         "stations": [
             (s.id, s.kind, s.start_ms / 1000, s.turnaround_ms / 1000, "|".join(name[b] for b in s.buffers) or None)

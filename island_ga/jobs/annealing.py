@@ -10,7 +10,7 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...planning.kernels.jit import helper, kernel
-from ...planning.scheduling.retiming import Ripple, free_ms, reprice, retime, undo
+from ...planning.scheduling.retiming import UndoLog, free_ms, reprice, retime, undo
 from ...planning.scheduling.slack import Slack, find_slack
 from ...planning.scheduling.timing import (
     END,
@@ -36,7 +36,7 @@ class Work(NamedTuple):
     current: Current
     timing: Timing
     slack: Slack
-    ripple: Ripple
+    undo_log: UndoLog
     penalties: Penalties
     best_after: Array
     leeway: float  # by how much more than the whole move may cost, a part of it may
@@ -85,10 +85,10 @@ def _stand_at(model: Model, current: Current, timing: Timing, slack: Slack) -> N
 @helper
 def _step_on(model: Model, work: Work, move: Move) -> None:
     """Make the schedule that was just retimed the current one."""
-    current, ripple = work.current, work.ripple
-    reprice(model, current.after, current.before, work.timing, work.slack, ripple, move)
-    for row in range(ripple.logged[0]):
-        job = ripple.log[row, 0] >> 1
+    current, undo_log = work.current, work.undo_log
+    reprice(model, current.after, current.before, work.timing, work.slack, undo_log, move)
+    for row in range(undo_log.logged[0]):
+        job = undo_log.log[row, 0] >> 1
         if job < len(model.carry_ms):
             current.free_ms[job] = free_ms(model, work.timing, job)
     for run in range(1 if current.owner[move[0]] == current.owner[move[2]] else 2):
@@ -120,7 +120,7 @@ def _settle(
     current, timing, after = work.current, work.timing, work.current.after
     _link_back(current, move)
     links = _relinking_cost(model, after, timing, move, old)
-    delays = retime(model, after, current.before, timing, work.ripple, move)
+    delays = retime(model, after, current.before, timing, work.undo_log, move)
     in_full = np.isnan(delays)
     new_seen = _seen_in_full(model, after, timing) if in_full else seen + links + delays
     new_unseen = _unseen(model, after, timing, work.penalties) if new_seen < np.inf else unseen
@@ -135,7 +135,7 @@ def _settle(
     if in_full:
         evaluate(model, after, timing)
     else:
-        undo(timing, work.ripple)
+        undo(timing, work.undo_log)
     return seen, unseen
 
 

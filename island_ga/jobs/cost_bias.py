@@ -7,7 +7,7 @@ waiting is dear is served first from the start, though the best schedule may let
 import numpy as np
 
 from ...planning.scheduling.timing import TRAVEL, Model
-from ..problem import Slant
+from ..problem import CostBias
 
 THRIFT = 0.25  # travel counts so much more at first
 URGENCY = 0.03  # the share of a station's weight that each of its turns carries at first
@@ -16,13 +16,13 @@ LENIENCY = 0.1  # the share of its weight that a station has at first, if it is 
 LENIENT_UNTIL = 0.3
 
 
-def slanted(model: Model, slant: Slant) -> Model:
+def biased(model: Model, bias: CostBias) -> Model:
     """Half of all seeds also let off half of the stations. The seed 0 never does."""
-    strength = max(0, 1 - slant.done / FADED) ** 2
+    strength = max(0, 1 - bias.done / FADED) ** 2
     weights, price = model.weights.copy(), model.price + URGENCY * strength * model.turn_price
     weights[TRAVEL] *= 1 + THRIFT * strength
-    if slant.seed & 1 and slant.done < LENIENT_UNTIL:
+    if bias.seed & 1 and bias.done < LENIENT_UNTIL:
         last = model.last_turns[:, 0]
-        let_off = last[np.random.default_rng(slant.seed).random(len(last)) < 0.5]
-        price[let_off] -= model.turn_price[let_off] * (1 - LENIENCY ** (1 - slant.done / LENIENT_UNTIL))
+        let_off = last[np.random.default_rng(bias.seed).random(len(last)) < 0.5]
+        price[let_off] -= model.turn_price[let_off] * (1 - LENIENCY ** (1 - bias.done / LENIENT_UNTIL))
     return model._replace(weights=weights, price=price)

@@ -6,7 +6,7 @@ from ...datasets.instance import Array
 from ...planning.kernels.jit import index, kernel
 from ...planning.scheduling.model import Routes
 from ..chromosome import genome_of
-from ..problem import TRUE, Slant
+from ..problem import UNBIASED, CostBias
 from .annealing import anneal
 from .moves import HOME, new_tours
 
@@ -35,7 +35,9 @@ class TourProblem:
     def score(self, genomes: Array, slots: Array, costs: Array) -> None:
         _score(self._tours.distance, self._longest, genomes, slots, costs)
 
-    def anneal(self, genome: Array, moves: int, hot: float, cold: float, rng: Array, slant: Slant = TRUE) -> Array:
+    def anneal(
+        self, genome: Array, moves: int, hot: float, cold: float, rng: Array, bias: CostBias = UNBIASED
+    ) -> Array:
         best, blur = genome.copy(), float(self.routes * self._longest)
         anneal(self._tours, self._weights, blur, genome, best, moves, hot, cold, rng)
         return best

@@ -16,7 +16,7 @@ from ..execution.orders import visit_at
 from ..network.roads import Roads
 from ..network.travel import travel_on
 from ..scheduling.events import build_events
-from ..scheduling.model import Terminal
+from ..scheduling.model import PreparedInstance
 
 CLOSE_MS = 1000  # a vehicle that takes a lock this soon after another has left it was held up by that one
 
@@ -28,12 +28,12 @@ class Cause(NamedTuple):
     node: int = NONE
 
 
-def explain_waits(instance: Instance, result: Result, terminal: Terminal | None = None) -> pa.Table:
-    """For a valid result. `terminal` spares working out the travel times again."""
+def explain_waits(instance: Instance, result: Result, prepared: PreparedInstance | None = None) -> pa.Table:
+    """For a valid result. `prepared` spares working out the travel times again."""
     times = timetable_of(instance, result)
-    if terminal:
-        model = terminal.model
-        roads = terminal.roads
+    if prepared:
+        model = prepared.model
+        roads = prepared.roads
 
         def shortest_ms(place: int, event: int) -> int:
             return model.carry_ms[event // 2] - model.pickup_ms if event % 2 else model.empty_ms[place, event // 2]

@@ -15,7 +15,7 @@ NEVER = 1 << 50
 
 
 @dataclass
-class Book:
+class StatusRecord:
     """The part of a ledger that changes. The arrays have an item for each event."""
 
     done_ms: Array  # when it began, or NONE
@@ -34,46 +34,48 @@ class Window(NamedTuple):
         return {2 * job + end: 2 * k + end for k, job in enumerate(self.jobs) for end in (0, 1)}
 
 
-class Ledger:
-    def __init__(self, instance: Instance, book: Book | None = None) -> None:
+class JobStatus:
+    def __init__(self, instance: Instance, record: StatusRecord | None = None) -> None:
         self.instance, self.rules = instance, build_events(instance)
         count, jobs = len(self.rules.release_ms), instance.jobs
-        self.book = book or Book(np.full(count, NONE), np.zeros(count, np.int64))
+        self.record = record or StatusRecord(np.full(count, NONE), np.zeros(count, np.int64))
         self._before = self.rules.waits_for()
         self._station_of = {job: number for number, station in enumerate(instance.stations) for job in station.jobs}
         self._known_ms = np.array([job.known_ms for job in jobs], np.int64)
         self._due_ms = np.array([self.rules.due_ms.get(k, job.release_ms) for k, job in enumerate(jobs)], np.int64)
         self._kind = np.array([2 if k in self._station_of else 1 - job.priority for k, job in enumerate(jobs)], int)
 
-    def with_job(self, instance: Instance) -> "Ledger":
+    def with_job(self, instance: Instance) -> "JobStatus":
         """The ledger of an instance that has one more job, the last of all and of its station."""
-        ledger, new = Ledger(instance), 2 * len(self.instance.jobs)
-        station = ledger._station_of.get(len(self.instance.jobs))
-        added = [new, new + 1, *([] if station is None else ledger.rules.turns[station][-1:])]
-        old = np.setdiff1d(np.arange(len(ledger._before)), added)
-        ledger.book.done_ms[old], ledger.book.postponed_ms[old] = self.book.done_ms, self.book.postponed_ms
-        ledger.book.lost = self.book.lost
-        for before, after, _ in ledger.rules.arcs:
-            if before in added and after < new and ledger._done(after):
+        status, new = JobStatus(instance), 2 * len(self.instance.jobs)
+        station = status._station_of.get(len(self.instance.jobs))
+        added = [new, new + 1, *([] if station is None else status.rules.turns[station][-1:])]
+        old = np.setdiff1d(np.arange(len(status._before)), added)
+        status.record.done_ms[old], status.record.postponed_ms[old] = self.record.done_ms, self.record.postponed_ms
+        status.record.lost = self.record.lost
+        for before, after, _ in status.rules.arcs:
+            if before in added and after < new and status._done(after):
                 job, other = instance.jobs[-1].id, instance.jobs[after // 2].id
                 raise InputError(f"By its tiers, job {job} would have to come before {other}, which has happened.")
-        return ledger
+        return status
 
     def unfinished(self, now_ms: int = NEVER) -> Array:
         """The jobs that are known by then, and whose set-down has not begun."""
-        return np.flatnonzero((self.book.done_ms[1 : 2 * len(self._known_ms) : 2] == NONE) & (self._known_ms <= now_ms))
+        return np.flatnonzero(
+            (self.record.done_ms[1 : 2 * len(self._known_ms) : 2] == NONE) & (self._known_ms <= now_ms)
+        )
 
     def next_news_ms(self, now_ms: int) -> int:
         """When the next job becomes known."""
         return int(self._known_ms[self._known_ms > now_ms].min(initial=NEVER))
 
     def give_up(self, job: int, reason: str) -> None:
-        self.book.lost.setdefault(self.instance.jobs[job].id, reason)
+        self.record.lost.setdefault(self.instance.jobs[job].id, reason)
 
     def postpone(self, station: int, now_ms: int, duration_ms: int) -> None:
         """Make the station's next turn later."""
         for turn in self.rules.turns[station][self._next_turn(station, now_ms) :][:1]:
-            self.book.postponed_ms[turn] = min(max(self._allowed_ms(turn), now_ms) + duration_ms, NEVER)
+            self.record.postponed_ms[turn] = min(max(self._allowed_ms(turn), now_ms) + duration_ms, NEVER)
 
     def choose(self, now_ms: int, size: float) -> list[int]:
         """About so many jobs to plan now, with all that they wait for. Gives up those that would wait for ever.
@@ -86,7 +88,7 @@ class Ledger:
         for kind in (1, 2):
             these = self._kind[jobs] == kind
             rank[these] = np.arange(1, these.sum() + 1) / max(1, these.sum())
-        rank[self.book.done_ms[2 * jobs] != NONE] = -1
+        rank[self.record.done_ms[2 * jobs] != NONE] = -1
         for place in np.argsort(rank, kind="stable"):
             if len(chosen) >= size and rank[place] >= 0:
                 break
@@ -110,12 +112,12 @@ class Ledger:
         return window
 
     def _done(self, event: int) -> bool:
-        return self.book.done_ms[event] != NONE
+        return self.record.done_ms[event] != NONE
 
     def _allowed_ms(self, event: int) -> int:
         """As far as what has happened tells."""
-        after = (self.book.done_ms[before] + lag_ms for before, lag_ms in self._before[event] if self._done(before))
-        return int(max(self.rules.release_ms[event], self.book.postponed_ms[event], *after))
+        after = (self.record.done_ms[before] + lag_ms for before, lag_ms in self._before[event] if self._done(before))
+        return int(max(self.rules.release_ms[event], self.record.postponed_ms[event], *after))
 
     def _next_turn(self, station: int, now_ms: int) -> int:
         """How many turns the station has had. One with buffers takes them by itself, so those are booked here."""
@@ -125,7 +127,7 @@ class Ledger:
             time_ms = self._allowed_ms(turns[count])
             if time_ms >= now_ms or not all(self._done(before) for before, _ in self._before[turns[count]]):
                 break
-            self.book.done_ms[turns[count]], count = time_ms, count + 1
+            self.record.done_ms[turns[count]], count = time_ms, count + 1
         return count
 
     def _add_turns(self, number: int, now_ms: int, local: dict[int, int], events: Events) -> None:
@@ -134,7 +136,7 @@ class Ledger:
         events.turns.append([])
         for k in range(self._next_turn(number, now_ms), len(turns)):
             decided = all(self._done(before) or before in local for before, _ in self._before[turns[k]])
-            if station.buffers and decided and self.book.postponed_ms[turns[k]] < NEVER:
+            if station.buffers and decided and self.record.postponed_ms[turns[k]] < NEVER:
                 local[turns[k]] = len(events.release_ms)
                 events.release_ms.append(0)
             if turns[k] not in local:
@@ -150,11 +152,11 @@ class Ledger:
             other = event // 2 if event < 2 * len(jobs) else None
             if event in seen or other in chosen or self._done(event):
                 continue
-            if self.book.postponed_ms[event] >= NEVER:
+            if self.record.postponed_ms[event] >= NEVER:
                 station = next(s for s, turns in zip(self.instance.stations, self.rules.turns) if event in turns)
                 self.give_up(job, f"it waits for {station.id}, which has stopped for good")
                 return None
-            if other is not None and jobs[other].id in self.book.lost:
+            if other is not None and jobs[other].id in self.record.lost:
                 self.give_up(job, f"it waits for {jobs[other].id}, which cannot be done")
                 return None
             if other is not None and (other in held_back or jobs[other].known_ms > now_ms):

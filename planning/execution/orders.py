@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...datasets.numbering import NONE, Visit
 
 
-class Habits(NamedTuple):
+class VehicleParameters(NamedTuple):
     """How every vehicle of a fleet works. `noise` stretches links and handlings by a random factor."""
 
     handling_ms: tuple[int, int]
@@ -16,7 +16,7 @@ class Habits(NamedTuple):
     seed: int = 0
 
 
-class Duty(NamedTuple):
+class Handling(NamedTuple):
     """A pickup or a set-down."""
 
     event: int
@@ -24,7 +24,7 @@ class Duty(NamedTuple):
     begin_ms: int
 
 
-class Stance(NamedTuple):
+class VehicleState(NamedTuple):
     """Where a vehicle is once it has finished what it has begun. No plan can change this."""
 
     node: int
@@ -44,20 +44,20 @@ class Orders(NamedTuple):
     """What is left of a vehicle's plan, at the planned times. The first visit is the one that it is at."""
 
     version: int
-    stance: Stance
+    state: VehicleState
     trajectory: list[Visit]
-    duties: list[Duty]
+    handlings: list[Handling]
     flips: tuple[int, ...] = ()  # for each link ahead: 1 if it turns a box round
 
 
-class Pace(NamedTuple):
+class Durations(NamedTuple):
     """How long each link ahead will really take, and how much longer than usual each duty."""
 
     drive_ms: list[int]
     stretch_ms: list[int]
 
 
-class Grant(NamedTuple):
+class MovementAuthority(NamedTuple):
     """When a vehicle may start on its next links and duties, up to the time `clock_ms`."""
 
     clock_ms: int

@@ -39,9 +39,9 @@ def releases_of(times: Timetable) -> Releases:
                 drives[-1].waits_for[vehicle[left]] = left - first[vehicle[left]]
             drives[-1].last = visit - first[number]
         releases.drives.append(drives)
-        releases.duties.append({})
+        releases.handlings.append({})
         for event in events:
-            releases.duties[-1].setdefault(visit_at(trajectory, times.begin_ms[event]), []).append(event)
+            releases.handlings[-1].setdefault(visit_at(trajectory, times.begin_ms[event]), []).append(event)
     return releases
 
 

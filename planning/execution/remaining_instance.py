@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from ...datasets.instance import Instance, Vehicle
 from ...datasets.numbering import NONE, PICKUP
 from ..network.roads import Roads, build_roads
-from ..network.travel import Ground, Travel
+from ..network.travel import RoadNetwork, Travel
 from ..scheduling.situation import Situation, Start
 from .job_status import NEVER, Window
-from .orders import Orders, Stance
-from .plan_graph import Hindrances
+from .orders import Orders, VehicleState
+from .plan_graph import Disruptions
 
 
 def slowed(instance: Instance, noise: float) -> Instance:
@@ -27,15 +27,15 @@ def slowed(instance: Instance, noise: float) -> Instance:
 
 
 def blocked_nodes(
-    instance: Instance, roads: Roads, stances: list[Stance], hindrances: Hindrances
+    instance: Instance, roads: Roads, states: list[VehicleState], disruptions: Disruptions
 ) -> dict[int, tuple[int, str]]:
     """The nodes that no vehicle can drive to just now: until when, and why."""
     name = instance.map.nodes
-    blocks = [(until_ms, node, f'"{name[node]}" is closed') for node, until_ms in hindrances.closed_ms.items()]
-    for vehicle, stance, until_ms in zip(instance.vehicles, stances, hindrances.held_ms):
-        locked = roads.locked[roads.first_lock[stance.node] : roads.first_lock[stance.node + 1]].tolist()
-        blocks += [(until_ms, node, f'{vehicle.id} has broken down at "{name[stance.node]}"') for node in locked]
-    return {node: (until_ms, why) for until_ms, node, why in sorted(blocks) if until_ms > hindrances.now_ms}
+    blocks = [(until_ms, node, f'"{name[node]}" is closed') for node, until_ms in disruptions.closed_ms.items()]
+    for vehicle, state, until_ms in zip(instance.vehicles, states, disruptions.held_ms):
+        locked = roads.locked[roads.first_lock[state.node] : roads.first_lock[state.node + 1]].tolist()
+        blocks += [(until_ms, node, f'{vehicle.id} has broken down at "{name[state.node]}"') for node in locked]
+    return {node: (until_ms, why) for until_ms, node, why in sorted(blocks) if until_ms > disruptions.now_ms}
 
 
 class Passable:
@@ -57,40 +57,44 @@ class Passable:
             graph = csr_array((np.ones(len(links)), tuple(links[:, :2].T.astype(np.int32))), (len(self._part),) * 2)
             self._part = connected_components(graph, connection="strong")[1]
 
-    def ground(self, goals: set[int], starts: list[int]) -> Ground:
+    def network(self, goals: set[int], starts: list[int]) -> RoadNetwork:
         """Unless these places are cut off from each other, the times on the whole map will do, and they are known."""
         for travel in (self._travel, self._exact):
             travel.keep_only(goals)
         connected = len(set(self._part[[*goals, *starts]].tolist())) <= 1
-        return Ground(self._exact.roads, self._travel if connected else self._exact, self._travel.roads)
+        return RoadNetwork(self._exact.roads, self._travel if connected else self._exact, self._travel.roads)
 
 
-def outlook(
+def remaining_instance(
     instance: Instance,
     window: Window,
     orders: list[Orders],
-    hindrances: Hindrances,
+    disruptions: Disruptions,
     blocked: dict[int, tuple[int, str]],
     last: bool,
 ) -> tuple[Instance, Situation]:
     """The window's jobs, for the vehicles as they stand. Idling so far counts only if it is the `last`."""
     local = {job: k for k, job in enumerate(window.jobs)}
     jobs, vehicles, starts, routes = [instance.jobs[job] for job in window.jobs], [], [], []
-    for vehicle, held, held_ms in zip(instance.vehicles, orders, hindrances.held_ms):
-        stance, load = held.stance, local.get(held.stance.load, NONE)
-        free_ms = max(hindrances.now_ms, held_ms * (held_ms < NEVER))
-        start, ready_ms = _start(instance, stance, load, free_ms)
-        works = held_ms < NEVER and (load != NONE or stance.load == NONE)
-        vehicles.append(Vehicle(vehicle.id, stance.node, ready_ms))
-        starts.append(start._replace(works=works, duty_ms=stance.finish_ms if last else ready_ms))
-        route = [local[duty.event // 2] for duty in held.duties if duty.event % 2 and duty.event // 2 in local]
-        routes.append(route if works and held_ms <= hindrances.now_ms else [load] * (load != NONE))
+    for vehicle, held, held_ms in zip(instance.vehicles, orders, disruptions.held_ms):
+        state, load = held.state, local.get(held.state.load, NONE)
+        free_ms = max(disruptions.now_ms, held_ms * (held_ms < NEVER))
+        start, ready_ms = _start(instance, state, load, free_ms)
+        works = held_ms < NEVER and (load != NONE or state.load == NONE)
+        vehicles.append(Vehicle(vehicle.id, state.node, ready_ms))
+        starts.append(start._replace(works=works, duty_ms=state.finish_ms if last else ready_ms))
+        route = [
+            local[handling.event // 2]
+            for handling in held.handlings
+            if handling.event % 2 and handling.event // 2 in local
+        ]
+        routes.append(route if works and held_ms <= disruptions.now_ms else [load] * (load != NONE))
         if load != NONE:
-            aligned = None if jobs[load].from_aligned is None else jobs[load].from_aligned != stance.turned
-            jobs[load] = replace(jobs[load], origin=stance.node, from_aligned=aligned)
+            aligned = None if jobs[load].from_aligned is None else jobs[load].from_aligned != state.turned
+            jobs[load] = replace(jobs[load], origin=state.node, from_aligned=aligned)
     taken = {vehicle.node for vehicle in vehicles}
     closed_ms = {
-        node: until_ms for node, until_ms in hindrances.closed_ms.items() if hindrances.now_ms < until_ms < NEVER
+        node: until_ms for node, until_ms in disruptions.closed_ms.items() if disruptions.now_ms < until_ms < NEVER
     }
     events = replace(window.events, release_ms=window.events.release_ms.copy())
     for k, job in enumerate(jobs):
@@ -102,10 +106,10 @@ def outlook(
     return part, Situation(events, starts, {node: ms for node, ms in closed_ms.items() if node not in taken}, routes)
 
 
-def _start(instance: Instance, stance: Stance, load: int, free_ms: int) -> tuple[Start, int]:
-    spec, ready_ms = instance.spec, max(stance.leave_ms, free_ms)
-    rolling = ready_ms < stance.arrive_ms + spec.decelerate_ms + spec.accelerate_ms
+def _start(instance: Instance, state: VehicleState, load: int, free_ms: int) -> tuple[Start, int]:
+    spec, ready_ms = instance.spec, max(state.leave_ms, free_ms)
+    rolling = ready_ms < state.arrive_ms + spec.decelerate_ms + spec.accelerate_ms
     stands_ms = (
-        max(stance.stands_ms, free_ms) if load == NONE else ready_ms - spec.handling_ms[PICKUP] - spec.accelerate_ms
+        max(state.stands_ms, free_ms) if load == NONE else ready_ms - spec.handling_ms[PICKUP] - spec.accelerate_ms
     )
-    return Start(stands_ms, ready_ms, stance.came_from if rolling else NONE, load), ready_ms
+    return Start(stands_ms, ready_ms, state.came_from if rolling else NONE, load), ready_ms

@@ -33,12 +33,12 @@ def group_starts(sorted_keys: Array, count: int) -> Array:
     return np.searchsorted(sorted_keys, np.arange(count + 1)).astype(np.int32)
 
 
-def build_roads(terminal: Map, spec: VehicleSpec) -> Roads:
-    count = len(terminal.nodes)
-    links = terminal.links[np.argsort(terminal.links[:, 0], kind="stable")]
+def build_roads(road_map: Map, spec: VehicleSpec) -> Roads:
+    count = len(road_map.nodes)
+    links = road_map.links[np.argsort(road_map.links[:, 0], kind="stable")]
     tail, head, time_ms, flip = np.minimum(links, FAR).T.astype(np.int32, order="C")
     first_link, by_head = group_starts(tail, count), np.argsort(head, kind="stable")
-    pairs, nodes = terminal.lock_pairs(spec.lock_radius_m), np.arange(count)
+    pairs, nodes = road_map.lock_pairs(spec.lock_radius_m), np.arange(count)
     locks = np.concatenate([np.column_stack([nodes, nodes]), pairs, pairs[:, ::-1]])
     locks = locks[np.argsort(locks[:, 0], kind="stable")]
     return Roads(
@@ -46,7 +46,7 @@ def build_roads(terminal: Map, spec: VehicleSpec) -> Roads:
         head,
         time_ms,
         flip,
-        _free_exits(terminal.xy[head] - terminal.xy[tail], head, first_link, spec),
+        _free_exits(road_map.xy[head] - road_map.xy[tail], head, first_link, spec),
         group_starts(head[by_head], count),
         np.column_stack([by_head, tail[by_head], time_ms[by_head], flip[by_head]]).astype(np.int32),
         group_starts(locks[:, 0], count),

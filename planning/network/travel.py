@@ -55,7 +55,7 @@ class Travel:
         return known
 
 
-class OpenGround(Travel):
+class DirectTravel(Travel):
     """Travel between places that have no links, in straight lines or at right angles."""
 
     def __init__(self, roads: Roads, instance: Instance) -> None:
@@ -68,7 +68,7 @@ class OpenGround(Travel):
         return np.minimum(driving_ms(metres, self._speed_mps), FAR), np.zeros(len(sources), int)
 
 
-class Ground(NamedTuple):
+class RoadNetwork(NamedTuple):
     """Where vehicles may drive, and how long that takes. The three differ only when nodes are blocked for good."""
 
     roads: Roads
@@ -79,7 +79,7 @@ class Ground(NamedTuple):
 def travel_on(instance: Instance) -> Travel:
     """For going over each goal once: it remembers nothing."""
     roads = build_roads(instance.map, instance.spec)
-    return OpenGround(roads, instance) if instance.map.distance else Travel(roads, most_bytes=0)
+    return DirectTravel(roads, instance) if instance.map.distance else Travel(roads, most_bytes=0)
 
 
 @kernel

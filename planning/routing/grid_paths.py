@@ -18,14 +18,14 @@ from .safe_intervals import Request
 EXACT = ((0.0, 4_000_000),)
 GROUP = (2, 7)  # the least size of a group, and one more than the greatest that is aimed at
 JOINING = 4  # the most agents that one free way adds to it
-Ways = dict[int, Array]
+AgentPaths = dict[int, Array]
 
 
 class GridPlanner:
     def __init__(self, grid: Grid) -> None:
         roads = build_roads(grid.map, VehicleSpec(accelerate_s=0, decelerate_s=0))
         self._grid, self._finder, self._table = grid, PathFinder(roads, EXACT), Reservations(roads)
-        self._empty_map, self._ways, self.stuck = Reservations(roads), Ways(), -1
+        self._empty_map, self._ways, self.stuck = Reservations(roads), AgentPaths(), -1
         self._shortest = np.array([self._finder.travel.field(goal)[start, 0] for start, goal in zip(*grid[1:])])
         if self._shortest.max() >= FAR:
             agent = int(self._shortest.argmax())
@@ -33,7 +33,7 @@ class GridPlanner:
                 f"No way leads from the start of agent {agent} to its goal {grid.map.nodes[grid.goals[agent]]}."
             )
 
-    def first_ways(self, tries: Iterable[object], generator: np.random.Generator) -> Ways | None:
+    def first_ways(self, tries: Iterable[object], generator: np.random.Generator) -> AgentPaths | None:
         """Short ways first. An agent that finds none takes its free way, and those who were on it are planned again."""
         self._adopt({})
         waiting = np.argsort(-self._shortest * generator.uniform(0.8, 1.2, len(self._shortest))).tolist()
@@ -55,7 +55,7 @@ class GridPlanner:
 
     def _plan_with_regard(self, agent: int, others: list[int], generator: np.random.Generator) -> bool:
         """Plan an agent that leaves the others their starts for a while, and then perhaps their free ways too."""
-        steps, make_way, kept = 2 ** generator.integers(7), generator.random() < 0.5, Ways()
+        steps, make_way, kept = 2 ** generator.integers(7), generator.random() < 0.5, AgentPaths()
         for other in others:
             way = self._free_way(other, self._grid.starts[other], STEP_MS * int(generator.integers(steps)))
             kept[other] = way if make_way else way[:1]
@@ -70,7 +70,7 @@ class GridPlanner:
         self._reserve({agent: leg.visits} if leg else {})
         return leg is not None
 
-    def improve(self, ways: Ways, tries: Iterable[object], generator: np.random.Generator) -> Ways:
+    def improve(self, ways: AgentPaths, tries: Iterable[object], generator: np.random.Generator) -> AgentPaths:
         self._adopt(ways)
         delay = np.array([ways[agent][-1, ARRIVE] for agent in range(len(ways))]) - self._shortest
         for _ in tries:
@@ -116,17 +116,17 @@ class GridPlanner:
         self._reserve({agent: leg.visits} if leg else {})
         return leg is not None
 
-    def _reserve(self, ways: Ways) -> None:
+    def _reserve(self, ways: AgentPaths) -> None:
         for agent, way in ways.items():
             self._table.reserve(way, agent)
         self._ways |= ways
 
-    def _remove(self, agents: list[int]) -> Ways:
+    def _remove(self, agents: list[int]) -> AgentPaths:
         for agent in agents:
             self._table.release(self._ways[agent], agent)
         return {agent: self._ways.pop(agent) for agent in agents}
 
-    def _adopt(self, ways: Ways) -> None:
+    def _adopt(self, ways: AgentPaths) -> None:
         self._table.clear()
         self._ways = {}
         self._reserve(ways)

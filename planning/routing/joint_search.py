@@ -18,7 +18,7 @@ from ..scheduling.timeline import Timeline
 from .paths import Leg
 from .planner import Plan, Planner
 from .reservations import FOREVER
-from .traffic import Ways
+from .traffic import PlannedPaths
 
 MOST_STEPS = 400_000
 STAY, EMPTY = -1, -1
@@ -158,4 +158,4 @@ def _timed_plan(planner: Planner, steps: list[_Step]) -> Plan:
             routes[vehicle] += [event // 2] * (event & 1)
     refuges = tuple(np.array([*way[:-1], [*way[-1][:2], FOREVER]], np.int64) for way in ways)
     schedule = timed(planner.model, Routes.of(routes), timeline.time_ms)
-    return Plan(schedule, Ways(tuple(map(tuple, legs)), refuges), np.array(timeline.allowed_ms, np.int64))
+    return Plan(schedule, PlannedPaths(tuple(map(tuple, legs)), refuges), np.array(timeline.allowed_ms, np.int64))

@@ -45,7 +45,7 @@ class _Standing:
 
     def leg_at(self, vehicle: int, time_ms: int) -> int:
         """The number of the leg that the vehicle is on at that time."""
-        return sum(leg.visits[-1, DEPART] <= time_ms for leg in self.plan.ways.legs[vehicle])
+        return sum(leg.visits[-1, DEPART] <= time_ms for leg in self.plan.paths.legs[vehicle])
 
 
 def polish(
@@ -90,7 +90,7 @@ def _delayed_and_blockers(
     """Cuts for a leg whose delay is dear and for some vehicles on its free way; and that leg, with the one before."""
     event = int(np.searchsorted(standing.blame, generator.random() * standing.blame[-1]))
     (vehicle, index), traffic = standing.legs[event], planner.traffic
-    traffic.restore(standing.plan.ways)
+    traffic.restore(standing.plan.paths)
     node, flips, stay_ms = planner.goal_of(event)
     request = traffic.request(vehicle, index, node, flips, int(standing.plan.allowed_ms[event]), stay_ms)
     free = planner.finder.find(planner.empty_map, request)

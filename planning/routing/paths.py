@@ -37,14 +37,14 @@ class Leg(NamedTuple):
 
 
 class PathFinder:
-    """`nuisance` is how much a vehicle standing at each node is in the way. Early vehicles wait where it is low."""
+    """Finds legs. A vehicle that is early waits where `parking_penalty` says that it is least in the way."""
 
     def __init__(
         self, roads: Roads, efforts: tuple[tuple[float, int], ...] = EFFORTS, travel: Travel | None = None
     ) -> None:
         nodes, most = len(roads.first_link) - 1, efforts[-1][1]
         self.roads, self.travel, self._efforts = roads, travel or Travel(roads), efforts
-        self.nuisance = np.zeros(nodes)
+        self.parking_penalty = np.zeros(nodes)
         self._no_field = np.zeros((nodes, 1), np.int32)
         rows, heap = np.empty((most, 8), np.int64), np.empty((most + 1, 2), np.int64)  # memory is taken only as used
         self._labels, self._way = Labels(rows, heap, np.full(2 * nodes, -1, np.int32)), np.empty((most, 5), np.int64)
@@ -58,13 +58,13 @@ class PathFinder:
                 break
         if label < 0:
             return None
-        count, begin_ms, gap_end_ms = _trace(self.roads, request, self._labels, label, self.nuisance, self._way)
+        count, begin_ms, gap_end_ms = _trace(self.roads, request, self._labels, label, self.parking_penalty, self._way)
         return Leg(self._way[:count, :3].copy(), begin_ms, gap_end_ms)
 
 
 @kernel
 def _trace(
-    roads: Roads, request: Request, labels: Labels, label: int, nuisance: Array, way: Array
+    roads: Roads, request: Request, labels: Labels, label: int, parking_penalty: Array, way: Array
 ) -> tuple[int, int, int]:
     """Write the way to `label`, with each visit's earliest and latest times, and choose between them."""
     rows, begin, gap_end = labels.rows, work_begins(roads, request, labels, label), labels.rows[label, GAP_END]
@@ -86,18 +86,18 @@ def _trace(
             visit[LATEST_ARRIVE] = latest_depart + drive
             turns = needs_stop(rows[label, EXITS], link - roads.first_link[rows[label, STATE] >> 1])
             latest_arrive = latest_depart - turns * (roads.accelerate_ms + roads.decelerate_ms)
-    for index in range(_best_place_to_wait(way, count, nuisance), count - 1):
+    for index in range(_best_place_to_wait(way, count, parking_penalty), count - 1):
         way[index, DEPART], way[index + 1, ARRIVE] = way[index, LATEST_DEPART], way[index + 1, LATEST_ARRIVE]
     return count, begin, gap_end
 
 
 @helper
-def _best_place_to_wait(way: Array, count: int, nuisance: Array) -> int:
+def _best_place_to_wait(way: Array, count: int, parking_penalty: Array) -> int:
     """The visit up to which to drive as early as possible, and from which as late, so as to be least in the way."""
     best, least, change = count - 1, 0.0, 0.0
     for index in range(count - 2, -1, -1):
         later = way[index, LATEST_DEPART] - way[index, DEPART]
-        change += later * (nuisance[way[index, NODE]] - nuisance[way[index + 1, NODE]])
+        change += later * (parking_penalty[way[index, NODE]] - parking_penalty[way[index + 1, NODE]])
         if change < least:
             best, least = index, change
     return best

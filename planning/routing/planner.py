@@ -11,7 +11,7 @@ from ...datasets.instance import EVENTS, Array, Instance
 from ...datasets.numbering import PICKUP
 from ..network.roads import FAR, Roads
 from ..network.travel import Travel
-from ..scheduling.model import Routes, Terminal
+from ..scheduling.model import PreparedInstance, Routes
 from ..scheduling.schedule import Schedule, links_of, timed
 from ..scheduling.slack import Slack, find_slack, new_slack
 from ..scheduling.timeline import Timeline
@@ -19,15 +19,15 @@ from ..scheduling.timing import END, Model, evaluate, new_timing
 from .paths import Leg, PathFinder
 from .reservations import FOREVER, NODE, Reservations
 from .safe_intervals import Request
-from .traffic import Traffic, Ways
+from .traffic import PlannedPaths, Traffic
 
 PATIENCE_MS = 5000  # in replanning a failure is cheap, so a vehicle with legs to come needs only a brief refuge
-HANDLING_NUISANCE = 10  # standing beside a place of work is as bad as standing beside so many ways
+HANDLING_PENALTY = 10  # standing beside a place of work is as bad as standing beside so many ways
 
 
 class Plan(NamedTuple):
     schedule: Schedule
-    ways: Ways
+    paths: PlannedPaths
     allowed_ms: Array  # when the rules let each event begin
 
     @property
@@ -35,7 +35,7 @@ class Plan(NamedTuple):
         return self.schedule.total
 
 
-class Stuck(NamedTuple):
+class BlockedLeg(NamedTuple):
     """A leg for which no way was found."""
 
     vehicle: int
@@ -72,33 +72,33 @@ def check_starts(instance: Instance, roads: Roads) -> None:
 class Planner:
     """`model` prices each leg as it is driven on an empty map, with the flips of the loaded ones too."""
 
-    def __init__(self, terminal: Terminal, travel: Travel | None = None) -> None:
-        check_starts(terminal.instance, terminal.roads)
-        self.instance, self.finder = terminal.instance, PathFinder(terminal.roads, travel=travel)
-        self.starts = terminal.situation.starts
+    def __init__(self, prepared: PreparedInstance, travel: Travel | None = None) -> None:
+        check_starts(prepared.instance, prepared.roads)
+        self.instance, self.finder = prepared.instance, PathFinder(prepared.roads, travel=travel)
+        self.starts = prepared.situation.starts
         self._in_the_air = {2 * start.load for start in self.starts}  # pickups that have really happened already
-        self.empty_map, self.traffic = Reservations(terminal.roads), Traffic(terminal, self.finder)
-        self._stay_ms = [time + terminal.roads.accelerate_ms for time in self.instance.spec.handling_ms]
-        self._timeline = Timeline(terminal.model)
+        self.empty_map, self.traffic = Reservations(prepared.roads), Traffic(prepared, self.finder)
+        self._stay_ms = [time + prepared.roads.accelerate_ms for time in self.instance.spec.handling_ms]
+        self._timeline = Timeline(prepared.model)
         loaded = [self._loaded_leg(job) for job in range(len(self.instance.jobs))]
-        self.model = terminal.driven._replace(carry_ms=np.array([leg.begin_ms for leg in loaded], np.int64))
-        self.finder.nuisance = _nuisance(terminal.roads, loaded)
+        self.model = prepared.driven._replace(carry_ms=np.array([leg.begin_ms for leg in loaded], np.int64))
+        self.finder.parking_penalty = _parking_penalty(prepared.roads, loaded)
 
     def goal_of(self, event: int) -> tuple[int, int, int]:
         """The event's node, the parity of flips on the way there or -1, and for how long the vehicle stays."""
         job, end = self.instance.jobs[event >> 1], event & 1
         return job.node(end), -1 if end == PICKUP or job.flips is None else job.flips, self._stay_ms[end]
 
-    def plan(self, routes: Routes, head_start_ms: Array, in_time: Callable[[], bool]) -> Plan | Stuck | None:
+    def plan(self, routes: Routes, head_start_ms: Array, in_time: Callable[[], bool]) -> Plan | BlockedLeg | None:
         """Plan all legs. Each one's turn comes at its expected time less its head start. None if time ran out."""
         self.traffic.clear()
         return self._drive(routes, head_start_ms, None, FOREVER, in_time)
 
     def replan(
         self, plan: Plan, routes: Routes, cuts: Mapping[int, int], head_start_ms: Array, in_time: Callable[[], bool]
-    ) -> Plan | Stuck | None:
+    ) -> Plan | BlockedLeg | None:
         """Plan some vehicles again from their leg number `cuts[vehicle]` on, and whatever then must or may follow."""
-        self.traffic.restore(plan.ways)
+        self.traffic.restore(plan.paths)
         for vehicle, keep in cuts.items():
             self.traffic.patience_ms[vehicle] = PATIENCE_MS if keep < 2 * routes.counts[vehicle] else FOREVER
             if not self.traffic.cut(vehicle, keep):
@@ -107,7 +107,7 @@ class Planner:
 
     def _drive(
         self, routes: Routes, head_start_ms: Array, old: Plan | None, patience_ms: int, in_time: Callable[[], bool]
-    ) -> Plan | Stuck | None:
+    ) -> Plan | BlockedLeg | None:
         traffic, timeline, events = self.traffic, self._timeline, events_of(routes)
         leg_ms, head_start = leg_times(self.model, routes).tolist(), head_start_ms.tolist()
         old_allowed = old.allowed_ms.tolist() if old else []
@@ -139,17 +139,17 @@ class Planner:
                 traffic.patience_ms[vehicle] = patience_ms if index + 1 < len(events[vehicle]) else FOREVER
                 node, flips, stay_ms = self.goal_of(event)
                 if leg_ms[event] >= FAR:
-                    return Stuck(vehicle, event, ())
+                    return BlockedLeg(vehicle, event, ())
                 leg = traffic.extend(vehicle, traffic.request(vehicle, index, node, flips, allowed_ms, stay_ms))
                 if leg is None or (event in self._in_the_air and len(leg.visits) > 1):
-                    return Stuck(vehicle, event, tuple(sorted(traffic.blockers)))
+                    return BlockedLeg(vehicle, event, tuple(sorted(traffic.blockers)))
             free_ms[vehicle], done[vehicle] = legs[index].begin_ms, index + 1
             for freed in timeline.fix(event, legs[index].begin_ms):
                 if freed in held_up:
                     offer(held_up.pop(freed))
             offer(vehicle)
         return Plan(
-            timed(self.model, routes, timeline.time_ms), traffic.ways(), np.array(timeline.allowed_ms, np.int64)
+            timed(self.model, routes, timeline.time_ms), traffic.paths(), np.array(timeline.allowed_ms, np.int64)
         )
 
     def _loaded_leg(self, index: int) -> Leg:
@@ -191,9 +191,9 @@ def slack_of(model: Model, routes: Routes) -> tuple[Array, Slack]:
     return timing.time_ms, slack
 
 
-def _nuisance(roads: Roads, loaded: list[Leg]) -> Array:
+def _parking_penalty(roads: Roads, loaded: list[Leg]) -> Array:
     use = np.zeros(len(roads.first_link) - 1)
     for leg in loaded:
         use[leg.visits[:, NODE]] += 1
-        use[leg.visits[[0, -1], NODE]] += HANDLING_NUISANCE
+        use[leg.visits[[0, -1], NODE]] += HANDLING_PENALTY
     return np.add.reduceat(use[roads.locked], roads.first_lock[:-1])

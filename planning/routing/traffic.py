@@ -13,7 +13,7 @@ import numpy as np
 from ...datasets.instance import Array
 from ...datasets.numbering import NONE, Visit
 from ..network.roads import links_between
-from ..scheduling.model import Terminal
+from ..scheduling.model import PreparedInstance
 from .paths import Leg, PathFinder
 from .reservations import DEPART, FIRM, FOREVER, NODE, SOFT, Reservations
 from .safe_intervals import ANYWHERE, Request
@@ -21,7 +21,7 @@ from .safe_intervals import ANYWHERE, Request
 MOST_ATTEMPTS = 24
 
 
-class Ways(NamedTuple):
+class PlannedPaths(NamedTuple):
     legs: tuple[tuple[Leg, ...], ...]
     refuges: tuple[Array, ...]
 
@@ -36,17 +36,17 @@ class Ways(NamedTuple):
 
 
 class Traffic:
-    def __init__(self, terminal: Terminal, finder: PathFinder) -> None:
+    def __init__(self, prepared: PreparedInstance, finder: PathFinder) -> None:
         self.finder, self.reservations = finder, Reservations(finder.roads)
-        self._vehicles, self._accelerate_ms = terminal.instance.vehicles, finder.roads.accelerate_ms
-        self._starts, self._closed_ms = terminal.situation.starts, terminal.situation.closed_ms
+        self._vehicles, self._accelerate_ms = prepared.instance.vehicles, finder.roads.accelerate_ms
+        self._starts, self._closed_ms = prepared.situation.starts, prepared.situation.closed_ms
         came_from, nodes = np.array([s.came_from for s in self._starts]), np.array([v.node for v in self._vehicles])
         self._exits = np.append(finder.roads.exits, -1)[links_between(finder.roads, came_from, nodes)].tolist()
         self.legs: list[list[Leg]] = [[] for _ in self._vehicles]
         self._refuges: list[Array | None] = [None] * len(self._vehicles)
         self._pinned: dict[int, Array] = {}  # the refuges that are firm for the moment
         self.patience_ms = [FOREVER] * len(self._vehicles)  # for how long each vehicle's refuge must keep it clear
-        self.at_rest = Ways(
+        self.at_rest = PlannedPaths(
             ((),) * len(self.legs), tuple(np.array([[v.node, v.ready_ms, FOREVER]]) for v in self._vehicles)
         )
         self.clear()
@@ -60,12 +60,12 @@ class Traffic:
             self.legs[index], self._refuges[index] = [], None
             self._set_refuge(index, self.at_rest.refuges[index])
 
-    def ways(self) -> Ways:
-        return Ways(tuple(map(tuple, self.legs)), tuple(way for way in self._refuges if way is not None))
+    def paths(self) -> PlannedPaths:
+        return PlannedPaths(tuple(map(tuple, self.legs)), tuple(way for way in self._refuges if way is not None))
 
-    def restore(self, ways: Ways) -> None:
+    def restore(self, paths: PlannedPaths) -> None:
         """Go back, or on, to these ways. Only what differs is reserved anew."""
-        for vehicle, (legs, refuge) in enumerate(zip(*ways)):
+        for vehicle, (legs, refuge) in enumerate(zip(*paths)):
             same = next((k for k, (old, new) in enumerate(zip(self.legs[vehicle], legs)) if old is not new), len(legs))
             self._drop_legs(vehicle, same)
             for leg in legs[len(self.legs[vehicle]) :]:
@@ -99,11 +99,11 @@ class Traffic:
                     return None
                 refuges, crossed = self._refuges.copy(), self._crossed_by(leg.visits, vehicle)
                 self._add_leg(vehicle, leg)
-                if (stuck := self._shunt([vehicle, *crossed])) is None:
+                if (blocked := self._shunt([vehicle, *crossed])) is None:
                     return leg
                 self._drop_legs(vehicle, len(self.legs[vehicle]) - 1)
                 self._set_refuges(refuges)
-                if yields_to := [stuck] if stuck in crossed else crossed:
+                if yields_to := [blocked] if blocked in crossed else crossed:
                     self._give_head_start(yields_to[0], leg, vehicle)
                 elif leg.gap_end_ms < FOREVER:
                     request = request._replace(not_before_ms=leg.gap_end_ms)

@@ -17,11 +17,11 @@ from .events import Events
 MOST_STEPS = 5_000_000
 
 
-class Knots(NamedTuple):
+class CoupledJobs(NamedTuple):
     """Knots are numbered in an order that works. A station's turn is a knot with no jobs."""
 
-    knot_of: Array
-    lane: Array
+    group_of: Array
+    slot: Array
     first_member: Array
     members: Array  # each knot's jobs, in the order of their pickups
     first_successor: Array
@@ -29,7 +29,7 @@ class Knots(NamedTuple):
     waits_for: Array  # how many knots come directly before each
 
 
-def find_knots(instance: Instance, events: Events, fleet: int) -> Knots:
+def find_coupled_jobs(instance: Instance, events: Events, fleet: int) -> CoupledJobs:
     """Raises `NoPlanError` if the rules contradict each other, or need more vehicles than there are."""
     jobs, count = len(instance.jobs), len(events.release_ms)
     graph = nx.DiGraph()
@@ -43,42 +43,42 @@ def find_knots(instance: Instance, events: Events, fleet: int) -> Knots:
         )
     joined = graph.copy()
     joined.add_edges_from((2 * job + 1, 2 * job) for job in range(jobs))
-    knots = nx.condensation(joined)
-    knots = nx.relabel_nodes(knots, {old: new for new, old in enumerate(nx.topological_sort(knots))})
+    groups = nx.condensation(joined)
+    groups = nx.relabel_nodes(groups, {old: new for new, old in enumerate(nx.topological_sort(groups))})
     rows = [
-        (knot, job, lane)
-        for knot, members in knots.nodes(data="members")
-        for job, lane in _lanes(instance, graph, members, fleet).items()
+        (group, job, slot)
+        for group, members in groups.nodes(data="members")
+        for job, slot in _slots(instance, graph, members, fleet).items()
     ]
-    knot, job, lane = np.array(sorted(rows, key=lambda row: row[0]), np.int32).reshape(-1, 3).T.copy()
-    before, after = np.array(sorted(knots.edges), np.int32).reshape(-1, 2).T.copy()
-    by_job, waits_for = np.argsort(job), np.bincount(after, minlength=len(knots)).astype(np.int32)
-    first_member, first_successor = group_starts(knot, len(knots)), group_starts(before, len(knots))
-    return Knots(knot[by_job], lane[by_job], first_member, job, first_successor, after, waits_for)
+    group, job, slot = np.array(sorted(rows, key=lambda row: row[0]), np.int32).reshape(-1, 3).T.copy()
+    before, after = np.array(sorted(groups.edges), np.int32).reshape(-1, 2).T.copy()
+    by_job, waits_for = np.argsort(job), np.bincount(after, minlength=len(groups)).astype(np.int32)
+    first_member, first_successor = group_starts(group, len(groups)), group_starts(before, len(groups))
+    return CoupledJobs(group[by_job], slot[by_job], first_member, job, first_successor, after, waits_for)
 
 
-def _lanes(instance: Instance, graph: nx.DiGraph, members: set[int], fleet: int) -> dict[int, int]:
+def _slots(instance: Instance, graph: nx.DiGraph, members: set[int], fleet: int) -> dict[int, int]:
     """The lane of each of the knot's jobs, in the order of their pickups: a depth-first search over those orders."""
     jobs = sorted(event // 2 for event in members if event < 2 * len(instance.jobs) and event % 2 == 0)
     if len(jobs) <= 1:
         return dict.fromkeys(jobs, 0)
-    knot = nx.DiGraph(graph.subgraph(members))
-    order, pickups = list(nx.topological_sort(knot)), {2 * job for job in jobs}
+    group = nx.DiGraph(graph.subgraph(members))
+    order, pickups = list(nx.topological_sort(group)), {2 * job for job in jobs}
     stack: list[dict[int, int]] = [{}]
     seen = set[frozenset[int]]()
     while stack and len(seen) * len(order) < MOST_STEPS:
-        lanes = stack.pop()
-        if len(lanes) == len(jobs):
-            return lanes
-        done, enabled = {2 * job for job in lanes}, []
+        slots = stack.pop()
+        if len(slots) == len(jobs):
+            return slots
+        done, enabled = {2 * job for job in slots}, []
         for event in order:
-            if event not in done and done.issuperset(knot.pred[event]):
+            if event not in done and done.issuperset(group.pred[event]):
                 enabled.append(event // 2) if event in pickups else done.add(event)
-        busy = {lane for job, lane in lanes.items() if 2 * job + 1 not in done}
+        busy = {slot for job, slot in slots.items() if 2 * job + 1 not in done}
         for job in reversed(enabled) if len(busy) < fleet else ():
-            if (picked := frozenset([*lanes, job])) not in seen:
+            if (picked := frozenset([*slots, job])) not in seen:
                 seen.add(picked)
-                stack.append(lanes | {job: min(set(range(fleet)) - busy)})
+                stack.append(slots | {job: min(set(range(fleet)) - busy)})
     raise Impossible(
         f"Jobs {listing(instance.jobs[job].id for job in jobs)} wait on each other, and no order was found in which "
         f"a fleet of {fleet} can hold their boxes at once",

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...datasets.numbering import PICKUP, SETDOWN
-from .model import Routes, Terminal
+from .model import PreparedInstance, Routes
 from .timeline import Timeline
 from .timing import Model
 
@@ -17,35 +17,35 @@ from .timing import Model
 class Dispatcher:
     """A schedule being built. `open` holds the knots whose jobs wait for no job that is still to be given out."""
 
-    def __init__(self, terminal: Terminal, model: Model) -> None:
-        self.model, self.knots, self.due_ms = model, terminal.knots, terminal.situation.events.due_ms
+    def __init__(self, prepared: PreparedInstance, model: Model) -> None:
+        self.model, self.groups, self.due_ms = model, prepared.groups, prepared.situation.events.due_ms
         self.timeline = Timeline(model)
         self.routes: list[list[int]] = [[] for _ in model.ready_ms]
         self.place, self.free_ms = np.arange(len(self.routes)) + len(model.carry_ms), model.ready_ms.copy()
         self.open: dict[int, list[int]] = {}
-        self._waiting = self.knots.waits_for.tolist()
-        self._open_knots([knot for knot, count in enumerate(self._waiting) if not count])
+        self._waiting = self.groups.waits_for.tolist()
+        self._open_groups([group for group, count in enumerate(self._waiting) if not count])
 
     def arrival_ms(self, job: int) -> Array:
         """When each vehicle could be at the job's pickup."""
         return self.free_ms + self.model.approach_ms[self.place, job]
 
-    def give(self, knot: int, vehicle: int | None = None) -> None:
+    def give(self, group: int, vehicle: int | None = None) -> None:
         """Give the knot's first job to `vehicle`, and the others (or all) to the vehicles that get there first."""
-        jobs = self.open.pop(knot)
-        drivers = {} if vehicle is None else {self.knots.lane[jobs[0]]: vehicle}
+        jobs = self.open.pop(group)
+        drivers = {} if vehicle is None else {self.groups.slot[jobs[0]]: vehicle}
         queues: dict[int, list[int]] = {}
         for job in jobs:
-            if (lane := self.knots.lane[job]) not in drivers:
+            if (slot := self.groups.slot[job]) not in drivers:
                 arrival = self.arrival_ms(job).astype(float)
                 arrival[list(drivers.values())] = math.inf
-                drivers[lane] = int(arrival.argmin())
-            queues.setdefault(drivers[lane], []).extend([2 * job + PICKUP, 2 * job + SETDOWN])
+                drivers[slot] = int(arrival.argmin())
+            queues.setdefault(drivers[slot], []).extend([2 * job + PICKUP, 2 * job + SETDOWN])
         while any(queues.values()):
             for driver, events in queues.items():
                 while events and not self.timeline.waiting[events[0]]:
                     self._handle(driver, events.pop(0))
-        self._open_knots(self._freed_by(knot))
+        self._open_groups(self._freed_by(group))
 
     def _handle(self, vehicle: int, event: int) -> None:
         job, allowed_ms = event // 2, self.timeline.allowed_ms[event]
@@ -57,73 +57,75 @@ class Dispatcher:
             self.place[vehicle], self.free_ms[vehicle] = job, time_ms + self.model.setdown_ms
         self.timeline.fix(event, time_ms)
 
-    def _freed_by(self, knot: int) -> list[int]:
-        successors = self.knots.successors[self.knots.first_successor[knot] : self.knots.first_successor[knot + 1]]
+    def _freed_by(self, group: int) -> list[int]:
+        successors = self.groups.successors[self.groups.first_successor[group] : self.groups.first_successor[group + 1]]
         for later in successors:
             self._waiting[later] -= 1
         return [later for later in successors.tolist() if not self._waiting[later]]
 
-    def _open_knots(self, knots: list[int]) -> None:
-        for knot in knots:  # a station's turn has no jobs, and adds the knots that it frees to this list
-            if jobs := self.knots.members[self.knots.first_member[knot] : self.knots.first_member[knot + 1]].tolist():
-                self.open[knot] = jobs
+    def _open_groups(self, groups: list[int]) -> None:
+        for group in groups:  # a station's turn has no jobs, and adds the knots that it frees to this list
+            if jobs := self.groups.members[
+                self.groups.first_member[group] : self.groups.first_member[group + 1]
+            ].tolist():
+                self.open[group] = jobs
             else:
-                knots += self._freed_by(knot)
+                groups += self._freed_by(group)
 
 
-def nearest(terminal: Terminal, model: Model) -> Routes:
+def nearest(prepared: PreparedInstance, model: Model) -> Routes:
     """Section 3.6: of all open jobs and all vehicles, take the pair whose pickup can begin first."""
-    dispatcher = Dispatcher(terminal, model)
+    dispatcher = Dispatcher(prepared, model)
     while dispatcher.open:
-        knots, jobs = list(dispatcher.open), [jobs[0] for jobs in dispatcher.open.values()]
+        groups, jobs = list(dispatcher.open), [jobs[0] for jobs in dispatcher.open.values()]
         arrival = (dispatcher.free_ms[:, None] + model.approach_ms[dispatcher.place[:, None], jobs]).min(axis=0)
         allowed = dispatcher.timeline.allowed_ms
         wanted = [max(allowed[2 * job], allowed[2 * job + 1] - model.carry_ms[job]) for job in jobs]
-        dispatcher.give(knots[np.maximum(arrival, wanted).argmin()])
+        dispatcher.give(groups[np.maximum(arrival, wanted).argmin()])
     return Routes.of(dispatcher.routes)
 
 
-def sequential(terminal: Terminal, model: Model) -> Routes:
+def sequential(prepared: PreparedInstance, model: Model) -> Routes:
     """Section 4.3: the stations' jobs in the order of their times, then the rest, each to the nearest vehicle."""
-    dispatcher, rank = Dispatcher(terminal, model), _ranks(terminal)
+    dispatcher, rank = Dispatcher(prepared, model), _ranks(prepared)
     while dispatcher.open:
         dispatcher.give(min(dispatcher.open, key=rank.__getitem__))
     return Routes.of(dispatcher.routes)
 
 
-def grouping(terminal: Terminal, model: Model) -> Routes:
+def grouping(prepared: PreparedInstance, model: Model) -> Routes:
     """Section 4.2: as `sequential`, but a vehicle that would be early for a station does yard jobs on its way."""
-    dispatcher, rank = Dispatcher(terminal, model), _ranks(terminal)
+    dispatcher, rank = Dispatcher(prepared, model), _ranks(prepared)
     while dispatcher.open:
-        knot = min(dispatcher.open, key=rank.__getitem__)
-        job, vehicle = dispatcher.open[knot][0], None
+        group = min(dispatcher.open, key=rank.__getitem__)
+        job, vehicle = dispatcher.open[group][0], None
         if job in dispatcher.due_ms:
-            vehicle, group = _best_group(dispatcher, job)
-            for yard_job in group:
-                dispatcher.give(terminal.knots.knot_of[yard_job], vehicle)
-        dispatcher.give(knot, vehicle)
+            vehicle, yard_jobs = _best_group(dispatcher, job)
+            for yard_job in yard_jobs:
+                dispatcher.give(prepared.groups.group_of[yard_job], vehicle)
+        dispatcher.give(group, vehicle)
     return Routes.of(dispatcher.routes)
 
 
-def continued(terminal: Terminal, model: Model) -> Routes:
+def continued(prepared: PreparedInstance, model: Model) -> Routes:
     """The routes of the plan before, as far as they can go on. Other jobs follow, as in `sequential`."""
-    dispatcher, rank, routes = Dispatcher(terminal, model), _ranks(terminal), terminal.situation.routes
+    dispatcher, rank, routes = Dispatcher(prepared, model), _ranks(prepared), prepared.situation.routes
     vehicle_of = {job: vehicle for vehicle, jobs in enumerate(routes) for job in jobs}
     previous = {job: before for jobs in routes for before, job in pairwise(jobs)}
     given = set[int | None]([None])
 
-    def urgency(knot: int) -> tuple[Any, ...]:
-        job = dispatcher.open[knot][0]
-        return previous.get(job) not in given, job not in vehicle_of, rank[knot]
+    def urgency(group: int) -> tuple[Any, ...]:
+        job = dispatcher.open[group][0]
+        return previous.get(job) not in given, job not in vehicle_of, rank[group]
 
     while dispatcher.open:
-        jobs = dispatcher.open[knot := min(dispatcher.open, key=urgency)]
+        jobs = dispatcher.open[group := min(dispatcher.open, key=urgency)]
         given.update(jobs)
-        dispatcher.give(knot, vehicle_of.get(jobs[0]))
+        dispatcher.give(group, vehicle_of.get(jobs[0]))
     return Routes.of(dispatcher.routes)
 
 
-RULES: dict[str, Callable[[Terminal, Model], Routes]] = {
+RULES: dict[str, Callable[[PreparedInstance, Model], Routes]] = {
     "nearest": nearest,
     "sequential": sequential,
     "grouping": grouping,
@@ -135,16 +137,16 @@ def guiding_value(shortest_ms: Array, start_ms: Array, finish_ms: Array) -> Arra
     return 2 * shortest_ms / np.maximum(np.sqrt(start_ms) + np.sqrt(finish_ms), 1)
 
 
-def _ranks(terminal: Terminal) -> list[tuple[float, int]]:
+def _ranks(prepared: PreparedInstance) -> list[tuple[float, int]]:
     """Each knot's place in the list of jobs. One that a station's job waits for is as urgent as that job."""
-    knots, jobs = terminal.knots, terminal.instance.jobs
-    due_ms = terminal.situation.events.due_ms | {start.load: -1 for start in terminal.situation.starts}
-    rank = [(math.inf, 2 * len(jobs))] * len(knots.waits_for)
-    for index, (job, knot) in enumerate(zip(jobs, knots.knot_of)):
-        rank[knot] = min(rank[knot], (due_ms.get(index, math.inf), index + len(jobs) * (not job.priority)))
-    for knot in reversed(range(len(rank))):
-        for later in knots.successors[knots.first_successor[knot] : knots.first_successor[knot + 1]]:
-            rank[knot] = min(rank[knot], rank[later])
+    groups, jobs = prepared.groups, prepared.instance.jobs
+    due_ms = prepared.situation.events.due_ms | {start.load: -1 for start in prepared.situation.starts}
+    rank = [(math.inf, 2 * len(jobs))] * len(groups.waits_for)
+    for index, (job, group) in enumerate(zip(jobs, groups.group_of)):
+        rank[group] = min(rank[group], (due_ms.get(index, math.inf), index + len(jobs) * (not job.priority)))
+    for group in reversed(range(len(rank))):
+        for later in groups.successors[groups.first_successor[group] : groups.first_successor[group + 1]]:
+            rank[group] = min(rank[group], rank[later])
     return rank
 
 

@@ -9,8 +9,8 @@ from ...datasets.errors import Impossible
 from ...datasets.instance import Array, Instance
 from ...datasets.numbering import PICKUP, SETDOWN
 from ..network.roads import FAR, Roads, group_starts
-from ..network.travel import Ground, Travel, travel_on
-from .coupled_jobs import Knots, find_knots
+from ..network.travel import RoadNetwork, Travel, travel_on
+from .coupled_jobs import CoupledJobs, find_coupled_jobs
 from .situation import Situation
 from .timing import INDEX, Model
 
@@ -31,27 +31,27 @@ class Routes(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Terminal:
+class PreparedInstance:
     """All that is worked out once for an instance."""
 
     instance: Instance
     roads: Roads
     guide: Roads
-    knots: Knots
+    groups: CoupledJobs
     situation: Situation
     model: Model  # the job scheduling model of section 3.5
     driven: Model  # the same with stops and sharp turns priced in; `model` itself unless paths are wanted
 
 
 def prepare(
-    instance: Instance, *, paths: bool = False, situation: Situation | None = None, ground: Ground | None = None
-) -> Terminal:
+    instance: Instance, *, paths: bool = False, situation: Situation | None = None, network: RoadNetwork | None = None
+) -> PreparedInstance:
     """Work out the travel times. Raises `NoPlanError` if it is already plain that the jobs cannot be done."""
     situation = situation or Situation.at_start(instance)
-    travel = ground.travel if ground else travel_on(instance)
-    roads, guide = (ground.roads, ground.guide) if ground else (travel.roads, travel.roads)
+    travel = network.travel if network else travel_on(instance)
+    roads, guide = (network.roads, network.guide) if network else (travel.roads, travel.roads)
     events, working = situation.events, np.array([start.works for start in situation.starts])
-    knots = find_knots(instance, events, working.sum())
+    groups = find_coupled_jobs(instance, events, working.sum())
     count, handling = len(events.release_ms), instance.spec.handling_ms
     empty, loaded, approach, carry = _legs(instance, travel, paths)
     _check_reach(instance, empty[len(instance.jobs) :][working].min(axis=0, initial=FAR), loaded)
@@ -92,7 +92,7 @@ def prepare(
     if paths:
         ready_ms = situation.restrict(instance, approach)
         driven = model._replace(ready_ms=ready_ms, approach_ms=approach, carry_ms=carry + handling[PICKUP])
-    return Terminal(instance, roads, guide, knots, situation, model, driven)
+    return PreparedInstance(instance, roads, guide, groups, situation, model, driven)
 
 
 def _legs(instance: Instance, travel: Travel, paths: bool) -> tuple[Array, Array, Array, Array]:

@@ -16,7 +16,7 @@ from .slack import Slack, price_event
 from .timing import END, VEHICLE_WAIT, Model, Timing, approach_ms, carry_ms
 
 
-class Ripple(NamedTuple):
+class UndoLog(NamedTuple):
     """Scratch space: the events that are still to be visited, and a log of those that changed."""
 
     heap: Array
@@ -25,26 +25,26 @@ class Ripple(NamedTuple):
     logged: Array  # one number: the rows in use
 
 
-def new_ripple(model: Model) -> Ripple:
+def new_undo_log(model: Model) -> UndoLog:
     count = len(model.release_ms)
     heap, log = np.zeros((count + 1, 2), np.int64), np.zeros((count + 16, 3), np.int64)
-    return Ripple(heap, np.zeros(count, bool), log, np.zeros(1, np.int64))
+    return UndoLog(heap, np.zeros(count, bool), log, np.zeros(1, np.int64))
 
 
 @helper
-def _queue(ripple: Ripple, size: int, key: int, event: int) -> int:
-    if ripple.queued[event]:
+def _queue(undo_log: UndoLog, size: int, key: int, event: int) -> int:
+    if undo_log.queued[event]:
         return size
-    ripple.queued[event] = True
-    return push(ripple.heap, size, key, event)
+    undo_log.queued[event] = True
+    return push(undo_log.heap, size, key, event)
 
 
 @helper
-def _take(ripple: Ripple, size: int) -> tuple[int, int]:
+def _take(undo_log: UndoLog, size: int) -> tuple[int, int]:
     """The first event of the queue, and the size that it is left with."""
-    event = ripple.heap[0, 1]
-    ripple.queued[event] = False
-    return event, pop(ripple.heap, size)
+    event = undo_log.heap[0, 1]
+    undo_log.queued[event] = False
+    return event, pop(undo_log.heap, size)
 
 
 @helper
@@ -80,24 +80,24 @@ def _next_event(model: Model, after: Array, event: int) -> int:
 
 @helper
 def _follow(
-    model: Model, after: Array, before: Array, timing: Timing, ripple: Ripple, event: int, size: int
+    model: Model, after: Array, before: Array, timing: Timing, undo_log: UndoLog, event: int, size: int
 ) -> tuple[int, float]:
     """Time the event, and its vehicle's next ones until one stays. What else waits for them is queued.
 
     Returns the size of the queue, and the change in cost in weighted milliseconds.
     """
     change = 0.0
-    while event != NONE and ripple.logged[0] < len(ripple.log):
+    while event != NONE and undo_log.logged[0] < len(undo_log.log):
         time, allowed = _time_event(model, before, timing, event)
-        delay, row = time - timing.time_ms[event], ripple.log[ripple.logged[0]]
+        delay, row = time - timing.time_ms[event], undo_log.log[undo_log.logged[0]]
         if delay or allowed != timing.allowed_ms[event]:
             row[0], row[1], row[2] = event, timing.time_ms[event], timing.allowed_ms[event]
             timing.time_ms[event], timing.allowed_ms[event] = time, allowed
-            ripple.logged[0] += 1
+            undo_log.logged[0] += 1
         if not delay:
             break
         for arc in range(model.first_arc[event], model.first_arc[event + 1]):
-            size = _queue(ripple, size, timing.time_ms[model.later[arc]], int64(model.later[arc]))
+            size = _queue(undo_log, size, timing.time_ms[model.later[arc]], int64(model.later[arc]))
         following = _next_event(model, after, event)
         ends_route = following == NONE and event < 2 * len(model.carry_ms)
         change, event = change + delay * (model.price[event] + ends_route * model.weights[VEHICLE_WAIT]), following
@@ -105,13 +105,15 @@ def _follow(
 
 
 @kernel
-def retime(model: Model, after: Array, before: Array, timing: Timing, ripple: Ripple, places: tuple[int, ...]) -> float:
+def retime(
+    model: Model, after: Array, before: Array, timing: Timing, undo_log: UndoLog, places: tuple[int, ...]
+) -> float:
     """Bring the times up to date after new links from `places`. Returns what the delays cost, in seconds.
 
     NaN means that only a full evaluation can tell. A deadlock pushes times on for ever, and so fills the log, unless
     all its events can have one time. Then one of the new links takes no time.
     """
-    ripple.logged[0], size, total, sure = 0, int64(0), 0.0, True
+    undo_log.logged[0], size, total, sure = 0, int64(0), 0.0, True
     turn = 0
     while size or turn < len(places):
         if turn < len(places):
@@ -121,47 +123,47 @@ def retime(model: Model, after: Array, before: Array, timing: Timing, ripple: Ri
             event = 2 * int64(after[place])
             sure &= model.setdown_ms + approach_ms(model, place, event >> 1) > 0
         else:
-            event, size = _take(ripple, size)
-        size, change = _follow(model, after, before, timing, ripple, event, size)
+            event, size = _take(undo_log, size)
+        size, change = _follow(model, after, before, timing, undo_log, event, size)
         total += change
-    return total / 1000 if sure and ripple.logged[0] < len(ripple.log) else np.nan
+    return total / 1000 if sure and undo_log.logged[0] < len(undo_log.log) else np.nan
 
 
 @helper
-def undo(timing: Timing, ripple: Ripple) -> None:
+def undo(timing: Timing, undo_log: UndoLog) -> None:
     """Take back the last `retime`."""
-    for row in range(ripple.logged[0] - 1, -1, -1):
-        event = ripple.log[row, 0]
-        timing.time_ms[event], timing.allowed_ms[event] = ripple.log[row, 1], ripple.log[row, 2]
+    for row in range(undo_log.logged[0] - 1, -1, -1):
+        event = undo_log.log[row, 0]
+        timing.time_ms[event], timing.allowed_ms[event] = undo_log.log[row, 1], undo_log.log[row, 2]
 
 
 @helper
-def _queue_earlier(model: Model, before: Array, timing: Timing, ripple: Ripple, event: int, size: int) -> int:
+def _queue_earlier(model: Model, before: Array, timing: Timing, undo_log: UndoLog, event: int, size: int) -> int:
     """Queue all that `event` waits for, the latest first."""
     jobs = len(model.carry_ms)
     for entry in range(model.first_entry[event], model.first_entry[event + 1]):
-        size = _queue(ripple, size, -timing.time_ms[model.earlier[entry]], int64(model.earlier[entry]))
+        size = _queue(undo_log, size, -timing.time_ms[model.earlier[entry]], int64(model.earlier[entry]))
     if event < 2 * jobs:
         previous = event - 1 if event & 1 else 2 * int64(before[event >> 1]) + 1
         if previous < 2 * jobs:
-            size = _queue(ripple, size, -timing.time_ms[previous], previous)
+            size = _queue(undo_log, size, -timing.time_ms[previous], previous)
     return size
 
 
 @kernel
 def reprice(
-    model: Model, after: Array, before: Array, timing: Timing, slack: Slack, ripple: Ripple, places: tuple[int, ...]
+    model: Model, after: Array, before: Array, timing: Timing, slack: Slack, undo_log: UndoLog, places: tuple[int, ...]
 ) -> None:
     """Bring the slack up to date after a `retime` that is kept."""
     size = int64(0)
     for place in places:
         if place < len(model.carry_ms):
-            size = _queue(ripple, size, -timing.time_ms[2 * place + 1], 2 * place + 1)
-    for row in range(ripple.logged[0]):
-        event = ripple.log[row, 0]
-        size = _queue(ripple, size, -timing.time_ms[event], event)
-        size = _queue_earlier(model, before, timing, ripple, event, size)
+            size = _queue(undo_log, size, -timing.time_ms[2 * place + 1], 2 * place + 1)
+    for row in range(undo_log.logged[0]):
+        event = undo_log.log[row, 0]
+        size = _queue(undo_log, size, -timing.time_ms[event], event)
+        size = _queue_earlier(model, before, timing, undo_log, event, size)
     while size:
-        event, size = _take(ripple, size)
+        event, size = _take(undo_log, size)
         if price_event(model, after, timing, slack, event):
-            size = _queue_earlier(model, before, timing, ripple, event, size)
+            size = _queue_earlier(model, before, timing, undo_log, event, size)

@@ -8,7 +8,7 @@ from ...datasets.instance import Array
 from ..kernels.jit import helper, int64, kernel
 from .timing import END, VEHICLE_WAIT, Model, Timing, approach_ms, carry_ms
 
-NEVER = 1 << 60
+NO_DEADLINE = 1 << 60
 
 
 class Slack(NamedTuple):
@@ -30,7 +30,7 @@ def new_slack(model: Model) -> Slack:
 def price_event(model: Model, after: Array, timing: Timing, slack: Slack, event: int) -> bool:
     """Work out an event's slack from that of all that waits for it. Returns whether earlier events can be affected."""
     jobs, time, job = len(model.carry_ms), timing.time_ms[event], event >> 1
-    latest, price, stake = NEVER, model.price[event], 0.0
+    latest, price, stake = NO_DEADLINE, model.price[event], 0.0
     if model.is_last_turn[event] and price > 0:
         latest, stake = time, price
     for arc in range(model.first_arc[event], model.first_arc[event + 1]):

@@ -4,12 +4,12 @@ from cases import drawn
 from straddle.agents.vehicle import Vehicle
 from straddle.coordinator.engines.engine import InlineEngine
 from straddle.coordinator.solving.fleet import CommitRefused, Fleet
-from straddle.planning.execution.orders import Duty, Grant, Habits, Orders
+from straddle.planning.execution.orders import Handling, MovementAuthority, Orders, VehicleParameters
 
 INSTANCE = drawn("abcd", "ad", [])
-HABITS = Habits((20_000, 20_000), 4000, 4000)
+HABITS = VehicleParameters((20_000, 20_000), 4000, 4000)
 AT_A, AT_D = Fleet(InlineEngine(), INSTANCE).orders()
-DRIVE = Orders(1, AT_A.stance, [(0, 0, 0), (1, 2000, None)], [Duty(0, 1, 6000)], (0,))
+DRIVE = Orders(1, AT_A.state, [(0, 0, 0), (1, 2000, None)], [Handling(0, 1, 6000)], (0,))
 STAY = AT_D._replace(version=1)
 
 
@@ -17,12 +17,12 @@ STAY = AT_D._replace(version=1)
     ("changes", "objection"),
     [
         ({"version": 0}, "stale"),
-        ({"stance": AT_A.stance._replace(clock_ms=1)}, "stale"),
+        ({"state": AT_A.state._replace(clock_ms=1)}, "stale"),
         ({"trajectory": [(1, 0, None)]}, "does not continue"),
         ({"trajectory": [(0, 0, 3000), (1, 2000, None)]}, "forwards in time"),
         ({"trajectory": [(0, 0, 0), (1, 2001, None)]}, "misses its work"),
         ({"trajectory": [(0, 0, 0), (1, 2000, 29_999), (2, 32_000, None)]}, "misses its work"),
-        ({"duties": [Duty(1, 1, 6000)]}, "what it carries"),
+        ({"handlings": [Handling(1, 1, 6000)]}, "what it carries"),
     ],
 )
 def test_a_vehicle_objects(changes, objection):
@@ -32,17 +32,17 @@ def test_a_vehicle_objects(changes, objection):
 
 
 def test_a_vehicle_drives_what_is_granted_once():
-    vehicle, grant = Vehicle(0, HABITS, DRIVE), Grant(8000, [1000], [7000])
-    driven = vehicle.drive(grant)
-    assert vehicle.drive(grant) == driven
+    vehicle, authority = Vehicle(0, HABITS, DRIVE), MovementAuthority(8000, [1000], [7000])
+    driven = vehicle.drive(authority)
+    assert vehicle.drive(authority) == driven
     assert driven.moves == [(1000, 1, 3000)]
-    stance = driven.orders.stance
-    assert (stance.node, stance.came_from, stance.load, stance.leave_ms, driven.orders.duties) == (1, 0, 0, 31_000, [])
+    state = driven.orders.state
+    assert (state.node, state.came_from, state.load, state.leave_ms, driven.orders.handlings) == (1, 0, 0, 31_000, [])
 
 
 def test_noise_is_a_factor_of_at_least_1_and_of_the_given_mean():
     way = [(k % 2, 1000 * k, 1000 * k) for k in range(5000)]
-    times = Vehicle(0, HABITS._replace(noise=0.2), DRIVE._replace(trajectory=way)).pace().drive_ms
+    times = Vehicle(0, HABITS._replace(noise=0.2), DRIVE._replace(trajectory=way)).durations().drive_ms
     assert min(times) >= 1000
     assert sum(times) / len(times) == pytest.approx(1200, abs=10)
 
@@ -53,14 +53,14 @@ def test_all_take_a_plan_or_none_does():
     with pytest.raises(CommitRefused, match="V2"):
         fleet.commit([DRIVE._replace(version=2), DRIVE._replace(version=2)])
     with pytest.raises(CommitRefused, match="stale"):
-        fleet.commit([DRIVE._replace(duties=[]), STAY])
+        fleet.commit([DRIVE._replace(handlings=[]), STAY])
     assert (fleet.version, fleet.orders()) == (1, [DRIVE, STAY])
 
 
 def test_a_plan_from_an_old_snapshot_changes_nothing():
     fleet = Fleet(InlineEngine(), INSTANCE)
     fleet.commit([DRIVE, STAY])
-    fleet.drive([Grant(500, [0], []), Grant(500, [], [])])
+    fleet.drive([MovementAuthority(500, [0], []), MovementAuthority(500, [], [])])
     held = fleet.orders()
     with pytest.raises(CommitRefused, match="driven on"):
         fleet.commit([DRIVE._replace(version=2), STAY._replace(version=2)])
@@ -80,9 +80,9 @@ def test_a_vehicle_that_forgets_everything_gets_its_orders_back(before_call):
 
     fleet = Fleet(Forgetful(), INSTANCE)
     fleet.commit([DRIVE, STAY])
-    fleet.drive([Grant(500, [0], []), Grant(500, [], [])])
-    assert [(held.version, held.stance.node, held.duties) for held in fleet.orders()] == [
-        (1, 1, DRIVE.duties),
+    fleet.drive([MovementAuthority(500, [0], []), MovementAuthority(500, [], [])])
+    assert [(held.version, held.state.node, held.handlings) for held in fleet.orders()] == [
+        (1, 1, DRIVE.handlings),
         (1, 3, []),
     ]
 

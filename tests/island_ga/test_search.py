@@ -10,12 +10,12 @@ import straddle
 from straddle import Method
 from straddle.datasets.instance import Station, Weights
 from straddle.island_ga.chromosome import random_genome, routes_of
-from straddle.island_ga.jobs.cost_bias import slanted
+from straddle.island_ga.jobs.cost_bias import biased
 from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.jobs.problem import JobProblem
 from straddle.island_ga.method import METHODS
 from straddle.island_ga.mtsp.problem import TourProblem, greedy_tours
-from straddle.island_ga.problem import Slant
+from straddle.island_ga.problem import CostBias
 from straddle.island_ga.rng import stream
 from straddle.island_ga.topology import sources
 from straddle.planning.scheduling.model import prepare
@@ -23,9 +23,9 @@ from straddle.planning.scheduling.schedule import timed
 
 
 def problem_of(instance, *penalties):
-    terminal = prepare(instance)
+    prepared = prepare(instance)
     seed = np.zeros(len(instance.jobs) + len(instance.vehicles), np.int32)
-    return JobProblem(terminal.model, terminal.knots, new_penalties(instance, *penalties), seed)
+    return JobProblem(prepared.model, prepared.groups, new_penalties(instance, *penalties), seed)
 
 
 def score(problem, genome):
@@ -89,10 +89,10 @@ def test_slanted_prices_lean_at_first_and_end_true(small):
     model = prepare(small).model
     turns, last = np.flatnonzero(model.turn_price), model.last_turns[:, 0]
     assert len(turns) == sum(len(station.jobs) for station in small.stations)
-    assert (slanted(model, Slant(0, 0)).price[turns] > model.price[turns]).all()
-    assert any((slanted(model, Slant(seed, 0)).price[last] < model.price[last]).any() for seed in (1, 3, 5))
+    assert (biased(model, CostBias(0, 0)).price[turns] > model.price[turns]).all()
+    assert any((biased(model, CostBias(seed, 0)).price[last] < model.price[last]).any() for seed in (1, 3, 5))
     for seed in range(4):
-        true = slanted(model, Slant(seed, 1))
+        true = biased(model, CostBias(seed, 1))
         assert (true.price.tolist(), true.weights.tolist()) == (model.price.tolist(), model.weights.tolist())
 
 

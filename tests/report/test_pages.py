@@ -70,10 +70,10 @@ def test_after_scrubbing_the_vehicles_are_where_their_trajectories_say(show, shi
         shown = page.evaluate("() => vehicles.map((vehicle) => positionAt(vehicle, state.time))")
         for vehicle, place in zip(instance.vehicles, shown, strict=True):
             rows = [row for row in result.trajectories.to_pylist() if row["vehicle"] == vehicle.id]
-            knots = [
+            groups = [
                 (row[end], *xy[row["node"]]) for row in rows for end in ("arrive_s", "depart_s") if row[end] is not None
             ]
-            times, x, y = np.array(knots).T
+            times, x, y = np.array(groups).T
             assert (place["x"], place["y"]) == pytest.approx((np.interp(time_s, times, x), np.interp(time_s, times, y)))
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import straddle
-from straddle.coordinator.solving.planner_pool import Paths
+from straddle.coordinator.solving.planner_pool import PlannerPool
 from straddle.coordinator.solving.search import Search
 
 
@@ -12,7 +12,7 @@ class Stop(Exception):
 @pytest.mark.parametrize(("set_up_s", "search_s"), [(0, 50_800), (59_000, 16_000), (200_000, 0.02)])
 def test_a_slow_set_up_leaves_the_search_a_part_of_what_remains(monkeypatch, set_up_s, search_s):
     """Of 100,000 s, 8 jobs get 50.8 % for the search. Or else 40 % of what is left of 99,000 s."""
-    wait_until_ready = Paths.wait_until_ready
+    wait_until_ready = PlannerPool.wait_until_ready
 
     def slowly(paths, budget):
         wait_until_ready(paths, budget)
@@ -21,7 +21,7 @@ def test_a_slow_set_up_leaves_the_search_a_part_of_what_remains(monkeypatch, set
     def stop(search, state, budget, remaining, delays):
         raise Stop(remaining)
 
-    monkeypatch.setattr(Paths, "wait_until_ready", slowly)
+    monkeypatch.setattr(PlannerPool, "wait_until_ready", slowly)
     monkeypatch.setattr(Search, "run_epoch", stop)
     with pytest.raises(Stop) as stopped:
         straddle.plan(straddle.generate("tiny", jobs=8), time=100_000, engine="inline")

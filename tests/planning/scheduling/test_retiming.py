@@ -9,7 +9,7 @@ from cases import random_instance, seeds
 import straddle
 from straddle.planning.scheduling.dispatch import nearest
 from straddle.planning.scheduling.model import Routes, prepare
-from straddle.planning.scheduling.retiming import new_ripple, reprice, retime
+from straddle.planning.scheduling.retiming import new_undo_log, reprice, retime
 from straddle.planning.scheduling.slack import find_slack, new_slack
 from straddle.planning.scheduling.timing import END, INDEX, evaluate, link_routes, new_timing
 
@@ -35,23 +35,23 @@ def test_retiming_agrees_with_a_full_evaluation_and_never_passes_a_deadlock():
     generator, seen = np.random.default_rng(0), Counter()
     for seed in seeds(150):
         try:
-            terminal = prepare(random_instance(seed, jobs=14))
+            prepared = prepare(random_instance(seed, jobs=14))
         except straddle.NoPlanError:
             continue
-        model, lists = terminal.model, nearest(terminal, terminal.model).lists()
+        model, lists = prepared.model, nearest(prepared, prepared.model).lists()
         for _ in range(30):
             old, timing, slack = in_full(model, lists)
             after, true_timing, true_slack = in_full(model, moved := with_a_job_moved(lists, generator))
             if not (places := np.flatnonzero(after != old).tolist()):
                 continue
-            places, ripple, before = (*places, *places, *places)[:3], new_ripple(model), np.zeros_like(after)
+            places, undo_log, before = (*places, *places, *places)[:3], new_undo_log(model), np.zeros_like(after)
             before[after[after != END]] = np.flatnonzero(after != END)
-            if np.isnan(retime(model, after, before, timing, ripple, places)):
+            if np.isnan(retime(model, after, before, timing, undo_log, places)):
                 seen["deadlock" if true_timing is None else "unsure"] += 1
                 continue
             assert true_timing is not None
             assert np.array_equal(timing[:2], true_timing[:2])
-            reprice(model, after, before, timing, slack, ripple, places)
+            reprice(model, after, before, timing, slack, undo_log, places)
             assert np.array(slack) == pytest.approx(np.array(true_slack), abs=1e-9, rel=0)
             lists, seen["retimed"] = moved, seen["retimed"] + 1
     assert seen["retimed"] > 5 * seen["unsure"]
