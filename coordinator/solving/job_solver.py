@@ -18,7 +18,8 @@ from ...island_ga.jobs.problem import JobProblem
 from ...planning.network.roads import FAR
 from ...planning.network.travel import RoadNetwork
 from ...planning.routing.planner import Plan, check_starts
-from ...planning.scheduling.dispatch import RULES, continued, nearest
+from ...planning.scheduling.dispatch import continued, nearest, sequential
+from ...planning.scheduling.grouping import grouping
 from ...planning.scheduling.model import Routes, prepare
 from ...planning.scheduling.schedule import timed
 from ...planning.scheduling.situation import Situation
@@ -29,6 +30,7 @@ from .results import result_of
 from .run import Run
 from .search import Search
 
+RULES = {"nearest": nearest, "sequential": sequential, "grouping": grouping}
 ELITE_PLANS = 4  # for each lane in a round, unless that would take an eighth of the time
 ROUNDS = 8  # how often the islands' elites are planned
 LEAST_SHARE = 0.4  # of the time to spare after the first plan is for searching, however long that plan took

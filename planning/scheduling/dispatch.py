@@ -1,7 +1,6 @@
 """The thesis's dispatch rules, which give out jobs one after another and never take one back."""
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -87,29 +86,15 @@ def nearest(prepared: PreparedInstance, model: Model) -> Routes:
 
 def sequential(prepared: PreparedInstance, model: Model) -> Routes:
     """Section 4.3: the stations' jobs in the order of their times, then the rest, each to the nearest vehicle."""
-    dispatcher, rank = Dispatcher(prepared, model), _ranks(prepared)
+    dispatcher, rank = Dispatcher(prepared, model), job_ranks(prepared)
     while dispatcher.open:
         dispatcher.give(min(dispatcher.open, key=rank.__getitem__))
     return Routes.of(dispatcher.routes)
 
 
-def grouping(prepared: PreparedInstance, model: Model) -> Routes:
-    """Section 4.2: as `sequential`, but a vehicle that would be early for a station does yard jobs on its way."""
-    dispatcher, rank = Dispatcher(prepared, model), _ranks(prepared)
-    while dispatcher.open:
-        group = min(dispatcher.open, key=rank.__getitem__)
-        job, vehicle = dispatcher.open[group][0], None
-        if job in dispatcher.due_ms:
-            vehicle, yard_jobs = _best_group(dispatcher, job)
-            for yard_job in yard_jobs:
-                dispatcher.give(prepared.groups.group_of[yard_job], vehicle)
-        dispatcher.give(group, vehicle)
-    return Routes.of(dispatcher.routes)
-
-
 def continued(prepared: PreparedInstance, model: Model) -> Routes:
     """The routes of the plan before, as far as they can go on. Other jobs follow, as in `sequential`."""
-    dispatcher, rank, routes = Dispatcher(prepared, model), _ranks(prepared), prepared.situation.routes
+    dispatcher, rank, routes = Dispatcher(prepared, model), job_ranks(prepared), prepared.situation.routes
     vehicle_of = {job: vehicle for vehicle, jobs in enumerate(routes) for job in jobs}
     previous = {job: before for jobs in routes for before, job in pairwise(jobs)}
     given = set[int | None]([None])
@@ -125,19 +110,7 @@ def continued(prepared: PreparedInstance, model: Model) -> Routes:
     return Routes.of(dispatcher.routes)
 
 
-RULES: dict[str, Callable[[PreparedInstance, Model], Routes]] = {
-    "nearest": nearest,
-    "sequential": sequential,
-    "grouping": grouping,
-}
-
-
-def guiding_value(shortest_ms: Array, start_ms: Array, finish_ms: Array) -> Array:
-    """Eq 4.2 with the plan starting at 0, in a form that also holds for a job that takes no time."""
-    return 2 * shortest_ms / np.maximum(np.sqrt(start_ms) + np.sqrt(finish_ms), 1)
-
-
-def _ranks(prepared: PreparedInstance) -> list[tuple[float, int]]:
+def job_ranks(prepared: PreparedInstance) -> list[tuple[float, int]]:
     """Each knot's place in the list of jobs. One that a station's job waits for is as urgent as that job."""
     groups, jobs = prepared.groups, prepared.instance.jobs
     due_ms = prepared.situation.events.due_ms | {start.load: -1 for start in prepared.situation.starts}
@@ -148,31 +121,3 @@ def _ranks(prepared: PreparedInstance) -> list[tuple[float, int]]:
         for later in groups.successors[groups.first_successor[group] : groups.first_successor[group + 1]]:
             rank[group] = min(rank[group], rank[later])
     return rank
-
-
-def _best_group(dispatcher: Dispatcher, job: int) -> tuple[int, list[int]]:
-    """Of the vehicles that can be on time for `job`, the one whose yard jobs have the highest value (Eq 4.1)."""
-    allowed, arrival = dispatcher.timeline.allowed_ms, dispatcher.arrival_ms(job)
-    deadline_ms = max(allowed[2 * job], allowed[2 * job + 1] - dispatcher.model.carry_ms[job], arrival.min())
-    yard = [jobs[0] for jobs in dispatcher.open.values() if len(jobs) == 1 and jobs[0] not in dispatcher.due_ms]
-    pool = [vehicle for vehicle in np.argsort(arrival, kind="stable").tolist() if arrival[vehicle] <= deadline_ms]
-    groups = {vehicle: _group(dispatcher, vehicle, np.array(yard, int), job, deadline_ms) for vehicle in pool}
-    best = max(pool, key=lambda vehicle: groups[vehicle][0])
-    return best, groups[best][1]
-
-
-def _group(dispatcher: Dispatcher, vehicle: int, yard: Array, job: int, deadline_ms: int) -> tuple[float, list[int]]:
-    """Add the yard job of the highest value for as long as one fits before the deadline."""
-    model, allowed = dispatcher.model, np.array(dispatcher.timeline.allowed_ms)
-    place, free_ms, total, group = dispatcher.place[vehicle], dispatcher.free_ms[vehicle], 0.0, list[int]()
-    while True:
-        start = np.maximum(free_ms + model.approach_ms[place, yard], allowed[2 * yard])
-        finish = np.maximum(start + model.carry_ms[yard], allowed[2 * yard + 1]) + model.setdown_ms
-        fits = finish + model.approach_ms[yard, job] <= deadline_ms
-        if not fits.any():
-            return total, group
-        value = np.where(fits, guiding_value(model.carry_ms[yard] + model.setdown_ms, start, finish), -1)
-        best = value.argmax()
-        place, free_ms, total = yard[best], finish[best], total + value[best]
-        group.append(int(place))
-        yard = np.delete(yard, best)
