@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError
+from .errors import InputError, check_choice
 from .limits import MOST_LOCKS
 from .numbering import PICKUP, SETDOWN
 
@@ -42,10 +43,16 @@ class VehicleSpec:
     accelerate_s: float = 4
     decelerate_s: float = 4
     lock_radius_m: float = 0
+    clearance_m: float | None = None  # None stands for half of the lock radius
+
+    @property
+    def clearance(self) -> float:
+        """The least distance between the centres of two vehicles, in metres."""
+        return self.lock_radius_m / 2 if self.clearance_m is None else self.clearance_m
 
     @property
     def handling_ms(self) -> tuple[int, int]:
-        """How long each event lasts, indexed by PICKUP and SETDOWN."""
+        """How long a pickup and a set-down last, unless their job has times of its own."""
         return to_ms(self.pickup_s), to_ms(self.setdown_s)
 
     @property
@@ -59,7 +66,7 @@ class VehicleSpec:
 
 @dataclass(frozen=True)
 class Weights:
-    """Lambda 1 to 5 of Eq 3.4, and a weight on the end of the last job."""
+    """The weight of each part of the cost. The first five are lambda 1 to 5 of Eq 3.4."""
 
     travel: float = 1
     vehicle_wait: float = 1
@@ -67,6 +74,12 @@ class Weights:
     truck_wait: float = 5
     priority_finish: float = 1
     makespan: float = 0
+    job_time: float = 0
+    lateness: float = 20
+
+
+_NO_WEIGHTS = Weights(0, 0, 0, 0, 0, 0, 0, 0)
+OBJECTIVES = {"makespan": replace(_NO_WEIGHTS, makespan=1), "service": replace(_NO_WEIGHTS, job_time=1)}
 
 
 @dataclass(frozen=True)
@@ -128,6 +141,9 @@ class Vehicle:
     id: str
     node: int
     ready_ms: int = 0
+    until_ms: int | None = None  # the end of its shift; work after that counts as lateness
+    type: str | None = None
+    ends: tuple[int, ...] = ()  # the nodes where it may finish; with none, it may finish anywhere
 
 
 @dataclass(frozen=True)
@@ -143,6 +159,13 @@ class Job:
     to_aligned: bool | None = None
     container: str | None = None
     known_ms: int = 0  # a simulation hides the job from the planner until then
+    due_ms: int | None = None
+    vehicles: tuple[str, ...] = ()  # the ids or types of the vehicles that may do it; with none, any may
+    pickup_duration_ms: int | None = None
+    setdown_duration_ms: int | None = None
+
+    def allows(self, vehicle: Vehicle) -> bool:
+        return not self.vehicles or vehicle.id in self.vehicles or vehicle.type in self.vehicles
 
     @property
     def flips(self) -> int | None:
@@ -191,6 +214,7 @@ class Instance:
     spec: VehicleSpec = field(default_factory=VehicleSpec)
     weights: Weights = field(default_factory=Weights)
     dialect: Dialect = field(default_factory=Dialect)
+    notes: tuple[str, ...] = field(default=(), compare=False)  # what the user should know about how it was read
 
     def __repr__(self) -> str:
         return f"<Instance: {len(self.jobs)} jobs, {len(self.vehicles)} vehicles, {len(self.map.nodes)} nodes>"
@@ -207,6 +231,31 @@ class Instance:
             graph.add_edge(name[tail], name[head], time_s=time_ms / 1000, flip=bool(flip))
         return graph
 
+    def with_objective(self, objective: str | None) -> "Instance":
+        """The instance with the weights of one of OBJECTIVES in place of its own. None keeps its own."""
+        if objective is None:
+            return self
+        check_choice("objective", objective, OBJECTIVES)
+        return replace(self, weights=OBJECTIVES[objective])
+
+    @cached_property
+    def handling_ms(self) -> list[int]:
+        """How long each job's pickup and set-down last, by their event numbers."""
+        usual = self.spec.handling_ms
+        own = ((job.pickup_duration_ms, job.setdown_duration_ms) for job in self.jobs)
+        return [usual[kind] if pair[kind] is None else pair[kind] or 0 for pair in own for kind in (PICKUP, SETDOWN)]
+
+    def eligibility(self) -> Array:
+        """A matrix that says, for each job and each vehicle, whether the vehicle may do the job."""
+        eligible = np.ones((len(self.jobs), len(self.vehicles)), bool)
+        rows: dict[tuple[str, ...], list[bool]] = {}
+        for number, job in enumerate(self.jobs):
+            if job.vehicles:
+                if job.vehicles not in rows:
+                    rows[job.vehicles] = [job.allows(vehicle) for vehicle in self.vehicles]
+                eligible[number] = rows[job.vehicles]
+        return eligible
+
     def only(self, jobs: list[int]) -> "Instance":
         """The instance without its other jobs."""
         number = {job: k for k, job in enumerate(jobs)}
@@ -217,7 +266,23 @@ class Instance:
         )
 
     def orderings(self) -> list[tuple[JobEnd, JobEnd]]:
-        """Every "A before B": the precedence rows, and each stack's pickups downwards, then its set-downs upwards."""
+        """Every "A before B" of rule 3: from the precedence rows, from the stacks and from boxes that move twice."""
+        return [*self.precedence, *self._stack_orderings(), *self._container_orderings()]
+
+    def _container_orderings(self) -> list[tuple[JobEnd, JobEnd]]:
+        """A box that moves on from where its previous job left it is set down there first."""
+        previous: dict[str, int] = {}
+        pairs = []
+        for number, job in enumerate(self.jobs):
+            if job.container is not None:
+                before = previous.get(job.container)
+                if before is not None and self.jobs[before].destination == job.origin:
+                    pairs.append(((before, SETDOWN), (number, PICKUP)))
+                previous[job.container] = number
+        return pairs
+
+    def _stack_orderings(self) -> list[tuple[JobEnd, JobEnd]]:
+        """At each stack, the pickups come from the top down, and then the set-downs from the ground up."""
         stacks: dict[int, list[tuple[int, int, int]]] = {}
         for index, job in enumerate(self.jobs):
             if job.from_tier is not None:
@@ -225,4 +290,4 @@ class Instance:
             if job.to_tier is not None:
                 stacks.setdefault(job.destination, []).append((SETDOWN, job.to_tier, index))
         in_turn = ([(job, event) for event, _, job in sorted(stack)] for stack in stacks.values())
-        return [*self.precedence, *(pair for stack in in_turn for pair in pairwise(stack))]
+        return [pair for stack in in_turn for pair in pairwise(stack)]

@@ -30,7 +30,7 @@ def write_instance_files(instance: Instance, folder: Path, form: str) -> None:
         if v is not None
     ]
     for name, section in (("vehicle", instance.spec), ("weights", instance.weights)):
-        lines += ["", f"[{name}]", *(f"{key} = {value}" for key, value in asdict(section).items())]
+        lines += ["", f"[{name}]", *(f"{key} = {value}" for key, value in asdict(section).items() if value is not None)]
     folder.mkdir(exist_ok=True)
     (folder / "instance.toml").write_text("\n".join(lines) + "\n")
     for name, rows in _tables(instance).items():
