@@ -1,29 +1,37 @@
-"""The checker. It reads the rules afresh from the instance and shares no logic with the search or the planner."""
+"""The checker: it judges any result by the rules of docs/model.md, and works out its cost.
+
+It reads the rules afresh from the instance and shares no logic with the search or the planner. Rules 1 to 4 and the
+cost are checked here, and the rules for trajectories in `verify_paths`.
+"""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ...datasets.instance import EVENTS, Instance, Station, to_ms
+from ...datasets.instance import EVENTS, Instance, Job, JobEnd, Station, to_ms
 from ...datasets.numbering import PICKUP, SETDOWN
 from ...datasets.results.result import Result
-from .verify_paths import Span, path_faults
+from .verify_paths import PathVerdict, Span, check_paths
 
 TOLERANCE_S = 0.01
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The broken rules, numbered as in the model, and the cost as the checker finds it."""
+    """What the checker found."""
 
-    faults: list[str]
-    cost: dict[str, float]
+    faults: list[str]  # each begins with its rule's number in the model, or with "cost"
+    cost: dict[str, float]  # the weighted total and the unweighted parts, in seconds, of the jobs that were done
+    undone: int = 0  # how many jobs the result lists as undone
+    closest_approach_m: float | None = None  # between the centres of two vehicles, if there are trajectories
+    stranded: tuple[str, ...] = ()  # the vehicles that a shift's events kept from their ends, excused from rule 11
 
     @property
     def ok(self) -> bool:
@@ -31,48 +39,82 @@ class Verdict:
 
 
 def check(instance: Instance, result: Result) -> Verdict:
+    """Check every rule, and the cost and lower bound that the result's summary claims.
+
+    The jobs that the result lists as undone are left out. The cost is weighted by the objective that the summary
+    records, if any; an unknown objective raises InputError. A broken rule is a fault in the verdict, never an error.
+    """
     rows = result.schedule.to_pylist()
-    if faults := list(_assignment_faults(instance, rows)):
+    undone = Counter(result.undone["job"].to_pylist() if result.undone else ())
+    if faults := [*_count_faults(instance, rows, undone), *_assignment_faults(instance, rows)]:
         return Verdict(faults, {})
-    row_of, (pickup_ms, setdown_ms) = {row["job"]: row for row in rows}, instance.spec.handling_ms
-    times = [(to_ms(row_of[job.id]["pickup_s"]), to_ms(row_of[job.id]["setdown_s"])) for job in instance.jobs]
-    spans = [((start, start + pickup_ms), (finish - setdown_ms, finish)) for start, finish in times]
+    instance = instance.with_objective(result.summary.get("objective") or None)
+    instance = instance.only([number for number, job in enumerate(instance.jobs) if job.id not in undone])
+    row_of = {row["job"]: row for row in rows}
+    spans = [_spans(instance, job, row_of[job.id]) for job in instance.jobs]
     routes: dict[str, list[int]] = {vehicle.id: [] for vehicle in instance.vehicles}
-    for job in sorted(range(len(times)), key=times.__getitem__):
+    for job in sorted(range(len(spans)), key=lambda job: (spans[job][PICKUP][0], spans[job][SETDOWN][1])):
         routes[row_of[instance.jobs[job].id]["vehicle"]].append(job)
     parts = dict.fromkeys(asdict(instance.weights), 0.0)
     faults += _route_faults(instance, routes, spans, parts)
     faults += _order_faults(instance, spans)
     for station in instance.stations:
         faults += _station_faults(instance, station, spans, parts)
-    if result.trajectories:
-        faults += path_faults(instance, result.trajectories, routes, spans)
+    _price_finishes(instance, routes, spans, parts)
+    paths = check_paths(instance, result, routes, spans) if result.trajectories else PathVerdict([])
     total = sum(weight * parts[name] for name, weight in asdict(instance.weights).items())
     cost = {name: value / 1000 for name, value in {"total": total, **parts}.items()}
-    faults += [
-        f"cost: {name} is {cost[name]:.3f}, but the summary says {claimed:.3f}"
-        for name, claimed in result.cost.items()
-        if name in cost and not abs(claimed - cost[name]) <= TOLERANCE_S
-    ]
-    return Verdict(faults, cost)
+    faults += [*paths.faults, *_claim_faults(result, cost)]
+    return Verdict(faults, cost, len(undone), paths.closest_approach_m, paths.stranded)
+
+
+def _spans(instance: Instance, job: Job, row: dict[str, Any]) -> tuple[Span, Span]:
+    """When the job's pickup begins and ends, and when its set-down does."""
+    start_ms, finish_ms = to_ms(row["pickup_s"]), to_ms(row["setdown_s"])
+    pickup_ms = to_ms(instance.spec.pickup_s) if job.pickup_duration_ms is None else job.pickup_duration_ms
+    setdown_ms = to_ms(instance.spec.setdown_s) if job.setdown_duration_ms is None else job.setdown_duration_ms
+    return (start_ms, start_ms + pickup_ms), (finish_ms - setdown_ms, finish_ms)
+
+
+def _count_faults(instance: Instance, rows: list[dict[str, str]], undone: Counter[str]) -> Iterator[str]:
+    """Each job is either done once or listed as undone."""
+    done, jobs = Counter(row["job"] for row in rows), {job.id for job in instance.jobs}
+    for job in instance.jobs:
+        if job.id in undone and job.id in done:
+            yield f"rule 1: {job.id} is done, and also listed as undone"
+        elif job.id not in undone and done[job.id] != 1:
+            yield f"rule 1: {job.id} is done {done[job.id]} times"
+    yield from (f"rule 1: {job} is not a job of the instance" for job in done + undone if job not in jobs)
 
 
 def _assignment_faults(instance: Instance, rows: list[dict[str, str]]) -> Iterator[str]:
+    """Each row names a vehicle of the fleet, and its job's own nodes."""
     jobs, fleet = {job.id: job for job in instance.jobs}, {vehicle.id for vehicle in instance.vehicles}
-    done = Counter(row["job"] for row in rows)
-    yield from (f"rule 1: {job} is done {done[job]} times" for job in jobs if done[job] != 1)
-    for row in rows:
-        if row["job"] not in jobs:
-            yield f"rule 1: {row['job']} is not a job of the instance"
-        elif row["vehicle"] not in fleet:
+    for row in (row for row in rows if row["job"] in jobs):
+        if row["vehicle"] not in fleet:
             yield f"rule 1: {row['job']} is done by {row['vehicle']}, which is not in the fleet"
-        else:
-            for event, column in enumerate(("from", "to")):
-                if row[column] not in (None, node := instance.map.nodes[jobs[row["job"]].node(event)]):
-                    yield f"rule 1: {row['job']} goes {column} {node}, not {row[column]}"
+        for kind, column in enumerate(("from", "to")):
+            node = instance.map.nodes[jobs[row["job"]].node(kind)]
+            if row[column] not in (None, node):
+                yield f"rule 1: {row['job']} goes {column} {node}, not {row[column]}"
+
+
+def _claim_faults(result: Result, cost: dict[str, float]) -> Iterator[str]:
+    """The summary's figures must be true. A part of the cost that it lacks is not held against it."""
+    for name, claimed in result.cost.items():
+        if name in cost and not abs(claimed - cost[name]) <= TOLERANCE_S:
+            yield f"cost: {name} is {cost[name]:.3f}, but the summary says {claimed:.3f}"
+    bound = result.summary.get("lower_bound")
+    if bound is None or result.undone:  # a bound is on results that do all jobs
+        return
+    if not isinstance(bound, int | float):
+        yield f"cost: the summary's lower_bound is {bound!r}, which is not a number"
+    elif not bound <= cost["total"] + TOLERANCE_S:
+        yield f"cost: the total is {cost['total']:.3f}, which is below the summary's lower_bound of {bound}"
 
 
 def _shortest(instance: Instance, pairs: list[tuple[int, int]]) -> dict[tuple[int, int], float]:
+    """The shortest travel time in milliseconds between each of these pairs of nodes."""
     if instance.map.distance:
         sides = {(a, b): abs(instance.map.xy[a] - instance.map.xy[b]) for a, b in pairs}
         metres = {
@@ -94,6 +136,7 @@ def _shortest(instance: Instance, pairs: list[tuple[int, int]]) -> dict[tuple[in
 def _route_faults(
     instance: Instance, routes: dict[str, list[int]], spans: list[tuple[Span, Span]], parts: dict[str, float]
 ) -> Iterator[str]:
+    """Rule 2, and who may do a job by rule 1. Adds the travel and the vehicles' waits to `parts`."""
     stops = {
         vehicle.id: [vehicle.node, *(instance.jobs[job].node(end) for job in routes[vehicle.id] for end in (0, 1))]
         for vehicle in instance.vehicles
@@ -103,6 +146,8 @@ def _route_faults(
         legs, free = map(shortest.__getitem__, pairwise(stops[vehicle.id])), vehicle.ready_ms
         for index in routes[vehicle.id]:
             job = instance.jobs[index]
+            if job.vehicles and not {vehicle.id, vehicle.type}.intersection(job.vehicles):
+                yield f"rule 1: {job.id} is done by {vehicle.id}, but only {'|'.join(job.vehicles)} may do it"
             if spans[index][PICKUP][0] < job.release_ms:
                 yield f"rule 2: {job.id} is picked up before its release at {job.release_ms / 1000} s"
             for name, (begin, end), leg in zip(EVENTS, spans[index], legs):
@@ -112,12 +157,25 @@ def _route_faults(
                 parts["travel"] += leg
                 parts["vehicle_wait"] += begin - free - leg
                 free = end
-            parts["priority_finish"] += free if job.priority else 0
-            parts["makespan"] = max(parts["makespan"], free)
+
+
+def _price_finishes(
+    instance: Instance, routes: dict[str, list[int]], spans: list[tuple[Span, Span]], parts: dict[str, float]
+) -> None:
+    """Add to `parts` those that depend only on when jobs finish."""
+    finishes = [setdown[1] for _, setdown in spans]
+    parts["makespan"] = max(finishes, default=0)
+    for job, finish in zip(instance.jobs, finishes):
+        parts["priority_finish"] += finish if job.priority else 0
+        parts["job_time"] += finish - job.release_ms
+        parts["lateness"] += 0 if job.due_ms is None else max(0, finish - job.due_ms)
+    for vehicle in instance.vehicles:
+        if routes[vehicle.id] and vehicle.until_ms is not None:
+            parts["lateness"] += max(0, finishes[routes[vehicle.id][-1]] - vehicle.until_ms)
 
 
 def _order_faults(instance: Instance, spans: list[tuple[Span, Span]]) -> Iterator[str]:
-    """The precedence rows, and each stack: it is taken down tier by tier, and then built up."""
+    """Rule 3: the precedence rows, boxes that move twice, and stacks, which are taken down and then built up."""
     stacks = defaultdict(list)
     for index, job in enumerate(instance.jobs):
         if job.from_tier:
@@ -125,15 +183,27 @@ def _order_faults(instance: Instance, spans: list[tuple[Span, Span]]) -> Iterato
         if job.to_tier:
             stacks[job.destination].append((job.to_tier, (index, SETDOWN)))
     in_stacks = [(a, b) for stack in stacks.values() for (_, a), (_, b) in pairwise(sorted(stack))]
-    for (a, first), (b, then) in [*instance.precedence, *in_stacks]:
+    for (a, first), (b, then) in [*instance.precedence, *in_stacks, *_second_moves(instance)]:
         if spans[a][first][1] > spans[b][then][0]:
             one, other = instance.jobs[a].id, instance.jobs[b].id
             yield f"rule 3: the {EVENTS[first]} of {one} must end before the {EVENTS[then]} of {other} begins"
 
 
+def _second_moves(instance: Instance) -> Iterator[tuple[JobEnd, JobEnd]]:
+    """Each set-down of a box, with the pickup that takes it on from there."""
+    moves = defaultdict(list)
+    for index, job in enumerate(instance.jobs):
+        if job.container is not None:
+            moves[job.container].append(index)
+    for first, then in (pair for jobs in moves.values() for pair in pairwise(jobs)):
+        if instance.jobs[first].destination == instance.jobs[then].origin:
+            yield (first, SETDOWN), (then, PICKUP)
+
+
 def _station_faults(
     instance: Instance, station: Station, spans: list[tuple[Span, Span]], parts: dict[str, float]
 ) -> Iterator[str]:
+    """Rule 4. Adds the station's wait to `parts`."""
     turn, clear_from = station.start_ms, dict[int, int]()
     for index in station.jobs:
         (begin, end), node = spans[index][station.event], instance.jobs[index].node(station.event)

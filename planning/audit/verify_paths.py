@@ -1,4 +1,4 @@
-"""The checker's rules for trajectories."""
+"""The checker's rules for trajectories: rules 5 to 11 of docs/model.md."""
 
 import math
 from bisect import bisect_left
@@ -7,13 +7,16 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-import pyarrow as pa
 from scipy.spatial import KDTree
 
 from ...datasets.instance import EVENTS, Instance, Vehicle, to_ms
+from ...datasets.results.result import Result
+from .approach import approaches
+
+TOLERANCE_M = 0.001
 
 Span = tuple[int, int]
-Links = dict[tuple[int, int], tuple[int, int]]
+Links = dict[tuple[int, int], tuple[int, int]]  # each link's time and flip, by its two nodes
 
 
 class Visit(NamedTuple):
@@ -22,27 +25,50 @@ class Visit(NamedTuple):
     depart: float
 
 
-def path_faults(
-    instance: Instance, table: pa.Table, routes: dict[str, list[int]], spans: list[tuple[Span, Span]]
-) -> list[str]:
+class PathVerdict(NamedTuple):
+    faults: list[str]
+    closest_approach_m: float | None = None
+    stranded: tuple[str, ...] = ()
+
+
+def check_paths(
+    instance: Instance, result: Result, routes: dict[str, list[int]], spans: list[tuple[Span, Span]]
+) -> PathVerdict:
+    """Check the result's trajectories. `routes` has each vehicle's jobs, and `spans` the times of their handlings."""
+    assert result.trajectories
     index = {name: node for node, name in enumerate(instance.map.nodes)}
-    ways: dict[str, list[Visit]] = defaultdict(list)
-    for vehicle, node, arrive_s, depart_s in zip(*table.to_pydict().values()):
+    paths: dict[str, list[Visit]] = defaultdict(list)
+    for vehicle, node, arrive_s, depart_s in zip(*result.trajectories.to_pydict().values()):
         if node not in index or vehicle not in routes:
-            return [f"rule 5: the trajectories have {vehicle} at {node}, and the instance lacks one of the two"]
-        ways[vehicle].append(Visit(index[node], to_ms(arrive_s), math.inf if depart_s is None else to_ms(depart_s)))
+            fault = f"rule 5: the trajectories have {vehicle} at {node}, and the instance lacks one of the two"
+            return PathVerdict([fault])
+        paths[vehicle].append(Visit(index[node], to_ms(arrive_s), math.inf if depart_s is None else to_ms(depart_s)))
     links = {(a, b): (time_ms, flip) for a, b, time_ms, flip in instance.map.links.tolist()}
-    faults = [fault for v in instance.vehicles for fault in _driving_faults(instance, links, v, ways[v.id])]
+    faults = [fault for v in instance.vehicles for fault in _driving_faults(instance, links, v, paths[v.id])]
     if faults:  # the other rules presume that vehicles follow links, forwards in time
-        return faults
-    for vehicle, visits in ways.items():
+        return PathVerdict(faults)
+    for vehicle, visits in paths.items():
         faults += _turning_faults(instance, vehicle, visits)
         for job in routes[vehicle]:
             faults += _handling_faults(instance, links, job, visits, spans[job])
-    return [*faults, *_lock_faults(instance, ways), *_head_on_faults(instance, ways)]
+    locks = _locks(instance)
+    faults += [*_lock_faults(instance, locks, paths), *_head_on_faults(instance, paths)]
+    closest = approaches(instance, result.trajectories, instance.spec.clearance)
+    faults += [
+        f"rule 10: {one} and {other} are {metres:.3f} m apart at {time_s:.3f} s, "
+        f"and the clearance is {instance.spec.clearance:g} m"
+        for metres, time_s, one, other in closest
+        if metres < instance.spec.clearance - TOLERANCE_M
+    ]
+    last_node = {vehicle: visits[-1].node for vehicle, visits in paths.items()}
+    astray = [vehicle for vehicle in instance.vehicles if vehicle.ends and last_node[vehicle.id] not in vehicle.ends]
+    stranded = _stranded(instance, result, locks, last_node, astray) if astray else ()
+    faults += [_end_fault(instance, v, last_node[v.id]) for v in astray if v.id not in stranded]
+    return PathVerdict(faults, round(closest[0].metres, 3) if closest else None, stranded)
 
 
 def _driving_faults(instance: Instance, links: Links, vehicle: Vehicle, visits: list[Visit]) -> Iterator[str]:
+    """Rule 5."""
     name = instance.map.nodes
     if not visits or visits[0][:2] != (vehicle.node, 0):
         yield f"rule 5: {vehicle.id} must begin at {name[vehicle.node]} at 0 s"
@@ -58,17 +84,22 @@ def _driving_faults(instance: Instance, links: Links, vehicle: Vehicle, visits: 
 
 
 def _turning_faults(instance: Instance, vehicle: str, visits: list[Visit]) -> Iterator[str]:
-    spec, places = instance.spec, [complex(x, y) for x, y in instance.map.xy[[visit.node for visit in visits]].tolist()]
-    for visit, before, here, after in zip(visits[1:], places, places[1:], places[2:]):
-        angle = (before - here) * (after - here).conjugate()
-        if angle.real > 1e-6 * abs(angle) and visit.depart - visit.arrive < spec.decelerate_ms + spec.accelerate_ms:
-            node = instance.map.nodes[visit.node]
-            yield f"rule 6: {vehicle} turns sharply at {node} at {visit.arrive / 1000} s without a stop"
+    """Rule 6. Consecutive visits at one place count as one, and the vehicle may stand at any of them."""
+    points = [complex(x, y) for x, y in instance.map.xy[[visit.node for visit in visits]].tolist()]
+    firsts = [k for k, point in enumerate(points) if k == 0 or point != points[k - 1]]
+    for here, after in pairwise(firsts[1:]):
+        angle = (points[here - 1] - points[here]) * (points[after] - points[here]).conjugate()
+        if angle.real > 1e-6 * abs(angle):
+            stands_ms = sum(visit.depart - visit.arrive for visit in visits[here:after])
+            if stands_ms < instance.spec.decelerate_ms + instance.spec.accelerate_ms:
+                node, time_s = instance.map.nodes[visits[here].node], visits[here].arrive / 1000
+                yield f"rule 6: {vehicle} turns sharply at {node} at {time_s} s without a stop"
 
 
 def _handling_faults(
     instance: Instance, links: Links, index: int, visits: list[Visit], spans: tuple[Span, Span]
 ) -> Iterator[str]:
+    """Rules 7 and 8."""
     job, spec, stands = instance.jobs[index], instance.spec, []
     for event, (begin, end) in enumerate(spans):
         at = bisect_left(visits, float(end + spec.accelerate_ms), key=lambda visit: visit.depart)
@@ -85,6 +116,7 @@ def _handling_faults(
 
 
 def _locks(instance: Instance) -> list[set[int]]:
+    """For each node, the nodes that it locks."""
     xy, radius = instance.map.xy.tolist(), instance.spec.lock_radius_m
     near = KDTree(xy).query_ball_point(xy, radius)
     locks = [{a} | {b for b in others if math.dist(xy[a], xy[b]) < radius} for a, others in enumerate(near)]
@@ -94,12 +126,12 @@ def _locks(instance: Instance) -> list[set[int]]:
     return locks
 
 
-def _lock_faults(instance: Instance, ways: dict[str, list[Visit]]) -> Iterator[str]:
-    """Play the plan: at each instant when holds pass on, look at who stands near those who have moved."""
-    handovers = [(-1, vehicle, visits[0].node) for vehicle, visits in ways.items()]
-    for vehicle, visits in ways.items():
+def _lock_faults(instance: Instance, locks: list[set[int]], paths: dict[str, list[Visit]]) -> Iterator[str]:
+    """Rule 9. At each instant when holds pass on, see who holds a node that a moving vehicle now locks."""
+    handovers = [(-1, vehicle, visits[0].node) for vehicle, visits in paths.items()]
+    for vehicle, visits in paths.items():
         handovers += [(int(a.depart + b.arrive) // 2, vehicle, b.node) for a, b in pairwise(visits)]
-    locks, name, node_of, holders = _locks(instance), instance.map.nodes, dict[str, int](), dict[int, set[str]]()
+    name, node_of, holders = instance.map.nodes, dict[str, int](), dict[int, set[str]]()
     for time_ms, group in groupby(sorted(handovers, key=lambda handover: handover[0]), lambda handover: handover[0]):
         moved = {vehicle: node for _, vehicle, node in group}
         for vehicle, node in moved.items():
@@ -114,8 +146,9 @@ def _lock_faults(instance: Instance, ways: dict[str, list[Visit]]) -> Iterator[s
                     yield f"rule 9: {vehicle} at {name[node]} meets {other} at {there} at {time_s} s"
 
 
-def _head_on_faults(instance: Instance, ways: dict[str, list[Visit]]) -> Iterator[str]:
-    drives = sorted((a.depart, b.arrive, v, a.node, b.node) for v, visits in ways.items() for a, b in pairwise(visits))
+def _head_on_faults(instance: Instance, paths: dict[str, list[Visit]]) -> Iterator[str]:
+    """Rule 9: no two vehicles drive one link in opposite directions at once."""
+    drives = sorted((a.depart, b.arrive, v, a.node, b.node) for v, visits in paths.items() for a, b in pairwise(visits))
     last: dict[tuple[int, int], tuple[int, str]] = {}
     for depart, arrive, vehicle, a, b in drives:
         until, other = last.get((b, a), (0, vehicle))
@@ -123,3 +156,40 @@ def _head_on_faults(instance: Instance, ways: dict[str, list[Visit]]) -> Iterato
             link = f"{instance.map.nodes[a]} and {instance.map.nodes[b]}"
             yield f"rule 9: {vehicle} and {other} meet head-on between {link} at {depart / 1000} s"
         last[a, b] = max(last.get((a, b), (0, vehicle)), (arrive, vehicle))
+
+
+def _end_fault(instance: Instance, vehicle: Vehicle, node: int) -> str:
+    ends = "|".join(instance.map.nodes[end] for end in vehicle.ends)
+    return f"rule 11: {vehicle.id} finishes at {instance.map.nodes[node]}, but its end is {ends}"
+
+
+def _stranded(
+    instance: Instance, result: Result, locks: list[set[int]], last_node: dict[str, int], astray: list[Vehicle]
+) -> tuple[str, ...]:
+    """Of the vehicles that missed their ends, those that a shift's events have stopped or cut off for good."""
+    lasting: dict[str, set[str]] = {"breakdown": set(), "closure": set()}
+    for event in sorted(result.events.to_pylist() if result.events else [], key=lambda event: event["time_s"]):
+        if event["event"] == "resume":
+            lasting = {kind: targets - {event["target"]} for kind, targets in lasting.items()}
+        elif event["event"] in lasting and event["duration_s"] is None:
+            lasting[event["event"]].add(event["target"])
+    broken = lasting["breakdown"] & last_node.keys()
+    blocked = {node for node, name in enumerate(instance.map.nodes) if name in lasting["closure"]}
+    blocked.update(*(locks[last_node[vehicle]] for vehicle in broken))
+    if not blocked:
+        return ()
+    onward: dict[int, list[int]] = defaultdict(list)
+    for tail, head in instance.map.links[:, :2].tolist():
+        onward[tail] += [] if head in blocked else [head]
+    parked = {v.id: last_node[v.id] for v in instance.vehicles if last_node[v.id] in v.ends}
+    taken = set[int]().union(*(locks[node] for node in parked.values()))
+
+    def is_cut_off(vehicle: Vehicle) -> bool:
+        """Whether each of its ends is out of reach, or is taken by a vehicle that ends there."""
+        reached, frontier = set[int](), {last_node[vehicle.id]}
+        while frontier:
+            reached |= frontier
+            frontier = {head for node in frontier for head in onward[node]} - reached
+        return reached.isdisjoint(set(vehicle.ends) - taken)
+
+    return tuple(vehicle.id for vehicle in astray if vehicle.id in broken or is_cut_off(vehicle))

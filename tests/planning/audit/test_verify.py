@@ -16,14 +16,19 @@ V1 = [("a", 0, 0), ("b", 2, 30), ("c", 32, None)]
 V2 = [("f", 0, None)]
 
 
-def verdict(instance=INSTANCE, jobs=JOBS, one=V1, two=V2, cost=None):
+def verdict(instance=INSTANCE, jobs=JOBS, one=V1, two=V2, cost=None, summary=(), **logs):
     visits = [*(("V1", *visit) for visit in one), *(("V2", *visit) for visit in two)]
     tables = result_table("schedule", jobs), result_table("trajectories", visits)
-    return straddle.verify(instance, Result(*tables, summary={"cost": cost or {}}))
+    logs = {name: result_table(name, rows) for name, rows in logs.items()}
+    return straddle.verify(instance, Result(*tables, summary={"cost": cost or {}, **dict(summary)}, **logs))
 
 
 def first_job(**fields):
     return replace(INSTANCE, jobs=(replace(INSTANCE.jobs[0], **fields), INSTANCE.jobs[1]))
+
+
+def first_vehicle(instance=INSTANCE, **fields):
+    return replace(instance, vehicles=(replace(instance.vehicles[0], **fields), instance.vehicles[1]))
 
 
 def station(*fields):
@@ -74,7 +79,17 @@ def test_one_hold_may_begin_as_another_ends():
                 "two": [("f", 0, 60), ("e", 62, 62), ("b", 64, 64), ("c", 66, None)],
             },
         ),
+        ("rule 1", {"instance": first_job(vehicles=("V2", "high"))}),
+        ("rule 1", {"undone": [("J1", "cancelled")]}),
+        ("rule 1", {"undone": [("J9", "cancelled")]}),
+        ("rule 1", {"jobs": [], "undone": [("J1", "cancelled")]}),
+        ("rule 7", {"instance": first_job(pickup_duration_ms=20_001)}),
+        ("rule 7", {"instance": first_job(setdown_duration_ms=20_001)}),
+        ("rule 10", {"instance": replace(INSTANCE, spec=VehicleSpec(clearance_m=20.002))}),
+        ("rule 11", {"instance": first_vehicle(ends=(0, 1))}),
         ("cost", {"cost": {"total": 20.02}}),
+        ("cost", {"cost": {"total": 20}, "summary": {"objective": "makespan"}}),
+        ("cost", {"summary": {"lower_bound": 20.02}}),
     ],
 )
 def test_a_broken_rule_is_named_and_no_other(rule, changes):
@@ -87,3 +102,57 @@ def test_a_stack_is_taken_from_the_top():
     assert straddle.verify(instance, Result(schedule)).faults == [
         "rule 3: the pickup of J2 must end before the pickup of J1 begins"
     ]
+
+
+def test_a_box_is_set_down_before_it_moves_on():
+    instance = drawn("abc", "ab", [("ab", {"container": "X"}), ("bc", {"container": "X"})])
+    schedule = result_table("schedule", [("J1", "V1", "a", "b", 0, 42), ("J2", "V2", "b", "c", 41, 83)])
+    assert straddle.verify(instance, Result(schedule)).faults == [
+        "rule 3: the setdown of J1 must end before the pickup of J2 begins"
+    ]
+
+
+def test_late_jobs_and_late_vehicles_are_priced():
+    instance = first_vehicle(
+        first_job(due_ms=50_000, release_ms=1000, vehicles=("high",)), until_ms=55_000, type="high"
+    )
+    found = verdict(instance, summary={"lower_bound": 160})
+    assert found.ok
+    assert (found.cost["job_time"], found.cost["lateness"], found.cost["total"]) == (55 + 44, 6 + 1, 20 + 20 * 7)
+    assert verdict(instance, summary={"objective": "service"}).cost["total"] == 55 + 44
+
+
+def test_a_shift_may_leave_out_the_jobs_that_it_lists_as_undone():
+    found = verdict(jobs=JOBS[:1], undone=[("J2", "cancelled")])
+    assert (found.ok, found.undone, found.cost["makespan"]) == (True, 1, 56)
+
+
+@pytest.mark.parametrize(
+    ("events", "excused"),
+    [
+        ([(60, "breakdown", "V1", None)], True),
+        ([(60, "closure", "b", None)], True),
+        ([(60, "closure", "e", None)], False),
+        ([(60, "breakdown", "V1", 5)], False),
+        ([(60, "breakdown", "V1", None), (70, "resume", "V1", None)], False),
+    ],
+)
+def test_only_a_vehicle_that_is_stranded_for_good_may_miss_its_end(events, excused):
+    found = verdict(first_vehicle(ends=(0,)), events=events)
+    assert (found.ok, found.stranded) == (excused, ("V1",) * excused)
+
+
+@pytest.mark.parametrize(("stands_s", "ok"), [(4, True), (3.999, False)])
+def test_a_turn_across_a_link_of_no_length_needs_a_stop_at_either_node(stands_s, ok):
+    instance = drawn("abc", "a", [])
+    instance.map.xy[2] = instance.map.xy[1]
+    visits = [("a", 0, 0), ("b", 2, 6), ("c", 8, 8 + stands_s), ("b", 14, 14), ("a", 16, None)]
+    result = Result(result_table("schedule", []), result_table("trajectories", [("V1", *visit) for visit in visits]))
+    assert straddle.verify(instance, result).ok == ok
+
+
+def test_the_closest_approach_may_lie_between_nodes():
+    found = verdict(
+        one=[*V1[:2], ("c", 32, 60), ("b", 62, 62), ("a", 64, None)], two=[("f", 0, 60), ("e", 62, 62), ("b", 64, None)]
+    )
+    assert found.closest_approach_m == 7.071  # each is 5 m from the corner at b
