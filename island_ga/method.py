@@ -1,12 +1,17 @@
-"""The settings of a search."""
+"""The settings of a search. A field that is annotated with an `Option` is also a flag of the commands that search.
+
+This module imports nothing heavy, so that `--help` is quick.
+"""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from ..datasets.errors import InputError, check_choice, check_number
-from .chromosome import Crossover
-from .crossover import CROSSOVERS
+from ..datasets.option import PENALTIES, SEARCH, THESIS, Option
+
+if TYPE_CHECKING:
+    from .chromosome import Crossover
 
 METHODS = ("islands", "ga", "nearest", "sequential", "grouping", "exhaustive")
 TOPOLOGIES = ("ring", "complete", "star", "grid")
@@ -15,31 +20,42 @@ MIGRATIONS = ("tcx", "copy", "none")
 
 @dataclass(frozen=True)
 class Method:
-    """How to search. Where a function takes a method, its name alone stands for these defaults."""
+    """How to search. Where a function takes a method, its name alone stands for these defaults.
+
+    `crossover` may be a function (mother, father, generator) -> (order, counts), and `topology` a function from the
+    number of islands to a networkx graph. `policy` is the dispatching function of the method named "policy".
+    Raises `InputError` for a setting that is out of range.
+    """
 
     name: str = "islands"
-    crossover: str | Crossover = "tcx"  # or a function (mother, father, generator) -> (order, counts)
+    crossover: Annotated["str | Crossover", Option(str, "tcx, orx, cyx or pmx.", THESIS)] = "tcx"
     _: KW_ONLY
-    population: int | None = None  # for each island; None is the method's own
-    topology: str | Callable[[int], Any] = "ring"  # or a function from the number of islands to a networkx graph
-    migration: str = "tcx"
-    # The thesis's GA (Tables 5-1, 5-2 and 6-5):
-    crossover_rate: float = 0.85
-    mutation_rate: float = 0.01  # for each gene
-    replacement: float | None = None  # the share of the population that a generation's children make up
-    seeded: bool = False  # whether a greedy solution is among the first population (section 6.5)
+    population: Annotated[int | None, Option(int, "The size of each island's population.", SEARCH)] = None
+    topology: Annotated[str | Callable[[int], Any], Option(str, "ring, complete, star or grid.", SEARCH)] = "ring"
+    migration: Annotated[str, Option(str, "tcx, copy or none.", SEARCH)] = "tcx"
+    policy: Callable[..., Any] | None = None
+    # The thesis's GA (Tables 5-1, 5-2 and 6-5, and section 6.5):
+    crossover_rate: Annotated[float, Option(float, "The chance that two parents are crossed.", THESIS)] = 0.85
+    mutation_rate: Annotated[float, Option(float, "The chance that a gene mutates.", THESIS)] = 0.01
+    replacement: Annotated[float | None, Option(float, "The share that each generation renews.", THESIS)] = None
+    seeded: Annotated[bool, Option(bool, "Put a greedy solution into the first population.", THESIS)] = False
     # The live system's extras (section 5.2.2):
-    hill_climbing: int = 0  # moves tried on each child of `ga`
-    contention: float = 0
-    least_vehicles: int = 0
-    most_vehicles: int = 0
+    hill_climbing: Annotated[int, Option(int, "The number of moves to try on each child.", THESIS)] = 0
+    contention: Annotated[float, Option(float, "The price of handlings close in place and time.", PENALTIES)] = 0
+    least_vehicles: Annotated[int, Option(int, "How many vehicles should share a station's work.", PENALTIES)] = 0
+    most_vehicles: Annotated[int, Option(int, "How many vehicles may work for a station at once.", PENALTIES)] = 0
 
     def __post_init__(self) -> None:
-        check_choice("method", self.name, METHODS)
+        if self.policy is None:
+            check_choice("method", self.name, METHODS)
+        elif self.name != "policy" or not callable(self.policy):
+            raise InputError('A policy is a function, and its method is named "policy". Pass it as method=function.')
         check_choice("migration", self.migration, MIGRATIONS)
-        if not callable(self.crossover):
+        if not callable(self.crossover) and self.crossover != "tcx":
+            from .crossover import CROSSOVERS  # Numba is slow to import
+
             check_choice("crossover", self.crossover, CROSSOVERS)
-            if self.crossover != "tcx" and self.name != "ga":
+            if self.name != "ga":
                 raise InputError(f"The crossover {self.crossover} belongs to the method ga, not to {self.name}.")
         if not callable(self.topology):
             check_choice("topology", self.topology, TOPOLOGIES)

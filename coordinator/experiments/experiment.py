@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pyarrow as pa
 
@@ -15,7 +15,7 @@ from ...report.page import experiment_page
 from ...report.plots import experiment_plots
 from ...report.statistics import figures, samples_of, t_tests
 from ..engines.opening import check_engine, open_engine
-from ..solving.run import Progress
+from ..options import ExperimentOptions, takes_options
 from .study import Study, read_study
 from .trial import compile_for, load, row_of, run_trial
 
@@ -27,21 +27,20 @@ class Findings:
     t_tests: pa.Table
 
 
+@takes_options
 def experiment(
     name: PathLike,
     out: PathLike,
     *,
     data: PathLike | None = None,
     trials: int | None = None,
-    engine: str = "ray",
-    address: str | None = None,
-    resume: bool = False,
-    progress: Progress | None = None,
+    **options: Unpack[ExperimentOptions],
 ) -> Findings:
     """Run a named experiment or a TOML file, and write its tables and plots into `out`.
 
     A trial that fails is recorded and stops no other. With `resume`, only those that are not done yet are run.
     """
+    engine, address, resume = options["engine"], options["address"], options["resume"]
     check_engine(engine, address)
     folder, study = Path(out), read_study(Path(name), None if data is None else Path(data), trials)
     grid = load(study.trials, study.folder)
@@ -50,7 +49,7 @@ def experiment(
         raise InputError(f"{folder} holds an unfinished experiment. Go on with --resume, or remove its {JOURNAL}.")
     rows = {row["key"]: row for row in read_trials(folder) if row["status"] == "done"} if resume else {}
     waiting = [loaded for loaded in grid if loaded.key not in rows]
-    tell = progress or (lambda stage, done, cost: None)
+    tell = options["progress"] or (lambda stage, done, cost: None)
     try:
         if waiting:
             tell("starting", 0, None)

@@ -16,7 +16,7 @@ from ...planning.scheduling.timing import PARTS
 STUDY_FORMAT = 1
 FOLDER = Path(__file__).parent / "studies"
 MOST_TRIALS = 1_000_000
-METHOD_KEYS = tuple(field.name for field in fields(Method) if field.name != "name")
+METHOD_KEYS = tuple(field.name for field in fields(Method) if field.name not in ("name", "policy"))
 _COMMON = ("name", "method", "time", "generations", "islands", *METHOD_KEYS)
 KEYS = {
     "schedule": (*_COMMON, "path", "generate"),

@@ -17,10 +17,11 @@ from ...datasets.instances.read_instance import read_instance
 from ...island_ga.method import Method
 from ..checkpoints.fingerprint import fingerprint
 from ..engines.engine import InlineEngine
+from ..options import ShiftOptions, options_in
 from ..simulation.replanner import Policy
 from ..simulation.shift import Shift
 from ..simulation.simulation import policy_of
-from ..solving.api import terminal_settings, tour_settings
+from ..solving.api import job_run, tour_run
 from ..solving.job_solver import JobSolver
 from ..solving.run import Run
 from ..solving.tour_solver import TourSolver
@@ -115,22 +116,14 @@ def _settle(loaded: Loaded) -> tuple[Any, Run | Policy]:
     (task, _, _, seed, settings), content = loaded.trial, loaded.content
     method = Method(settings.get("method", "islands"), **{key: settings[key] for key in METHOD_KEYS if key in settings})
     islands = settings.get("islands", ISLANDS if method.name == "islands" else None)
-    budget = (settings.get("time"), settings.get("generations"), seed, islands)
+    options = options_in(ShiftOptions, settings | {"method": method, "seed": seed, "islands": islands})
     if ("path" in settings) == ("generate" in settings):
         raise InputError("give a path." if task == "mtsp" else "give either a path or a table to generate from.")
     if task == "mtsp":
-        run = tour_settings(content, method, *budget)
+        run = tour_run(content, options)
         return TourSolver(content, settings.get("salesmen", 0), settings.get("objective", "minmax"), run), run
     instance = _instance(loaded.trial, content)
-    if task == "simulate":
-        how = (
-            settings.get("noise", 0),
-            settings.get("replan", True),
-            settings.get("replan_every"),
-            settings.get("horizon"),
-        )
-        return instance, policy_of(method, *budget, *how)
-    return instance, terminal_settings(instance, method, *budget)
+    return instance, policy_of(options) if task == "simulate" else job_run(instance, options)
 
 
 def _instance(trial: Trial, content: Instance | None) -> Instance:

@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import pyarrow as pa
 
@@ -11,20 +11,19 @@ from ...agents.warm_up import warm_up
 from ...datasets.errors import InputError, check_choice, check_number
 from ...datasets.files import PathLike, check_writable
 from ...datasets.instance import Instance, to_ms
-from ...datasets.instances.incidents import read_incidents
+from ...datasets.instances.incidents import Incident, read_incidents
 from ...datasets.instances.read_instance import InstanceLike, as_instance, with_job
 from ...datasets.results.result import Result, result_table
-from ...datasets.tabular.tables import FORMATS, TableLike, find_table
-from ...island_ga.method import Method
+from ...datasets.tabular.tables import FORMATS, find_table
 from ...planning.execution.job_status import NEVER
 from ...planning.scheduling.coupled_jobs import find_coupled_jobs
 from ...planning.scheduling.events import build_events
 from ..checkpoints.checkpoint import open_checkpoint
 from ..engines.opening import check_engine, open_engine
-from ..solving.api import as_method, save
+from ..options import ShiftOptions, SimulateOptions, as_method, takes_options
+from ..solving.api import save
 from ..solving.budget import Budget, budget_of
-from ..solving.results import visit_rows
-from ..solving.run import Progress
+from ..solving.results import visit_rows, with_objective
 from .replanner import Policy
 from .shift import Shift
 from .shift_schema import SHIFT_SCHEMA
@@ -33,41 +32,21 @@ REPLANNING_S = 1
 UNFINISHED = "unfinished"
 
 
-def simulate(
-    instance: InstanceLike,
-    out: PathLike | None = None,
-    *,
-    events: TableLike | None = None,
-    noise: float = 0,
-    replan: bool = True,
-    replan_every: float | None = None,
-    horizon: int | None = None,
-    method: str | Method = "islands",
-    time: float | None = None,
-    generations: int | None = None,
-    seed: int = 0,
-    islands: int | None = None,
-    engine: str = "ray",
-    address: str | None = None,
-    format: str = "parquet",
-    resume: bool = False,
-    progress: Progress | None = None,
-) -> Result:
+@takes_options
+def simulate(instance: InstanceLike, out: PathLike | None = None, **options: Unpack[SimulateOptions]) -> Result:
     """Drive a shift through noise and events, replanning as it goes. The budget is that of one replanning.
 
     Returns what was driven. Jobs that could not be done are in its table `undone`. Such a result does not replace an
     earlier one in `out`, but goes into the subfolder `unfinished`.
     """
-    terminal, folder = as_instance(instance), None if out is None else Path(out)
-    policy = policy_of(as_method(method), time, generations, seed, islands, noise, replan, replan_every, horizon)
-    incidents = [] if events is None else read_incidents(events, terminal)
-    check_choice("format", format, FORMATS)
-    _check_start(terminal, engine, address)
+    folder = None if out is None else Path(out)
+    check_choice("format", options["format"], FORMATS)
+    terminal, policy, incidents = _prepare(instance, options)
     if folder:
         check_writable(folder)
     identity = {"instance": terminal, "command": "simulate", "policy": policy, "table of events": incidents}
-    checkpoint, saved = open_checkpoint(folder, SHIFT_SCHEMA, identity, resume)
-    tell = progress or (lambda stage, done, cost: None)
+    checkpoint, saved = open_checkpoint(folder, SHIFT_SCHEMA, identity, options["resume"])
+    tell = options["progress"] or (lambda stage, done, cost: None)
 
     def step_done() -> None:
         if checkpoint:
@@ -76,10 +55,11 @@ def simulate(
 
     def hand_in(result: Result) -> Result:
         aside = folder and result.undone and find_table(folder, "schedule")
-        return save(terminal, result, folder / UNFINISHED if folder and aside else folder, format)
+        result = with_objective(result, options["objective"])
+        return save(terminal, result, folder / UNFINISHED if folder and aside else folder, options["format"])
 
     tell("starting", 0, None)
-    with open_engine(engine, address) as opened:
+    with open_engine(options["engine"], options["address"]) as opened:
         shift = Shift(opened, terminal, policy, incidents, saved["shift"] if saved else None)
         try:
             shift.advance(NEVER, step_done)
@@ -100,29 +80,11 @@ class Simulation:
     Use it in a `with` block, or call `close`. Events and new jobs are planned for before anything is driven or read.
     """
 
-    def __init__(
-        self,
-        instance: InstanceLike,
-        *,
-        events: TableLike | None = None,
-        noise: float = 0,
-        replan: bool = True,
-        replan_every: float | None = None,
-        horizon: int | None = None,
-        method: str | Method = "islands",
-        time: float | None = None,
-        generations: int | None = None,
-        seed: int = 0,
-        islands: int | None = None,
-        engine: str = "ray",
-        address: str | None = None,
-    ) -> None:
-        terminal = as_instance(instance)
-        policy = policy_of(as_method(method), time, generations, seed, islands, noise, replan, replan_every, horizon)
-        incidents = [] if events is None else read_incidents(events, terminal)
-        _check_start(terminal, engine, address)
+    @takes_options
+    def __init__(self, instance: InstanceLike, **options: Unpack[ShiftOptions]) -> None:
+        prepared, self._objective = _prepare(instance, options), options["objective"]
         with ExitStack() as stack:
-            self._shift = Shift(stack.enter_context(open_engine(engine, address)), terminal, policy, incidents)
+            self._shift = Shift(stack.enter_context(open_engine(options["engine"], options["address"])), *prepared)
             self._shift.catch_up()
             self._stack: ExitStack | None = stack.pop_all()
 
@@ -172,7 +134,7 @@ class Simulation:
     def finish(self) -> Result:
         """Drive until nothing more can happen, and return all that was driven."""
         self._open().advance()
-        return self._shift.result()
+        return with_objective(self._shift.result(), self._objective)
 
     def close(self) -> None:
         if self._stack:
@@ -185,26 +147,28 @@ class Simulation:
         return self._shift
 
 
-def policy_of(
-    method: Method,
-    time: float | None,
-    generations: int | None,
-    seed: int,
-    islands: int | None,
-    noise: float,
-    replan: bool,
-    replan_every: float | None,
-    horizon: int | None,
-) -> Policy:
-    if replan_every and not replan:
+def policy_of(options: ShiftOptions) -> Policy:
+    """Check the options that say how a shift is planned and replanned."""
+    if options["replan_every"] and not options["replan"]:
         raise InputError("Replanning every so many seconds cannot go with no replanning.")
-    budget = budget_of(time, generations, Budget(REPLANNING_S, True))
-    return Policy(method, budget, seed, islands, noise, replan, replan_every, horizon)
+    return Policy(
+        as_method(options["method"]),
+        budget_of(options["time"], options["generations"], Budget(REPLANNING_S, True)),
+        options["seed"],
+        options["islands"],
+        options["noise"],
+        options["replan"],
+        options["replan_every"],
+        options["horizon"],
+    )
 
 
-def _check_start(instance: Instance, engine: str, address: str | None) -> None:
-    """Refuse what is plainly hopeless before an engine is started, and compile."""
-    check_engine(engine, address)
+def _prepare(given: InstanceLike, options: ShiftOptions) -> tuple[Instance, Policy, list[Incident]]:
+    """Read the inputs, refuse what is plainly hopeless before an engine is started, and compile."""
+    instance, policy = as_instance(given).with_objective(options["objective"]), policy_of(options)
+    incidents = [] if options["events"] is None else read_incidents(options["events"], instance)
+    check_engine(options["engine"], options["address"])
     instance.map.check_drivable()
     find_coupled_jobs(instance, build_events(instance), len(instance.vehicles))
     warm_up(driving=True)
+    return instance, policy, incidents

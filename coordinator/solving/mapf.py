@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
 from time import perf_counter
+from typing import Unpack
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ...datasets.files import PathLike, check_writable_file, write_text
 from ...datasets.formats.movingai import read_grid
 from ...datasets.results.result import RESULT_FORMAT
 from ...planning.routing.grid_paths import GridPlanner, steps_of
+from ..options import BudgetOptions, takes_options
 from .budget import DEFAULT_S, Budget, budget_of
 
 FIRST_TRIES = 5000  # for a first solution, when the budget is in generations
@@ -29,18 +31,17 @@ class GridPaths:
     seconds: float
 
 
+@takes_options
 def mapf(
     map: PathLike,
     scenario: PathLike,
     agents: int | None = None,
     out: PathLike | None = None,
-    *,
-    time: float | None = None,
-    generations: int | None = None,
-    seed: int = 0,
+    **options: Unpack[BudgetOptions],
 ) -> GridPaths:
     """Solve a MovingAI instance, 4-connected, on one core. A generation is one group of agents planned again."""
-    grid, budget = read_grid(map, scenario, agents), budget_of(time, generations, Budget(DEFAULT_S, True))
+    grid, seed = read_grid(map, scenario, agents), options["seed"]
+    budget = budget_of(options["time"], options["generations"], Budget(DEFAULT_S, True))
     check_number("seed", seed, 0, whole=True)
     if out is not None:
         check_writable_file(Path(out))

@@ -1,6 +1,7 @@
 """From the numbers of a run to the tables of a result."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -31,4 +32,11 @@ def result_of(
         jobs.append((job.id, instance.vehicles[vehicle].id, name[job.origin], name[job.destination], *times))
     visits = visit_rows(instance, trajectories or ())
     tables = {table: result_table(table, rows) for table, rows in {"trajectories": visits, **logs}.items() if rows}
-    return Result(result_table("schedule", jobs), **tables, summary=summary | {"straddle": version("straddle")})
+    notes = list(dict.fromkeys([*instance.notes, *summary.get("notes", ())]))
+    summary = summary | {"notes": notes, "straddle": version("straddle")}
+    return Result(result_table("schedule", jobs), **tables, summary=summary)
+
+
+def with_objective(result: Result, objective: str | None) -> Result:
+    """Record the objective that replaced the instance's weights, if one did."""
+    return result if objective is None else replace(result, summary=result.summary | {"objective": objective})
