@@ -10,8 +10,11 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 if TYPE_CHECKING:
     from ..datasets.results.result import Result
+    from ..planning.audit.verify import Verdict
 
 PLAIN_STEPS = 4
+MOST_FAULTS_SHOWN = 50
+_notes_shown: set[str] = set()
 
 
 @contextmanager
@@ -38,6 +41,22 @@ def progress() -> Iterator[Callable[[str, float, float | None], None]]:
             bar.stop()
 
 
+def print_note(note: str) -> None:
+    """Print a note on standard error, unless it has been printed before."""
+    if note not in _notes_shown:
+        _notes_shown.add(note)
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def print_verdict(verdict: "Verdict") -> None:
+    if verdict.ok:
+        print("Every rule holds.\n")
+        print_costs({"as checked": verdict.cost})
+        return
+    rules = ", ".join(dict.fromkeys(fault.split(":")[0] for fault in verdict.faults))
+    print(*verdict.faults[:MOST_FAULTS_SHOWN], f"{len(verdict.faults)} fault(s) in all, against: {rules}", sep="\n")
+
+
 def print_costs(columns: dict[str, dict[str, float]]) -> None:
     print(f"{'cost in seconds':<17}" + "".join(f"{title:>20}" for title in columns))
     for part in ("travel", "vehicle_wait", "crane_wait", "truck_wait", "priority_finish", "makespan", "total"):
@@ -47,6 +66,8 @@ def print_costs(columns: dict[str, dict[str, float]]) -> None:
 
 def print_result(result: "Result") -> None:
     summary, kind, out = result.summary, result.kind, result.folder
+    for note in summary.get("notes", ()):
+        print_note(note)
     vehicles = len(result.schedule["vehicle"].unique())
     print(f"A {kind} of {len(result.schedule)} jobs on {vehicles} vehicles is in {out}\n")
     print_costs({f"this {kind}": result.cost} | result.baselines)

@@ -25,7 +25,6 @@ app = typer.Typer(
 app.registered_commands += solving.app.registered_commands  # these come first in the help
 app.add_typer(importing := typer.Typer(help="Read another tool's file.", no_args_is_help=True), name="import")
 app.add_typer(exporting := typer.Typer(help="Write a result for another tool.", no_args_is_help=True), name="export")
-MOST_FAULTS_SHOWN = 50
 GC_THRESHOLD = 100_000  # by default the collector runs so often that it slows the large imports
 
 
@@ -33,13 +32,9 @@ GC_THRESHOLD = 100_000  # by default the collector runs so often that it slows t
 def verify(instance: o.InstancePath, result: o.ResultFolder) -> None:
     """Check any result against every rule. Exits with 1 if one is broken."""
     verdict = straddle.verify(instance, result)
-    if verdict.ok:
-        print("Every rule holds.\n")
-        display.print_costs({"as checked": verdict.cost})
-        return
-    rules = ", ".join(dict.fromkeys(fault.split(":")[0] for fault in verdict.faults))
-    print(*verdict.faults[:MOST_FAULTS_SHOWN], f"{len(verdict.faults)} fault(s) in all, against: {rules}", sep="\n")
-    raise typer.Exit(1)
+    display.print_verdict(verdict)
+    if not verdict.ok:
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -108,7 +103,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")  # a terminal may lack the letters of an id
     with warnings.catch_warnings(action="default", category=InputWarning):
-        warnings.showwarning = lambda message, *_, **__: print(f"Note: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: display.print_note(str(message))
         try:
             app(prog_name="straddle")
         except (InputError, NoPlanError) as error:
