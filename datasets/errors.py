@@ -1,6 +1,5 @@
 """The errors that a user can cause and mend."""
 
-import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -14,10 +13,6 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """A file was read in a way that its author may not have meant."""
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 class NoPlanError(RuntimeError):

@@ -28,7 +28,7 @@ def to_ms(seconds: float) -> int:
     return round(seconds * 1000)
 
 
-def driving_ms(metres: Any, speed_mps: float) -> Array:
+def driving_ms(metres: Any, speed_mps: Any) -> Array:
     """A link's default time: rounded up to the millisecond, but not for an error of floating point."""
     return np.ceil(metres / speed_mps * 1000 - 1e-6).astype(np.int64)
 
@@ -102,6 +102,23 @@ class Map:
     links: Array  # rows of (from, to, time_ms, flip)
     locks: Array  # rows of (node, other)
     distance: str | None = None  # for places with no links: one of DISTANCES
+    # Further columns of the links table, with a value or None for each row of `links`. Planning needs none of them.
+    link_details: dict[str, Array] = field(default_factory=dict, compare=False)
+
+    def node_attributes(self) -> list[tuple[str, dict[str, Any]]]:
+        """Each node's id and its other cells, under the column names of the nodes table."""
+        return [
+            (node, {"x": x, "y": y, "kind": kind})
+            for node, (x, y), kind in zip(self.nodes, self.xy.tolist(), self.kinds)
+        ]
+
+    def link_attributes(self) -> dict[tuple[int, int], dict[str, Any]]:
+        """For each tail and head, the link's cells that are not blank, under the column names of the links table."""
+        links = {}
+        for row, (tail, head, time_ms, flip) in enumerate(self.links.tolist()):
+            details = {name: cells[row] for name, cells in self.link_details.items() if cells[row] is not None}
+            links[tail, head] = {"time_s": time_ms / 1000, "flip": bool(flip)} | details
+        return links
 
     def check_drivable(self) -> None:
         if self.distance:
@@ -215,6 +232,8 @@ class Instance:
     weights: Weights = field(default_factory=Weights)
     dialect: Dialect = field(default_factory=Dialect)
     notes: tuple[str, ...] = field(default=(), compare=False)  # what the user should know about how it was read
+    # Set by `only`, because a selection of the rows no longer shows which moves of a container followed each other.
+    selected_container_pairs: tuple[tuple[int, int], ...] | None = None
 
     def __repr__(self) -> str:
         return f"<Instance: {len(self.jobs)} jobs, {len(self.vehicles)} vehicles, {len(self.map.nodes)} nodes>"
@@ -225,10 +244,8 @@ class Instance:
 
         name = self.map.nodes
         graph = nx.DiGraph(locks=[(name[a], name[b]) for a, b in self.map.locks.tolist()])
-        for node, (x, y), kind in zip(name, self.map.xy.tolist(), self.map.kinds):
-            graph.add_node(node, x=x, y=y, kind=kind)
-        for tail, head, time_ms, flip in self.map.links.tolist():
-            graph.add_edge(name[tail], name[head], time_s=time_ms / 1000, flip=bool(flip))
+        graph.add_nodes_from(self.map.node_attributes())
+        graph.add_edges_from((name[a], name[b], cells) for (a, b), cells in self.map.link_attributes().items())
         return graph
 
     def with_objective(self, objective: str | None) -> "Instance":
@@ -257,27 +274,35 @@ class Instance:
         return eligible
 
     def only(self, jobs: list[int]) -> "Instance":
-        """The instance without its other jobs."""
+        """The instance with just these jobs, numbered in this order. The orderings among them stay as they were."""
         number = {job: k for k, job in enumerate(jobs)}
         stations = (replace(s, jobs=tuple(number[job] for job in s.jobs if job in number)) for s in self.stations)
         pairs = (((number[a], x), (number[b], y)) for (a, x), (b, y) in self.precedence if a in number and b in number)
+        moves = ((number[a], number[b]) for a, b in self.container_pairs() if a in number and b in number)
         return replace(
-            self, jobs=tuple(self.jobs[job] for job in jobs), stations=tuple(stations), precedence=tuple(pairs)
+            self,
+            jobs=tuple(self.jobs[job] for job in jobs),
+            stations=tuple(stations),
+            precedence=tuple(pairs),
+            selected_container_pairs=tuple(moves),
         )
 
     def orderings(self) -> list[tuple[JobEnd, JobEnd]]:
         """Every "A before B" of rule 3: from the precedence rows, from the stacks and from boxes that move twice."""
-        return [*self.precedence, *self._stack_orderings(), *self._container_orderings()]
+        moves = (((before, SETDOWN), (after, PICKUP)) for before, after in self.container_pairs())
+        return [*self.precedence, *self._stack_orderings(), *moves]
 
-    def _container_orderings(self) -> list[tuple[JobEnd, JobEnd]]:
-        """A box that moves on from where its previous job left it is set down there first."""
+    def container_pairs(self) -> list[tuple[int, int]]:
+        """The pairs of jobs of which the second takes a box from where the first, its previous row, leaves it."""
+        if self.selected_container_pairs is not None:
+            return list(self.selected_container_pairs)
         previous: dict[str, int] = {}
         pairs = []
         for number, job in enumerate(self.jobs):
             if job.container is not None:
                 before = previous.get(job.container)
                 if before is not None and self.jobs[before].destination == job.origin:
-                    pairs.append(((before, SETDOWN), (number, PICKUP)))
+                    pairs.append((before, number))
                 previous[job.container] = number
         return pairs
 

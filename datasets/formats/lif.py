@@ -12,7 +12,7 @@ import pyarrow as pa
 from ..errors import InputError, check_choice, check_number, listing, suggestion
 from ..files import PathLike, staged
 from ..instance import VehicleSpec, driving_ms
-from ..instances.read_instance import FARTHEST_M
+from ..instances.read_map import FARTHEST_M
 from ..limits import MOST_ROWS, check_limit
 from ..tabular.tables import FORMATS, file_names, write_table
 from ..tabular.text import read_json

@@ -19,7 +19,7 @@ def tables_of(graph: "nx.Graph") -> dict[str, dict[str, list[Any]]]:
     locks = [dict(zip(("node", "other"), pair)) for pair in graph.graph.get("locks", ())]
     tables = {
         "nodes": (nodes, "node x y kind"),
-        "links": (links, "from to time_s flip oneway"),
+        "links": (links, "from to time_s length_m speed_mps flip oneway"),
         "locks": (locks, "node other"),
     }
     return {

@@ -14,6 +14,7 @@ from ..tabular import values
 from ..tabular.sheets import COLUMNS
 
 INSTANCE_FORMAT = 1
+SLOWEST_MPS = 0.001
 METRES = {"m": 1.0, "mm": 0.001, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "yd": 0.9144}
 _SECTIONS: dict[str, Any] = {"vehicle": VehicleSpec, "weights": Weights}
 _KEYS = ("format", "map", "start", "distance", "length_unit", "encoding", "decimal", "columns", *_SECTIONS)
@@ -88,7 +89,7 @@ def _check(path: tuple[str, ...], value: Any) -> None:
             raise InputError(f"{key} must be a section, headed [{key}].")
     elif key in _SECTIONS:
         check_choice(f"the {key} setting", ".".join(path[1:]), (field.name for field in fields(_SECTIONS[key])))
-        check_number(name, value, 0.001 if path[1] == "speed_mps" else 0, 1e6)
+        check_number(name, value, SLOWEST_MPS if path[1] == "speed_mps" else 0, 1e6)
     elif key == "columns":
         _check_column(path[1:], value)
     elif len(path) > 1:

@@ -1,4 +1,4 @@
-"""An instance, written as a folder that `read_instance` opens."""
+"""Writes an instance as a folder that `read_instance` opens."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -8,59 +8,134 @@ import pyarrow as pa
 
 from ..errors import check_choice
 from ..files import PathLike, staged
-from ..instance import EVENTS, Instance, Job
+from ..instance import EVENTS, Instance, Map
 from ..tabular.sheets import COLUMNS
 from ..tabular.tables import FORMATS, file_names, write_table
 from .settings import INSTANCE_FORMAT
 from .sources import TABLES
 
+Row = dict[str, Any]
+# These columns are left out when they are blank in every row.
+_SELDOM_USED = {"length_m", "speed_mps", "until_s", "type", "end"}
+_SELDOM_USED |= {"due_s", "vehicle", "pickup_duration_s", "setdown_duration_s"}
+
 
 def write_instance(instance: Instance, folder: PathLike, format: str = "csv") -> None:
-    """Write the instance into `folder`, in place of any instance that is there."""
+    """Write an instance, in place of any that is in the folder.
+
+    Args:
+        instance: What to write. Lengths are written in metres and times in seconds, however they were read.
+        folder: Where to write. It is made if need be, and never left half written.
+        format: "csv" or "parquet".
+
+    Raises:
+        InputError: If the format is not known or the folder cannot be written.
+    """
     check_choice("format", format, FORMATS)
     with staged(Path(folder), file_names(*TABLES)) as scratch:
         write_instance_files(instance, scratch, format)
 
 
 def write_instance_files(instance: Instance, folder: Path, form: str) -> None:
-    lines = [f"format = {INSTANCE_FORMAT}"]
-    lines += [
-        f'{k} = "{v}"'
-        for k, v in (("start", instance.dialect.start), ("distance", instance.map.distance))
-        if v is not None
-    ]
-    for name, section in (("vehicle", instance.spec), ("weights", instance.weights)):
-        lines += ["", f"[{name}]", *(f"{key} = {value}" for key, value in asdict(section).items() if value is not None)]
+    """Write the files straight into `folder`, which the caller has staged."""
     folder.mkdir(exist_ok=True)
-    (folder / "instance.toml").write_text("\n".join(lines) + "\n")
+    (folder / "instance.toml").write_text(_settings_text(instance))
     for name, rows in _tables(instance).items():
         if rows or name == "jobs" or (name == "links" and not instance.map.distance):
-            columns = {column: [row[index] for row in rows] for index, column in enumerate(COLUMNS[name].split())}
-            write_table(pa.table(columns), folder, name, form)
+            write_table(table_of(name, rows), folder, name, form)
 
 
-def _tables(instance: Instance) -> dict[str, list[tuple[Any, ...]]]:
+def table_of(name: str, rows: list[Row]) -> pa.Table:
+    """Turn rows into the instance table of this name. A cell that a row lacks is blank."""
+    columns = {column: [row.get(column) for row in rows] for column in COLUMNS[name].split()}
+    for column in _SELDOM_USED & columns.keys():
+        if columns[column].count(None) == len(rows):
+            del columns[column]
+    return pa.table(columns)
+
+
+def _settings_text(instance: Instance) -> str:
+    words = {"start": instance.dialect.start, "distance": instance.map.distance}
+    lines = [f"format = {INSTANCE_FORMAT}"]
+    lines += [f'{key} = "{value}"' for key, value in words.items() if value is not None]
+    for name, section in (("vehicle", instance.spec), ("weights", instance.weights)):
+        lines += ["", f"[{name}]"]
+        lines += [f"{key} = {value}" for key, value in asdict(section).items() if value is not None]
+    return "\n".join(lines) + "\n"
+
+
+def _tables(instance: Instance) -> dict[str, list[Row]]:
     road_map, jobs, name = instance.map, instance.jobs, instance.map.nodes
-    links = {(a, b): (time_ms / 1000, flip) for a, b, time_ms, flip in road_map.links.tolist()}
-    turn = {job: (station.id, k) for station in instance.stations for k, job in enumerate(station.jobs, 1)}
     return {
-        "nodes": [(node, x, y, kind) for node, (x, y), kind in zip(name, road_map.xy.tolist(), road_map.kinds)],
-        "links": [
-            (name[a], name[b], *link, int(links.get((b, a)) != link))
-            for (a, b), link in links.items()
-            if a < b or links.get((b, a)) != link
+        "nodes": [{"node": node} | attributes for node, attributes in road_map.node_attributes()],
+        "links": _link_rows(road_map),
+        "locks": [{"node": name[a], "other": name[b]} for a, b in road_map.locks.tolist()],
+        "vehicles": [
+            {
+                "vehicle": vehicle.id,
+                "node": name[vehicle.node],
+                "ready_s": _seconds(vehicle.ready_ms),
+                "until_s": _seconds(vehicle.until_ms),
+                "type": vehicle.type,
+                "end": "|".join(name[node] for node in vehicle.ends) or None,
+            }
+            for vehicle in instance.vehicles
         ],
-        "locks": [(name[a], name[b]) for a, b in road_map.locks.tolist()],
-        "vehicles": [(v.id, name[v.node], v.ready_ms / 1000) for v in instance.vehicles],
         "stations": [
-            (s.id, s.kind, s.start_ms / 1000, s.turnaround_ms / 1000, "|".join(name[b] for b in s.buffers) or None)
-            for s in instance.stations
+            {
+                "station": station.id,
+                "kind": station.kind,
+                "start_s": _seconds(station.start_ms),
+                "turnaround_s": _seconds(station.turnaround_ms),
+                "buffers": "|".join(name[node] for node in station.buffers) or None,
+            }
+            for station in instance.stations
         ],
-        "jobs": [_job_row(job, name, *turn.get(index, (None, None))) for index, job in enumerate(jobs)],
-        "precedence": [(jobs[a].id, jobs[b].id, EVENTS[x], EVENTS[y]) for (a, x), (b, y) in instance.precedence],
+        "jobs": _job_rows(instance),
+        "precedence": [
+            {"before": jobs[a].id, "after": jobs[b].id, "before_event": EVENTS[first], "after_event": EVENTS[then]}
+            for (a, first), (b, then) in instance.precedence
+        ],
     }
 
 
-def _job_row(job: Job, name: tuple[str, ...], station: str | None, turn: int | None) -> tuple[Any, ...]:
-    what = job.id, name[job.origin], name[job.destination], station, turn, job.priority, job.release_ms / 1000
-    return *what, job.from_tier, job.to_tier, job.from_aligned, job.to_aligned, job.container, job.known_ms / 1000
+def _link_rows(road_map: Map) -> list[Row]:
+    """Two directions that are alike in everything become one two-way row."""
+    links, rows = road_map.link_attributes(), []
+    for (tail, head), attributes in links.items():
+        two_way = links.get((head, tail)) == attributes
+        if tail < head or not two_way:
+            ends = {"from": road_map.nodes[tail], "to": road_map.nodes[head]}
+            rows.append(ends | attributes | {"flip": int(attributes["flip"]), "oneway": int(not two_way)})
+    return rows
+
+
+def _job_rows(instance: Instance) -> list[Row]:
+    rows: list[Row] = [
+        {
+            "job": job.id,
+            "from": instance.map.nodes[job.origin],
+            "to": instance.map.nodes[job.destination],
+            "priority": job.priority,
+            "release_s": _seconds(job.release_ms),
+            "from_tier": job.from_tier,
+            "to_tier": job.to_tier,
+            "from_aligned": job.from_aligned,
+            "to_aligned": job.to_aligned,
+            "container": job.container,
+            "known_s": _seconds(job.known_ms),
+            "due_s": _seconds(job.due_ms),
+            "vehicle": "|".join(job.vehicles) or None,
+            "pickup_duration_s": _seconds(job.pickup_duration_ms),
+            "setdown_duration_s": _seconds(job.setdown_duration_ms),
+        }
+        for job in instance.jobs
+    ]
+    for station in instance.stations:
+        for turn, job in enumerate(station.jobs, 1):
+            rows[job] |= {"station": station.id, "sequence": turn}
+    return rows
+
+
+def _seconds(time_ms: int | None) -> float | None:
+    return None if time_ms is None else time_ms / 1000

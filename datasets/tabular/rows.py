@@ -58,8 +58,13 @@ class Rows:
             self.fault(int(index), f"{column} is blank.")
         return parsed
 
-    def optional(self, column: str, parse: Callable[[str], Any], default: Any = None) -> list[Any]:
-        """Each distinct cell is parsed once, in the order in which they first appear."""
+    def optional(
+        self, column: str, parse: Callable[[str], Any], default: Any = None, owners: Sequence[str] = ()
+    ) -> list[Any]:
+        """Parse a column that may be missing or have blanks, which give `default`.
+
+        Each distinct cell is parsed once. `owners` says what each row is, such as "job J1", for the faults to name.
+        """
         if column not in self._sheet.columns or pa.types.is_null(self._sheet.columns[column].type):
             self._blank[column] = np.ones(len(self), bool)
             return [default] * len(self)
@@ -77,9 +82,10 @@ class Rows:
             try:
                 parsed[place] = default if not cell else parse(cell) if len(wrong) < MOST_FAULTS else None
             except ValueError as error:
-                parsed[place], wrong[place] = None, f"{column} {error}"
+                parsed[place], wrong[place] = None, str(error)
         for index in np.flatnonzero(np.isin(which, list(wrong)))[:MOST_FAULTS]:
-            self.fault(int(index), wrong[which[index]])
+            owner = f"for {owners[index]}, " if owners else ""
+            self.fault(int(index), f"{owner}{column} {wrong[which[index]]}")
         self._blank[column] = np.array([not cell for cell in cells], bool)[which]
         return list(map(parsed.__getitem__, which.tolist()))
 
@@ -98,8 +104,28 @@ class Rows:
     def duration(self, cell: str) -> int:
         return values.milliseconds(cell, values.duration_s(cell) if ":" in cell else self.number(cell))
 
+    def number_between(self, least: float, most: float) -> Callable[[str], float]:
+        """A parser for numbers from `least` to `most`."""
+
+        def parse(cell: str) -> float:
+            if not least <= (value := self.number(cell)) <= most:
+                raise ValueError(f'"{cell}" must be from {least:g} to {most:,.0f}, or blank.')
+            return value
+
+        return parse
+
     def time(self, cell: str) -> int:
-        """Milliseconds after the start."""
+        """Parse a time that is not before the start, as milliseconds after it."""
+        seconds = self._seconds(cell)
+        if seconds < 0 and values.is_moment(cell):
+            raise ValueError(f'"{cell}" is before the start, {self._dialect.start}, which is the nearest valid value.')
+        return values.milliseconds(cell, seconds)
+
+    def deadline(self, cell: str) -> int:
+        """Parse a time that may have passed before the start, and is then negative."""
+        return values.milliseconds(cell, self._seconds(cell), -values.LONGEST_S)
+
+    def _seconds(self, cell: str) -> float:
         start = self._dialect.start
         seconds = values.seconds_since(start, cell) if values.is_moment(cell) else self.number(cell)
         if (
@@ -108,7 +134,7 @@ class Rows:
             and round(seconds, 3) != seconds
         ):
             raise ValueError(f'"{cell}" looks like a date that a spreadsheet wrote as a number. Format it as a date.')
-        return values.milliseconds(cell, seconds)
+        return seconds
 
     def _decimal_mark(self, mark: str) -> str | None:
         """For a cell in which this mark could also part the thousands."""

@@ -10,20 +10,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..instance import Array, Dialect
 from ..limits import MOST_COLUMNS, check_limit, most_rows
+from ..notes import note_unused
 
 HEADER_ROWS = 30  # the header is looked for among so many
 SUMS = ("total", "totals", "grandtotal", "sum")
 COLUMNS = {
     "nodes": "node x y kind",
-    "links": "from to time_s flip oneway",
+    "links": "from to time_s length_m speed_mps flip oneway",
     "locks": "node other",
-    "vehicles": "vehicle node ready_s",
+    "vehicles": "vehicle node ready_s until_s type end",
     "stations": "station kind start_s turnaround_s buffers",
     "jobs": "job from to station sequence priority release_s "
-    "from_tier to_tier from_aligned to_aligned container known_s",
+    "from_tier to_tier from_aligned to_aligned container known_s due_s vehicle pickup_duration_s setdown_duration_s",
     "precedence": "before after before_event after_event",
     "events": "time_s event target duration_s",
     "cities": "x y",
@@ -84,8 +85,9 @@ def sheet_of(place: str, table: pa.Table, numbers: Array, wanted: Wanted) -> She
             raise InputError(f'{place} has the column "{ours}" twice. Remove one.')
         columns[ours] = column
     check_limit(place, int(filled.sum()), most_rows(wanted.table), "rows")
-    unknown = [header for header in table.column_names if plain(header) not in known]
-    _warn_of_near_misses(place, unknown, set(wanted.columns) - set(columns))
+    if wanted.table in COLUMNS:  # a result may have any further columns
+        unknown = [header.strip() for header in table.column_names if header.strip() and plain(header) not in known]
+        note_unused("column", unknown, place, _near_misses(unknown, set(wanted.columns) - set(columns)))
     kept = {name: column.filter(filled).combine_chunks() for name, column in columns.items()}
     sheet = Sheet(place, [header.strip() for header in table.column_names if header.strip()], kept, numbers[filled])
     for last in np.flatnonzero(filled)[-1:]:
@@ -94,11 +96,14 @@ def sheet_of(place: str, table: pa.Table, numbers: Array, wanted: Wanted) -> She
     return sheet
 
 
-def _warn_of_near_misses(place: str, unknown: list[str], missing: set[str]) -> None:
+def _near_misses(unknown: list[str], missing: set[str]) -> str:
+    """Advice on the unknown headers that are spelt nearly like a column that the table lacks."""
     ours = {plain(name): name for name in sorted(missing)}
-    for header in unknown:
-        for close in get_close_matches(plain(header), ours, n=1, cutoff=0.8):
-            warn(f'{place}: the column "{header}" is ignored. If it means "{ours[close]}", call it that.')
+    return " ".join(
+        f'If "{header}" means "{ours[close]}", call it that.'
+        for header in unknown
+        for close in get_close_matches(plain(header)[:100], ours, n=1, cutoff=0.8)
+    )
 
 
 def in_memory(place: str, source: Any, wanted: Wanted) -> Sheet:

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..limits import MOST_BYTES, MOST_JSON_BYTES, MOST_NESTING, MOST_TOML_BYTES, check_limit
+from ..notes import note
 
 CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950"]
 _MARKS = {
@@ -54,7 +55,7 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int = MOST_BY
                 'or name its code page in the settings, as in encoding = "cp1251".'
             ) from None
         if page not in (encoding, "cp1252"):
-            warn(f"{path.name} is not UTF-8, and was read as {page}. If names look wrong, set encoding.")
+            note(f"{path.name} is not UTF-8, and was read as {page}. If names look wrong, set encoding.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 

@@ -4,9 +4,11 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta
+from typing import TypeVar
 
 from ..errors import suggestion
 
+T = TypeVar("T")
 LONGEST_S = 1e9
 DAY_S = 86_400
 LONGEST_CLOCK_S = 18 * 3600  # a clock time that lies further after the start is more likely just before it
@@ -38,10 +40,10 @@ def number(cell: str, decimal: Callable[[str], str | None] = lambda mark: ".") -
     return value
 
 
-def milliseconds(cell: str, seconds: float) -> int:
-    if not 0 <= seconds <= LONGEST_S:
-        nearest = f"{min(max(seconds, 0), LONGEST_S):,.0f}"
-        raise ValueError(f'"{cell}" must be from 0 to {LONGEST_S:,.0f} seconds. The nearest valid value is {nearest}.')
+def milliseconds(cell: str, seconds: float, least_s: float = 0) -> int:
+    if not least_s <= seconds <= LONGEST_S:
+        span, nearest = f"from {least_s:,.0f} to {LONGEST_S:,.0f}", min(max(seconds, least_s), LONGEST_S)
+        raise ValueError(f'"{cell}" must be {span} seconds. The nearest valid value is {nearest:,.0f}.')
     return round(seconds * 1000)
 
 
@@ -85,9 +87,7 @@ def seconds_since(start: Start, cell: str) -> float:
         raise ValueError(f'"{cell}" needs the start of the plan in the settings, as in start = "{example}".')
     if when.tzinfo and not start.tzinfo:
         raise ValueError(f'"{cell}" has a time zone, so the start needs one too, as in "{start}+01:00".')
-    if (since_s := (when.replace(tzinfo=when.tzinfo or start.tzinfo) - start).total_seconds()) < 0:
-        raise ValueError(f'"{cell}" is before the start, {start}, which is the nearest valid value.')
-    return since_s
+    return (when.replace(tzinfo=when.tzinfo or start.tzinfo) - start).total_seconds()
 
 
 def _clock_s(clock: re.Match[str]) -> float:
@@ -120,6 +120,11 @@ def one_of(choices: tuple[str, ...]) -> Callable[[str], str]:
         return cell.lower()
 
     return parse
+
+
+def list_of(parse: Callable[[str], T]) -> Callable[[str], tuple[T, ...]]:
+    """A parser for a cell such as P1|P2, made from the parser of one entry."""
+    return lambda cell: tuple(parse(entry.strip()) for entry in cell.split("|"))
 
 
 def member(names: Iterable[str], table: str) -> Callable[[str], int]:

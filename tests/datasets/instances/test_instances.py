@@ -11,7 +11,8 @@ from straddle.datasets.generator.generate import PRESETS
 def content(instance):
     terminal = instance.map
     arrays = terminal.xy.tolist(), sorted(terminal.links.tolist()), terminal.locks.tolist()
-    return vars(instance) | {"map": (terminal.nodes, terminal.kinds, *arrays)}
+    parts = instance.vehicles, instance.jobs, instance.stations, instance.precedence, instance.spec, instance.weights
+    return terminal.nodes, terminal.kinds, arrays, parts
 
 
 def test_defaults(folder):

@@ -158,7 +158,7 @@ def test_a_quote_that_swallows_the_rest_is_found(folder):
 
 
 def test_a_misspelt_column_is_pointed_out(folder):
-    with pytest.warns(InputWarning, match='"priorty" is ignored'):
+    with pytest.warns(InputWarning, match='If "priorty" means "priority"'):
         read(folder, JOBS.replace("priority", "priorty"))
 
 
