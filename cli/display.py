@@ -1,4 +1,4 @@
-"""Progress on standard error, and closing summaries on standard output."""
+"""Prints progress and notes on standard error, and closing summaries on standard output."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -8,18 +8,22 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from ..datasets.errors import listing
+from ..datasets.wording import counted
+
 if TYPE_CHECKING:
     from ..datasets.results.result import Result
     from ..planning.audit.verify import Verdict
 
 PLAIN_STEPS = 4
 MOST_FAULTS_SHOWN = 50
+SEARCH_COUNTS = {"moves": "move", "annealing_runs": "annealing run", "crossovers": "crossover"}
 _notes_shown: set[str] = set()
 
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, float, float | None], None]]:
-    """A bar on a terminal, and a few plain lines elsewhere."""
+    """Yield a run's `progress` function. It draws a bar on a terminal, and prints a few plain lines elsewhere."""
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     on_terminal, told = sys.stderr.isatty(), set[tuple[str, int]]()
     bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not on_terminal)
@@ -28,7 +32,8 @@ def progress() -> Iterator[Callable[[str, float, float | None], None]]:
     def tell(stage: str, done: float, cost: float | None) -> None:
         text = stage if cost is None else f"{stage}, best {cost:,.1f}"
         bar.update(task, completed=done, description=text)
-        if not on_terminal and (step := (stage, int(done * PLAIN_STEPS))) not in told:
+        step = stage, int(done * PLAIN_STEPS)
+        if not on_terminal and step not in told:
             told.add(step)
             print(f"{done:4.0%} {text}", file=sys.stderr, flush=True)
 
@@ -49,53 +54,95 @@ def print_note(note: str) -> None:
 
 
 def print_verdict(verdict: "Verdict") -> None:
+    """Print what `verify` found: the faults, or else the cost."""
     if verdict.ok:
-        print("Every rule holds.\n")
-        print_costs({"as checked": verdict.cost})
-        return
-    rules = ", ".join(dict.fromkeys(fault.split(":")[0] for fault in verdict.faults))
-    print(*verdict.faults[:MOST_FAULTS_SHOWN], f"{len(verdict.faults)} fault(s) in all, against: {rules}", sep="\n")
-
-
-def print_costs(columns: dict[str, dict[str, float]]) -> None:
-    print(f"{'cost in seconds':<17}" + "".join(f"{title:>20}" for title in columns))
-    for part in ("travel", "vehicle_wait", "crane_wait", "truck_wait", "priority_finish", "makespan", "total"):
-        name = "weighted total" if part == "total" else part.replace("_", " ")
-        print(f"{name:<17}" + "".join(f"{cost[part]:>20,.1f}" for cost in columns.values()))
+        print("Every rule holds.")
+    else:
+        rules = ", ".join(dict.fromkeys(fault.split(":")[0] for fault in verdict.faults))
+        print(*verdict.faults[:MOST_FAULTS_SHOWN], sep="\n")
+        print(f"{counted(len(verdict.faults), 'fault')} in all, against: {rules}")
+    if verdict.undone:
+        print(f"{counted(verdict.undone, 'job')} {'is' if verdict.undone == 1 else 'are'} listed as undone.")
+    if verdict.stranded:
+        print(f"Events kept {listing(verdict.stranded)} from parking, so rule 11 was waived there.")
+    _print_closest_approach(verdict.closest_approach_m)
+    if verdict.ok:
+        _print_costs({"as checked": verdict.cost})
 
 
 def print_result(result: "Result") -> None:
-    summary, kind, out = result.summary, result.kind, result.folder
-    for note in summary.get("notes", ()):
+    """Print a result's notes, and its closing summary."""
+    summary, out = result.summary, result.folder
+    for note in result.notes:
         print_note(note)
-    vehicles = len(result.schedule["vehicle"].unique())
-    print(f"A {kind} of {len(result.schedule)} jobs on {vehicles} vehicles is in {out}\n")
-    print_costs({f"this {kind}": result.cost} | result.baselines)
-    print(f"\n{effort(summary)}")
+    jobs, vehicles = len(result.schedule), len(result.schedule["vehicle"].unique())
+    print(f"A {result.kind} of {counted(jobs, 'job')} on {counted(vehicles, 'vehicle')} is in {out}")
+    _print_costs({f"this {result.kind}": result.cost} | result.baselines)
+    print()
+    if objective := summary.get("objective"):
+        print(f"The objective {objective} replaced the instance's weights.")
+    if result.gap is not None:
+        gap = (
+            f"so this {result.kind} is optimal" if summary.get("optimal") else f"which leaves a gap of {result.gap:.1%}"
+        )
+        print(f"The lower bound is {summary['lower_bound']:,.1f}, {gap}.")
+    if later := summary.get("later_than_dispatch"):
+        print(f"It ends {later:.0%} later than dispatch. To put a price on that, give --objective makespan.")
+    _print_closest_approach(summary.get("closest_approach_m"))
+    print(effort(summary))
+    if summary.get("first_plan"):
+        print("This is still the first plan: the search found no better one within its budget.")
     if result.replannings:
-        print(f"It was planned {len(result.replannings)} time(s), and {len(result.events or ())} event(s) happened.")
+        times, events = counted(len(result.replannings), "time"), counted(len(result.events or ()), "event")
+        print(f"It was planned {times}, and {events} happened.")
+    if result.undone:
+        print(f"The table undone lists {counted(len(result.undone), 'job')}.")
     if out and result.trajectories:
         print(f"Watch it in {out / 'report.html'}")
 
 
-def print_table(rows: list[dict[str, Any]]) -> None:
-    if rows:
-        cells = [
-            list(rows[0]),
-            *(
-                [f"{v:,.3f}" if isinstance(v, float) else "" if v is None else str(v) for v in row.values()]
-                for row in rows
-            ),
-        ]
-        aligns = ["<" if isinstance(value, str) else ">" for value in rows[0].values()]
-        widths = [max(map(len, column)) for column in zip(*cells)]
-        print(*("  ".join(f"{c:{a}{w}}" for c, a, w in zip(line, aligns, widths)) for line in cells), "", sep="\n")
-
-
 def effort(summary: dict[str, Any]) -> str:
+    """Return sentences on how long a run took and how much it searched."""
     seconds, search = summary["seconds"], summary["search"]
-    islands = f" for {search['generations']:,} generations" * bool(search["generations"])
-    islands += f" on {search['islands']} island(s)" if search.get("islands") else ""
-    return (
-        f"Method {summary['method']} took {seconds['wall']:.1f} s{islands}. Start-up took {seconds['startup']:.1f} s."
-    )
+    text = f"Method {summary['method']} took {seconds['wall']:.1f} s"
+    if search["generations"]:
+        text += f" for {counted(search['generations'], 'generation')}"
+    if search.get("islands"):
+        text += f" on {counted(search['islands'], 'island')}"
+    text += f". Start-up took {seconds['startup']:.1f} s."
+    if work := [counted(search[key], noun) for key, noun in SEARCH_COUNTS.items() if search.get(key)]:
+        text += f"\nThe search made {listing(work)}."
+    return text
+
+
+def print_table(rows: list[dict[str, Any]]) -> None:
+    """Print rows under their keys, with text aligned to the left and numbers to the right."""
+    if not rows:
+        return
+    lines = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
+    aligns = ["<" if isinstance(value, str) else ">" for value in rows[0].values()]
+    widths = [max(map(len, column)) for column in zip(*lines)]
+    for line in lines:
+        print("  ".join(f"{cell:{align}{width}}" for cell, align, width in zip(line, aligns, widths)))
+    print()
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    return f"{value:,.3f}" if isinstance(value, float) else str(value)
+
+
+def _print_costs(columns: dict[str, dict[str, float]]) -> None:
+    """Print costs side by side. A baseline that an earlier release worked out may lack some parts."""
+    print(f"\n{'cost in seconds':<17}" + "".join(f"{title:>20}" for title in columns))
+    parts = [part for part in next(iter(columns.values())) if part != "total"]
+    for part in [*parts, "total"]:
+        name = "weighted total" if part == "total" else part.replace("_", " ")
+        cells = (f"{cost[part]:,.1f}" if part in cost else "" for cost in columns.values())
+        print(f"{name:<17}" + "".join(f"{cell:>20}" for cell in cells))
+
+
+def _print_closest_approach(metres: float | None) -> None:
+    if metres is not None:
+        print(f"The closest approach of two vehicles is {metres:,.2f} m, centre to centre.")

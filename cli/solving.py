@@ -18,6 +18,7 @@ from ..coordinator.options import (
 )
 from ..datasets.errors import InputError, NoPlanError
 from ..datasets.option import PENALTIES
+from ..datasets.wording import counted
 from . import display
 from . import options as o
 
@@ -50,12 +51,15 @@ def schedule(out: o.OutFolder, instance: OptionalInstance = None, **options: Any
 @o.with_flags(SimulateOptions)
 def simulate(instance: o.InstancePath, out: o.OutFolder, **options: Any) -> None:
     """Drive a shift through noise and events, replanning as it goes. Exits with 3 if jobs are left undone."""
+    from ..datasets.results.result import CANCELLED  # PyArrow is slow to import
+
     with display.progress() as tell:
         result = straddle.simulate(instance, out, progress=tell, **options)
     display.print_result(result)
-    if result.undone:
-        lines = [f"{row['job']} is undone: {row['reason']}." for row in result.undone.to_pylist()[:MOST_UNDONE_SHOWN]]
-        raise NoPlanError("\n".join([*lines, f"The table undone in {result.folder} lists all {len(result.undone)}."]))
+    undone = result.undone.to_pylist() if result.undone else []
+    if failed := [row for row in undone if not row["reason"].startswith(CANCELLED)]:
+        lines = [f"{row['job']} is undone: {row['reason']}." for row in failed[:MOST_UNDONE_SHOWN]]
+        raise NoPlanError("\n".join([*lines, f"The table undone in {result.folder} lists every such job."]))
 
 
 @app.command()
@@ -71,9 +75,8 @@ def mtsp(
     """Solve a multiple travelling salesman problem. The first city is home."""
     with display.progress() as tell:
         tours = straddle.mtsp(file, salesmen, objective, out, rounded=rounded, progress=tell, **options)
-    print(
-        f"{salesmen} tours with a {objective} cost of {tours.cost:,.2f} are in {out}\n{display.effort(tours.summary)}"
-    )
+    print(f"{counted(salesmen, 'tour')} with a {objective} cost of {tours.cost:,.2f} went into {out}")
+    print(display.effort(tours.summary))
 
 
 @app.command()
@@ -90,11 +93,9 @@ def experiment(
         findings = straddle.experiment(name, out, data=data, trials=trials, progress=tell, **options)
     display.print_table(findings.figures.to_pylist())
     display.print_table(findings.t_tests.to_pylist())
-    errors = findings.trials["error"].drop_null().to_pylist()
-    print(
-        f"{len(findings.trials)} trials are in {out}"
-        + (f". {len(errors)} failed, the first with {errors[0]}" if errors else "")
-    )
+    print(f"{counted(len(findings.trials), 'trial')} went into {out}")
+    if errors := findings.trials["error"].drop_null().to_pylist():
+        print(f"{len(errors)} failed, the first with {errors[0]}")
 
 
 @app.command()
@@ -109,4 +110,4 @@ def mapf(
 ) -> None:
     """Find collision-free paths on a 4-connected grid, with the path planner alone."""
     found = straddle.mapf(map, scenario, agents, out, **options)
-    print(f"{len(found.paths)} paths with a sum of costs of {found.sum_of_costs:,} are in {out}")
+    print(f"{counted(len(found.paths), 'path')} with a sum of costs of {found.sum_of_costs:,} went into {out}")

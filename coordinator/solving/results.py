@@ -1,4 +1,4 @@
-"""From the numbers of a run to the tables of a result."""
+"""Builds a result's tables and summary from the numbers of a run."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -6,11 +6,15 @@ from importlib.metadata import version
 from typing import Any
 
 from ...datasets.instance import Instance
-from ...datasets.numbering import SETDOWN, Visit
+from ...datasets.numbering import Visit, setdown_of
 from ...datasets.results.result import Result, result_table
+from ...planning.audit.approach import closest_approach_m
+
+NOTABLY_LATER = 0.25  # a result that ends later than dispatch by more than this share gets a note
 
 
 def visit_rows(instance: Instance, trajectories: Iterable[Sequence[Visit]]) -> list[tuple[Any, ...]]:
+    """Return the rows of the table of trajectories, given each vehicle's visits."""
     return [
         (vehicle.id, instance.map.nodes[node], arrive / 1000, None if depart is None else depart / 1000)
         for vehicle, trajectory in zip(instance.vehicles, trajectories)
@@ -25,18 +29,46 @@ def result_of(
     summary: dict[str, Any],
     logs: Mapping[str, list[Any]],
 ) -> Result:
-    """`work` has rows of a job, its vehicle, and when its pickup and its set-down begin."""
-    name, setdown_ms, jobs = instance.map.nodes, instance.spec.handling_ms[SETDOWN], []
-    for number, vehicle, pickup_ms, begin_ms in sorted(work):
-        job, times = instance.jobs[number], (pickup_ms / 1000, (begin_ms + setdown_ms) / 1000)
-        jobs.append((job.id, instance.vehicles[vehicle].id, name[job.origin], name[job.destination], *times))
-    visits = visit_rows(instance, trajectories or ())
-    tables = {table: result_table(table, rows) for table, rows in {"trajectories": visits, **logs}.items() if rows}
-    notes = list(dict.fromkeys([*instance.notes, *summary.get("notes", ())]))
-    summary = summary | {"notes": notes, "straddle": version("straddle")}
-    return Result(result_table("schedule", jobs), **tables, summary=summary)
+    """Assemble a result.
+
+    Each row of `work` has a job, its vehicle, and the times at which its pickup and its set-down begin. `logs` has the
+    rows of further tables by their names. The run may pass sentences for the user as a list in `summary["notes"]`.
+    The instance's notes, the closest approach and the package's version are added here.
+    """
+    schedule = result_table("schedule", [_schedule_row(instance, *row) for row in sorted(work)])
+    rows = {"trajectories": visit_rows(instance, trajectories or ()), **logs}
+    tables = {name: result_table(name, rows[name]) for name in rows if rows[name]}
+    summary, notes = dict(summary), [*instance.notes, *summary.get("notes", ())]
+    if "trajectories" in tables:
+        summary["closest_approach_m"] = closest_approach_m(instance, tables["trajectories"])
+    end_s = max(schedule["setdown_s"].to_pylist(), default=0)
+    if "events" not in tables and (dispatch_end_s := _dispatch_end_s(instance, summary)):
+        later = end_s / dispatch_end_s - 1
+        if later > NOTABLY_LATER:
+            summary["later_than_dispatch"] = round(later, 3)
+            notes.append(
+                f"The last job ends at {end_s:,.0f} s, and under nearest-vehicle dispatch at about "
+                f"{dispatch_end_s:,.0f} s. The weights put no price on ending later. If it matters, give "
+                "--objective makespan or --objective service, or a weight to makespan in instance.toml."
+            )
+    summary |= {"notes": list(dict.fromkeys(notes)), "straddle": version("straddle")}
+    return Result(schedule, **tables, summary=summary)
 
 
 def with_objective(result: Result, objective: str | None) -> Result:
     """Record the objective that replaced the instance's weights, if one did."""
     return result if objective is None else replace(result, summary=result.summary | {"objective": objective})
+
+
+def _schedule_row(instance: Instance, number: int, vehicle: int, pickup_ms: int, setdown_ms: int) -> tuple[Any, ...]:
+    job, nodes = instance.jobs[number], instance.map.nodes
+    end_ms = setdown_ms + instance.handling_ms[setdown_of(number)]
+    places = nodes[job.origin], nodes[job.destination]
+    return job.id, instance.vehicles[vehicle].id, *places, pickup_ms / 1000, end_ms / 1000
+
+
+def _dispatch_end_s(instance: Instance, summary: dict[str, Any]) -> float | None:
+    """When dispatch would end, stretched by a shift's noise. None if that is unknown, or if the weights price time."""
+    if instance.weights.makespan or instance.weights.job_time or not summary.get("nearest"):
+        return None
+    return summary["nearest"]["makespan"] * (1 + summary.get("noise", 0))

@@ -3,6 +3,7 @@
 from ...datasets.errors import listing
 from ...datasets.instance import Instance
 from ...datasets.results.result import Result
+from ...datasets.wording import counted
 
 
 def routes_from(start: Result, instance: Instance) -> tuple[list[list[int]], list[str]]:
@@ -25,14 +26,11 @@ def routes_from(start: Result, instance: Instance) -> tuple[list[list[int]], lis
             displaced.append(row["job"])
         else:
             routes[vehicle].append(job)
+    new = [job.id for job in instance.jobs if job.id not in seen]
     changes = {
-        "are no longer in the instance and were dropped": gone,
-        "had a vehicle that is gone or may not do them, and were inserted anew": displaced,
-        "are new and were inserted": [job.id for job in instance.jobs if job.id not in seen],
+        "Dropped {} of the starting result that the instance no longer has": gone,
+        "Inserted {} anew, because the vehicle in the starting result is gone or not eligible": displaced,
+        "Inserted {} that the starting result lacks": new,
     }
-    notes = [
-        f"Compared with the result to start from, {len(jobs)} job(s) {change}: {listing(jobs)}."
-        for change, jobs in changes.items()
-        if jobs
-    ]
+    notes = [f"{text.format(counted(len(jobs), 'job'))}: {listing(jobs)}." for text, jobs in changes.items() if jobs]
     return routes, notes

@@ -1,10 +1,10 @@
-"""A schedule or a plan, and its folder."""
+"""The type of a schedule, a plan or a driven shift, and how it is written to a folder and read from one."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import pyarrow as pa
 
@@ -19,8 +19,9 @@ from ..tabular.text import read_json
 
 RESULT_FORMAT = 1
 REPORT = "report.html"
+CANCELLED = "cancelled"  # how the reason of a cancelled job begins in the table `undone`
 _TYPES = {"": pa.string(), "real": pa.float64(), "whole": pa.int64()}
-_COLUMNS = {  # a question mark: the cell may be blank
+_COLUMNS = {  # a column is text unless a type follows it, and a question mark allows blank cells
     "schedule": "job vehicle from? to? pickup_s:real setdown_s:real",
     "trajectories": "vehicle node arrive_s:real depart_s?:real",
     "waits": "job event station? vehicle? time_s:real wait_s:real cause by_job? by_event? by_vehicle? node?",
@@ -38,13 +39,17 @@ _FILES = {table: table for table in SCHEMAS} | {"events": "events_seen"}  # so a
 
 
 def result_table(name: str, rows: list[Any]) -> pa.Table:
+    """Return one of a result's tables, given its name and its rows."""
     schema = SCHEMAS[name]
     return pa.table([[row[column] for row in rows] for column in range(len(schema))], schema=schema)
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Who does each job and when; for a plan, also each vehicle's way. The tables are Arrow tables, or None."""
+    """Which vehicle does each job and when, and for a plan or a shift also each vehicle's trajectory.
+
+    The tables are Arrow tables, or None if the result has no such rows. `summary` is the content of `summary.json`.
+    """
 
     schedule: pa.Table
     trajectories: pa.Table | None = None
@@ -63,6 +68,7 @@ class Result:
 
     @property
     def kind(self) -> str:
+        """One of "schedule", "plan" and "shift"."""
         return "shift" if self.replannings else "plan" if self.trajectories else "schedule"
 
     @property
@@ -73,20 +79,36 @@ class Result:
     @property
     def baselines(self) -> dict[str, dict[str, float]]:
         """The costs to compare with, by their titles."""
-        titles = {"nearest": "nearest vehicle", "empty_map": "without traffic"}
-        titles["nearest"] = "nearest, no events" if self.events else titles["nearest"]
+        titles = {"nearest": "nearest, no events" if self.events else "nearest vehicle", "empty_map": "without traffic"}
         return {title: self.summary[key] for key, title in titles.items() if self.summary.get(key)}
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know about the input and the run."""
+        notes = self.summary.get("notes") or []
+        return [str(note) for note in notes] if isinstance(notes, list) else [str(notes)]
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the total cost that lies above the summary's `lower_bound`, or None if there is no bound."""
+        bound, total = self.summary.get("lower_bound"), self.cost.get("total")
+        if not _is_number(bound) or total is None:
+            return None
+        return max(0.0, 1 - bound / total) if total else 0.0
 
 
 def write_result(result: Result, folder: PathLike, format: str = "parquet") -> None:
-    """Write the result in place of any earlier one."""
+    """Write a result into a folder, in place of any earlier one, with its tables as "parquet" or "csv".
+
+    Raises `InputError` if the folder cannot be written, and then leaves an earlier result whole.
+    """
     write_result_with(result, Path(folder), format, None, {})
 
 
 def write_result_with(
     result: Result, folder: Path, form: str, instance: Instance | None, pages: Mapping[str, str]
 ) -> None:
-    """Write these pages too, and the instance into the subfolder `instance`, all or nothing."""
+    """Write a result atomically, together with these pages and, in the subfolder `instance`, this instance."""
     check_choice("format", form, FORMATS)
     replaces = file_names(*_FILES.values(), *(f"instance/{name}" for name in TABLES if instance))
     with staged(folder, [*replaces, REPORT]) as scratch:
@@ -101,11 +123,15 @@ def write_result_with(
 
 
 def read_result(folder: PathLike) -> Result:
-    """Read a result, ours or not. Only its `schedule` table must be there."""
+    """Read the result in a folder, ours or another tool's. Only its `schedule` table must be there.
+
+    Raises `InputError` if a file is missing or malformed.
+    """
     return read_result_in(Path(folder), Dialect())
 
 
 def read_result_in(folder: Path, dialect: Dialect) -> Result:
+    """Read a result whose tables may be written in an instance's dialect."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. A result is a folder with a schedule table.")
     summary = _read_summary(path) if (path := find_file(folder, "summary.json")) else {}
@@ -136,11 +162,15 @@ def _parser(rows: Rows, column: str, kind: str) -> Any:
 
 def _read_summary(path: Path) -> dict[str, Any]:
     summary = read_json(path)
+    if not isinstance(summary, dict):
+        raise InputError(f"{path.name} must be a JSON object.")
     for key in ("cost", "nearest", "empty_map"):
-        cost = summary.get(key) or {} if isinstance(summary, dict) else None
-        if not isinstance(cost, dict) or not all(
-            isinstance(part, int | float) and abs(part) < 1e300 for part in cost.values()
-        ):
+        cost = summary.get(key) or {}
+        if not isinstance(cost, dict) or not all(map(_is_number, cost.values())):
             raise InputError(f'{path.name} must be an object whose "{key}" is an object of numbers.')
     check_format(path.name, summary.get("format", 1), RESULT_FORMAT)
     return summary
+
+
+def _is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and abs(value) < 1e300

@@ -1,3 +1,5 @@
+"""The commands as a user runs them: what they print, and their exit status."""
+
 import json
 import sys
 
@@ -5,6 +7,8 @@ import numpy as np
 import pytest
 from cases import random_cities
 
+import straddle
+from straddle.cli import display
 from straddle.cli.main import main
 
 QUICK = ("--engine", "inline", "--generations", 3)
@@ -14,6 +18,7 @@ QUICK = ("--engine", "inline", "--generations", 3)
 def run(monkeypatch, capsys):
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["straddle", *map(str, arguments)])
+        monkeypatch.setattr(display, "_notes_shown", set())
         with pytest.raises(SystemExit) as stop:
             main()
         return stop.value.code, *capsys.readouterr()
@@ -85,3 +90,53 @@ def test_mtsp(run, tmp_path):
     found = json.loads((tmp_path / "t.json").read_text())
     assert sorted(found["tours"][0] + found["tours"][1]) == list(range(1, 9))
     assert found["search"]["generations"] == 3
+
+
+def test_a_note_is_printed_once_and_kept_in_the_summary(run, folder, tmp_path):
+    (folder / "jobs.csv").write_text("job,from,to,colour\nJ1,b,c,red\n")
+    _, _, error = run("schedule", folder, "-o", tmp_path / "out", *QUICK)
+    (note,) = straddle.read_result(tmp_path / "out").summary["notes"]
+    assert "colour" in note
+    assert error.count(note) == 1
+
+
+def test_ending_much_later_than_dispatch_is_pointed_out_unless_time_has_a_price(run, folder, tmp_path):
+    """V2 starts 10 s further away than V1, so it is cheapest to leave all four round trips to V1."""
+    (folder / "vehicles.csv").write_text("vehicle,node\nV1,b\nV2,a\n")
+    (folder / "jobs.csv").write_text("job,from,to\nJ1,b,c\nJ2,c,b\nJ3,b,007\nJ4,007,b\n")
+    _, summary, error = run("schedule", folder, "-o", tmp_path / "out", "--method", "exhaustive", "--engine", "inline")
+    assert "on 1 vehicle " in summary
+    assert "--objective" in summary
+    assert "--objective" in error
+    _, summary, error = run("schedule", folder, "-o", tmp_path / "out", "--objective", "makespan", *QUICK)
+    assert "on 2 vehicles" in summary
+    assert "--objective" not in summary + error
+
+
+def test_verify_tells_the_closest_approach_and_the_undone_jobs(run, folder, tmp_path):
+    (folder / "vehicles.csv").write_text("vehicle,node\nV1,b\nV2,a\n")
+    (folder / "jobs.csv").write_text("job,from,to\nJ1,b,c\n")
+    assert "is 83.00 m" in run("plan", folder, "-o", tmp_path / "out", *QUICK)[1]
+    assert straddle.read_result(tmp_path / "out").summary["closest_approach_m"] == 83
+    (folder / "jobs.csv").write_text("job,from,to\nJ1,b,c\nJ2,c,b\n")
+    (tmp_path / "out" / "undone.csv").write_text("job,reason\nJ2,cancelled\n")
+    status, said, _ = run("verify", folder, tmp_path / "out")
+    assert status == 0
+    assert "1 job is listed as undone" in said
+    assert "is 83.00 m" in said
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"lower_bound": 150}, "The lower bound is 150.0, which leaves a gap of 25.0%."),
+        ({"lower_bound": 200, "optimal": True}, "so this schedule is optimal"),
+        ({"first_plan": True}, "still the first plan"),
+        ({"search": {"generations": 0, "moves": 2000, "crossovers": 1}}, "made 2,000 moves and 1 crossover."),
+    ],
+)
+def test_the_closing_summary_shows_what_the_search_reports(tiny, capsys, keys, words):
+    found = straddle.schedule(tiny, method="nearest", engine="inline")
+    summary = found.summary | {"cost": {"total": 200}, "optimal": False} | keys
+    display.print_result(straddle.Result(found.schedule, summary=summary))
+    assert words in capsys.readouterr().out

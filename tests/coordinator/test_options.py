@@ -55,4 +55,4 @@ def test_a_run_may_start_from_a_folder(tmp_path):
     straddle.schedule(instance.only(list(range(1, len(instance.jobs)))), tmp_path, **QUICK)
     result = straddle.schedule(instance, start=tmp_path, engine="inline", generations=1, islands=2)
     assert straddle.verify(instance, result).ok
-    assert f"1 job(s) are new and were inserted: {instance.jobs[0].id}." in " ".join(result.summary["notes"])
+    assert f"Inserted 1 job that the starting result lacks: {instance.jobs[0].id}." in " ".join(result.summary["notes"])
