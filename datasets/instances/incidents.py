@@ -1,64 +1,95 @@
-"""The events that befall a simulated terminal: breakdowns, closures and delays."""
+"""The table of events that a simulation is given. They are called incidents here, as "event" means a handling."""
 
 import random
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 from ..errors import InputError, check_choice
 from ..instance import Instance
+from ..numbering import PICKUP, SETDOWN
 from ..tabular.rows import rows_in
 from ..tabular.tables import TableLike
 from ..tabular.values import member, one_of
 
-KINDS = ("breakdown", "closure", "delay")
-DRAWN = ("none", *KINDS, "mixed")
-DRAWN_SPAN_MS = (30_000, 300_000)  # when a drawn event happens
+DISRUPTIONS = ("breakdown", "closure", "delay")
+KINDS = (*DISRUPTIONS, "resume", "cancel")
+CANCELLED = "cancelled"  # the reason that the table `undone` gives for a cancelled job
+DRAWN = ("none", *DISRUPTIONS, "mixed", "open-ended")
+DRAWN_SPAN_MS = (30_000, 300_000)  # when a drawn incident happens
 DRAWN_DURATION_MS = {"breakdown": 600_000, "closure": 300_000, "delay": 120_000}
 
 
 class Incident(NamedTuple):
+    """A row of the table of events."""
+
     time_ms: int
     kind: str
-    target: int  # a vehicle, a node or a station
+    target: int  # an index into the ids that `targets` gives for this kind
     duration_ms: int | None  # None is for good
+
+    def target_id(self, instance: Instance) -> str:
+        return targets(instance, self.kind)[1][self.target]
 
     def row(self, instance: Instance) -> tuple[float, str, str, float | None]:
         duration_s = None if self.duration_ms is None else self.duration_ms / 1000
-        return self.time_ms / 1000, self.kind, targets(instance, self.kind)[1][self.target], duration_s
+        return self.time_ms / 1000, self.kind, self.target_id(instance), duration_s
 
 
 def targets(instance: Instance, kind: str) -> tuple[str, tuple[str, ...]]:
-    """The table that such an event's target is in, and its ids."""
+    """Return the name of the table that holds the targets of this kind of incident, and their ids."""
+    if kind == "breakdown":
+        return "vehicles", tuple(vehicle.id for vehicle in instance.vehicles)
     if kind == "closure":
         return "nodes", instance.map.nodes
     if kind == "delay":
         return "stations", tuple(station.id for station in instance.stations)
-    return "vehicles", tuple(vehicle.id for vehicle in instance.vehicles)
+    if kind == "cancel":
+        return "jobs", tuple(job.id for job in instance.jobs)
+    ids = (name for disruption in DISRUPTIONS for name in targets(instance, disruption)[1])
+    return "vehicles, nodes or stations", tuple(ids)
 
 
 def read_incidents(source: TableLike, instance: Instance) -> list[Incident]:
-    """The events of a table, by their times."""
-    lookup, incidents = {kind: member(*targets(instance, kind)[::-1]) for kind in KINDS}, []
+    """Read a table of events, and return them sorted by time. Raises `InputError` with the row of each fault."""
+
+    @cache
+    def parser(kind: str) -> Callable[[str], int]:
+        table, ids = targets(instance, kind)
+        return member(ids, table)
+
+    incidents = []
     with rows_in(source, "events", instance.dialect) as rows:
-        columns = rows.required("time_s", rows.time), rows.required("event", one_of(KINDS))
-        more = rows.required("target", str), rows.optional("duration_s", rows.duration)
-        for index, (time_ms, kind, target, duration_ms) in enumerate(zip(*columns, *more)):
-            try:
-                incidents += [Incident(time_ms, kind, lookup[kind](target), duration_ms)] if kind and target else []
-            except ValueError as error:
-                rows.fault(index, f"target {error}")
+        times, kinds = rows.required("time_s", rows.time), rows.required("event", one_of(KINDS))
+        names, durations = rows.required("target", str), rows.optional("duration_s", rows.duration)
+        for index, (time_ms, kind, name, duration_ms) in enumerate(zip(times, kinds, names, durations)):
+            if kind and name:  # otherwise the row has been faulted already
+                try:
+                    incidents.append(Incident(time_ms, kind, parser(kind)(name), duration_ms))
+                except ValueError as error:
+                    rows.fault(index, f"target {error}")
     return sorted(incidents, key=lambda incident: incident.time_ms)
 
 
 def draw_incidents(instance: Instance, kind: str, seed: int) -> list[Incident]:
-    """One event early in the shift, or for "mixed" one of each kind. A closure is at a job's end."""
+    """Draw one disruption of this kind early in the shift. A closure is at a job's origin or destination.
+
+    "mixed" draws one of each kind. "open-ended" is the same breakdown as "breakdown", but the planner is not told how
+    long it lasts: a `resume` ends it. Raises `InputError` if the instance has no target for the kind.
+    """
     check_choice("events", kind, DRAWN)
+    if kind == "open-ended":
+        (breakdown,) = draw_incidents(instance, "breakdown", seed)
+        resumed_ms = breakdown.time_ms + DRAWN_DURATION_MS["breakdown"]
+        target = targets(instance, "resume")[1].index(breakdown.target_id(instance))
+        return [breakdown._replace(duration_ms=None), Incident(resumed_ms, "resume", target, None)]
     rng, incidents = random.Random(f"events {seed}"), []
     pools = {
         "breakdown": range(len(instance.vehicles)),
-        "closure": [job.node(end) for job in instance.jobs for end in (0, 1)],
+        "closure": [job.node(end) for job in instance.jobs for end in (PICKUP, SETDOWN)],
         "delay": range(len(instance.stations)),
     }
-    for name in (name for name in KINDS if kind in (name, "mixed")):
+    for name in (name for name in DISRUPTIONS if kind in (name, "mixed")):
         if not pools[name]:
             raise InputError(f"The instance has nothing that a {name} could happen to.")
         incidents.append(Incident(rng.randint(*DRAWN_SPAN_MS), name, rng.choice(pools[name]), DRAWN_DURATION_MS[name]))
