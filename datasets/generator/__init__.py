@@ -1,1 +1,5 @@
-"""Generated terminals. Begin with `generate`, which has the presets and draws the jobs; `layout` builds the map."""
+"""Generated terminals.
+
+Begin with `generate`, which draws the stations, jobs and fleet. `sizes` has the settings and the presets, `layout`
+builds the map, and `rules` adds the optional rules, such as due times and vehicle types.
+"""

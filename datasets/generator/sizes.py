@@ -1,0 +1,131 @@
+"""The settings of the generator, and its presets. This module imports nothing heavy, so that `--help` is quick."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, get_args
+
+from ..errors import InputError, check_number
+from ..limits import MOST_ROWS, check_limit
+from ..option import Option
+
+MAP, WORK, STATIONS, RULES = "The map", "The fleet and the jobs", "The stations", "Optional rules"  # panels of --help
+STATION_JOB_KINDS = ("discharge", "load", "exports", "imports")
+JOB_KINDS = (*STATION_JOB_KINDS, "yard")
+MOST_SPACING_M = 17  # any wider, and vehicles could not stand on neighbouring parking places
+
+_USUAL_RANGE = (0, 100_000)
+_RANGES: dict[str, tuple[float, float]] = {
+    "rows": (12, 100_000),
+    **dict.fromkeys(("slots", "quay_lanes", "road_lanes"), (2, 100_000)),
+    **dict.fromkeys(("blocks", "vehicles", "jobs_per_crane", "jobs_per_truck"), (1, 100_000)),
+    **dict.fromkeys(("lock_radius_m", "clearance_m"), (0, MOST_SPACING_M)),
+    **dict.fromkeys(("due", "restricted", "own_handling", "shift_ends", "parking"), (0, 1)),
+    "moved_twice": (0, 0.5),
+}
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What to generate. The defaults are the 80 jobs of the thesis's Table 5-2, on a map with as many nodes as its own.
+
+    Each field is a keyword of `generate` and a flag of its command. A job's *nominal time* is its station's turn, or
+    else a random time while the work lasts. Raises `InputError` for a value that is out of range.
+    """
+
+    rows: Annotated[int, Option(int, "The width of the yard.", MAP)] = 220
+    blocks: Annotated[int, Option(int, "The blocks of yard from the quay to the gate.", MAP)] = 4
+    slots: Annotated[int, Option(int, "The depth of a block.", MAP)] = 14
+    quay_lanes: Annotated[int, Option(int, "The lanes of the road along the quay.", MAP)] = 6
+    road_lanes: Annotated[int, Option(int, "The lanes of the road behind each block.", MAP)] = 5
+    crossings: Annotated[int, Option(int, "Pairs of long links that cross between their nodes.", MAP)] = 0
+    lock_radius_m: Annotated[float, Option(float, "Nodes closer than this lock each other.", MAP)] = 11.0
+    clearance_m: Annotated[float | None, Option(float, "The least distance between two vehicles.", MAP)] = None
+
+    vehicles: Annotated[int, Option(int, "The size of the fleet.", WORK)] = 20
+    discharge: Annotated[int, Option(int, "Jobs from a crane to the yard.", WORK)] = 15
+    load: Annotated[int, Option(int, "Jobs from the yard to a crane.", WORK)] = 15
+    exports: Annotated[int, Option(int, "Jobs from a truck to the yard.", WORK)] = 5
+    imports: Annotated[int, Option(int, "Jobs from the yard to a truck.", WORK)] = 5
+    yard: Annotated[int, Option(int, "Jobs within the yard.", WORK)] = 40
+    priority: Annotated[int, Option(int, "How many of the yard jobs have priority.", WORK)] = 8
+    handling_s: Annotated[float, Option(float, "How long a pickup or a set-down lasts.", WORK)] = 20
+
+    jobs_per_crane: Annotated[int, Option(int, "The most jobs that one crane has.", STATIONS)] = 50
+    jobs_per_truck: Annotated[int, Option(int, "The most jobs that one truck has.", STATIONS)] = 5
+    buffers: Annotated[bool, Option(bool, "Whether each crane has two buffers.", STATIONS)] = True
+    fixed_alignment: Annotated[bool, Option(bool, "Whether boxes face one way at all stations.", STATIONS)] = False
+    discharge_start_s: Annotated[float, Option(float, "When discharging begins.", STATIONS)] = 10
+    load_start_s: Annotated[float, Option(float, "When loading begins.", STATIONS)] = 10
+    crane_turnaround_s: Annotated[float, Option(float, "A crane's time for each box.", STATIONS)] = 80
+    export_start_s: Annotated[float, Option(float, "When the first truck that brings boxes comes.", STATIONS)] = 200
+    import_start_s: Annotated[float, Option(float, "When the first truck that takes boxes comes.", STATIONS)] = 200
+    truck_turnaround_s: Annotated[float, Option(float, "A truck's time for each box.", STATIONS)] = 100
+    truck_interval_s: Annotated[float, Option(float, "The time between two trucks of a kind.", STATIONS)] = 150
+
+    due: Annotated[float, Option(float, "The share of jobs with a due time.", RULES)] = 0
+    due_slack_s: Annotated[float, Option(float, "A job is due this long after its nominal time.", RULES)] = 300
+    notice_s: Annotated[float | None, Option(float, "A job is known this long before its nominal time.", RULES)] = None
+    vehicle_types: Annotated[int, Option(int, "The number of types of vehicle.", RULES)] = 0
+    restricted: Annotated[float, Option(float, "The share of jobs tied to a type, or else to a vehicle.", RULES)] = 0
+    own_handling: Annotated[float, Option(float, "The share of jobs with their own handling times.", RULES)] = 0
+    moved_twice: Annotated[float, Option(float, "The share of yard jobs that move a box again.", RULES)] = 0
+    shift_ends: Annotated[float, Option(float, "The share of vehicles whose shift ends.", RULES)] = 0
+    parking: Annotated[float, Option(float, "The share of vehicles that must end at a parking place.", RULES)] = 0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value, kind = getattr(self, field.name), get_args(field.type)[0]
+            if kind is not bool and not (value is None and field.default is None):
+                check_number(field.name, value, *_RANGES.get(field.name, _USUAL_RANGE), whole=kind is int)
+        if self.vehicle_types > self.vehicles:
+            raise InputError(f"vehicle_types is {self.vehicle_types}, but there are only {self.vehicles} vehicles.")
+        depth = self.quay_lanes + self.blocks * (self.slots + self.road_lanes) + 2  # the bays add up to two a row
+        check_limit("The terminal", self.rows * depth, MOST_ROWS["nodes"], "nodes")
+        check_limit("The terminal", self.jobs, MOST_ROWS["jobs"], "jobs")
+        check_limit("The terminal", self.vehicles, MOST_ROWS["vehicles"], "vehicles")
+
+    @property
+    def jobs(self) -> int:
+        return sum(getattr(self, kind) for kind in JOB_KINDS)
+
+    def scaled_to(self, jobs: int) -> "Sizes":
+        """Return the same mix with this many jobs. Cranes get longer lists, so that the quay has room for them all."""
+        check_number("jobs", jobs, *_USUAL_RANGE, whole=True)
+        counts: dict[str, Any] = {
+            kind: getattr(self, kind) * jobs // self.jobs for kind in ("priority", *STATION_JOB_KINDS)
+        }
+        yard = jobs - sum(counts[kind] for kind in STATION_JOB_KINDS)
+        growth = max(1, math.ceil(jobs / self.jobs))
+        return replace(self, yard=yard, jobs_per_crane=self.jobs_per_crane * growth, **counts)
+
+
+_SMALL = Sizes(rows=56, blocks=2, slots=10)
+PRESETS = {
+    "tiny": replace(_SMALL, vehicles=3, discharge=2, load=2, exports=1, imports=1, yard=2, priority=1),
+    "small": replace(_SMALL, vehicles=8, discharge=6, load=6, exports=2, imports=2, yard=8, priority=2),
+    "crowded": replace(
+        _SMALL, vehicles=12, discharge=16, load=16, exports=4, imports=4, yard=20, jobs_per_crane=8, jobs_per_truck=2
+    ),
+    "patrick": Sizes(),
+    # As the thesis describes its terminal: 30 vehicles on 0.2 square kilometres, most of which is storage.
+    "confined": Sizes(
+        rows=124,
+        blocks=3,
+        quay_lanes=4,
+        road_lanes=2,
+        vehicles=30,
+        discharge=24,
+        load=24,
+        exports=10,
+        imports=10,
+        yard=32,
+        priority=12,
+        jobs_per_crane=8,
+        jobs_per_truck=2,
+        fixed_alignment=True,
+        export_start_s=60,
+        import_start_s=60,
+        truck_interval_s=60,
+    ),
+    "shift": Sizes(vehicles=50, discharge=200, load=200, exports=50, imports=50, yard=300, jobs_per_truck=2),
+}
