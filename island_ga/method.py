@@ -16,6 +16,14 @@ if TYPE_CHECKING:
 METHODS = ("islands", "ga", "nearest", "sequential", "grouping", "exhaustive")
 TOPOLOGIES = ("ring", "complete", "star", "grid")
 MIGRATIONS = ("tcx", "copy", "none")
+MATCHED = "matched"  # the name of `matched_tcx` as a crossover of the method ga
+GROUPING = "The thesis's job grouping"  # a panel of --help
+# Choices that the thesis leaves open: the method that each belongs to, and its values, the default first.
+OPEN_CHOICES = {
+    "initial_counts": ("ga", ("uniform", "uneven")),
+    "grouping_fit": ("grouping", ("best", "first")),
+    "grouping_ties": ("grouping", ("earliest", "latest")),
+}
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,7 @@ class Method:
     """
 
     name: str = "islands"
-    crossover: Annotated["str | Crossover", Option(str, "tcx, orx, cyx or pmx.", THESIS)] = "tcx"
+    crossover: Annotated["str | Crossover", Option(str, "tcx, orx, cyx, pmx or matched.", THESIS)] = "tcx"
     _: KW_ONLY
     population: Annotated[int | None, Option(int, "The size of each island's population.", SEARCH)] = None
     topology: Annotated[str | Callable[[int], Any], Option(str, "ring, complete, star or grid.", SEARCH)] = "ring"
@@ -39,6 +47,10 @@ class Method:
     mutation_rate: Annotated[float, Option(float, "The chance that a gene mutates.", THESIS)] = 0.01
     replacement: Annotated[float | None, Option(float, "The share that each generation renews.", THESIS)] = None
     seeded: Annotated[bool, Option(bool, "Put a greedy solution into the first population.", THESIS)] = False
+    initial_counts: Annotated[str, Option(str, "The first routes' lengths: uniform or uneven.", THESIS)] = "uniform"
+    # The thesis's job grouping (section 4.2):
+    grouping_fit: Annotated[str, Option(str, "Which yard job fills a wait: best or first.", GROUPING)] = "best"
+    grouping_ties: Annotated[str, Option(str, "Who wins a tie: the earliest or latest vehicle.", GROUPING)] = "earliest"
     # The live system's extras (section 5.2.2):
     hill_climbing: Annotated[int, Option(int, "The number of moves to try on each child.", THESIS)] = 0
     contention: Annotated[float, Option(float, "The price of handlings close in place and time.", PENALTIES)] = 0
@@ -54,9 +66,13 @@ class Method:
         if not callable(self.crossover) and self.crossover != "tcx":
             from .crossover import CROSSOVERS  # Numba is slow to import
 
-            check_choice("crossover", self.crossover, CROSSOVERS)
+            check_choice("crossover", self.crossover, (*CROSSOVERS, MATCHED))
             if self.name != "ga":
                 raise InputError(f"The crossover {self.crossover} belongs to the method ga, not to {self.name}.")
+        for name, (owner, choices) in OPEN_CHOICES.items():
+            check_choice(name, getattr(self, name), choices)
+            if getattr(self, name) != choices[0] and self.name != owner:
+                raise InputError(f"The setting {name} belongs to the method {owner}, not to {self.name}.")
         if not callable(self.topology):
             check_choice("topology", self.topology, TOPOLOGIES)
         if self.population is not None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from straddle.island_ga import crossover as x
-from straddle.island_ga.chromosome import fundamental_combinations, random_genome
+from straddle.island_ga.chromosome import fundamental_combinations, random_genome, uneven_genome
 from straddle.island_ga.rng import stream
 from straddle.island_ga.steady_state import COPY, _mate, mutate
 
@@ -50,6 +50,14 @@ def test_matched_tcx_of_twins_is_their_twin_however_their_routes_are_numbered():
     mother, father = genome("975628431", 5, 2, 2), genome("318497562", 2, 2, 5)
     for seed in range(20):
         assert x.matched_tcx(mother, father, 9, 1, np.random.default_rng(seed)).tolist() == mother.tolist()
+
+
+@pytest.mark.parametrize(("draw", "means"), [(random_genome, [5, 5, 5, 5]), (uneven_genome, [9, 5, 3, 3])])
+def test_the_mean_counts_of_a_first_population(draw, means):
+    generator = np.random.default_rng(0)
+    counts = np.array([draw(20, 4, 1, generator)[20:] for _ in range(2000)])
+    assert (counts.min(), set(counts.sum(axis=1))) == (1, {20})
+    assert counts.mean(axis=0) == pytest.approx(means, abs=0.3)
 
 
 def test_the_wheel_gives_each_rank_its_share():
