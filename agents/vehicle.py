@@ -5,8 +5,16 @@ from collections.abc import Iterator, Mapping
 from itertools import count, islice, pairwise
 from typing import Any, NamedTuple
 
-from ..datasets.numbering import NONE
-from ..planning.execution.orders import Durations, MovementAuthority, Orders, VehicleParameters, VehicleState, visit_at
+from ..datasets.numbering import NONE, SETDOWN, job_of, kind_of
+from ..planning.execution.orders import (
+    Durations,
+    Handling,
+    MovementAuthority,
+    Orders,
+    VehicleParameters,
+    VehicleState,
+    visit_at,
+)
 
 NOISE_BLOCK = 256  # links that draw from one random stream
 
@@ -42,38 +50,43 @@ class Vehicle:
     def abort(self) -> None:
         self._proposed = None
 
+    def drop(self, job: int) -> None:
+        """Leave out a cancelled job's handlings."""
+        self._orders = self._orders.without(job)
+
     def durations(self) -> Durations:
         """A vehicle's n-th link and a job's handling have the same noise under any plan, so policies compare fairly."""
-        orders, parameters = self._orders, self._parameters
-        drives = [arrive - (depart or 0) for (_, _, depart), (_, arrive, _) in pairwise(orders.trajectory)]
-        draws = (random.Random(f"{parameters.seed} {handling.event}").expovariate(1) for handling in orders.handlings)
-        return Durations(
-            [
-                time + round(time * parameters.noise * draw)
-                for time, draw in zip(drives, self._draws(orders.state.links))
-            ],
-            [
-                round(parameters.handling_ms[d.event & 1] * parameters.noise * draw)
-                for d, draw in zip(orders.handlings, draws)
-            ],
-        )
+        orders, noise = self._orders, self._parameters.noise
+        planned_ms = [arrive - (depart or 0) for (_, _, depart), (_, arrive, _) in pairwise(orders.trajectory)]
+        draws = self._draws(orders.state.links)
+        drive_ms = [time + round(time * noise * draw) for time, draw in zip(planned_ms, draws)]
+        return Durations(drive_ms, [self._stretch_ms(handling) for handling in orders.handlings])
 
     def drive(self, authority: MovementAuthority) -> Driven:
+        """Drive the links and do the handlings that the authority allows. Returns the moves, and what is left to do."""
         if authority.clock_ms > self._orders.state.clock_ms:
             version, state, trajectory, handlings, flips = self._orders
             links, drive_ms = len(authority.depart_ms), self.durations().drive_ms
-            work = [(visit_at(trajectory, d.begin_ms), d.event, time) for d, time in zip(handlings, authority.begin_ms)]
+            work = list(zip(handlings, authority.begin_ms))
             self._moves = [
                 (time, trajectory[k + 1][0], time + drive_ms[k]) for k, time in enumerate(authority.depart_ms)
             ]
             for visit in range(links + 1):
-                while work and work[0][0] == visit:
-                    state = self._handled(state, *work.pop(0)[1:])
+                while work and visit_at(trajectory, work[0][0].begin_ms) == visit:
+                    state = self._handled(state, *work.pop(0))
                 if visit < links:
                     state = self._moved(state, *self._moves[visit], flips[visit])
-            state, handlings = state._replace(clock_ms=authority.clock_ms), handlings[len(authority.begin_ms) :]
-            self._orders, self._proposed = Orders(version, state, trajectory[links:], handlings, flips[links:]), None
+            state = state._replace(clock_ms=authority.clock_ms)
+            handlings = handlings[len(authority.begin_ms) :]
+            self._orders = Orders(version, state, trajectory[links:], handlings, flips[links:])
+            self._proposed = None
         return Driven(self._orders, self._moves)
+
+    def _stretch_ms(self, handling: Handling) -> int:
+        parameters = self._parameters
+        name = f"{handling.job_id} {kind_of(handling.event)}" if handling.job_id else handling.event
+        draw = random.Random(f"{parameters.seed} {name}").expovariate(1)
+        return round(parameters.duration_ms(handling) * parameters.noise * draw)
 
     def _draws(self, first: int) -> Iterator[float]:
         streams = (random.Random(f"{self._parameters.seed} {self._number} {k}") for k in count(first // NOISE_BLOCK))
@@ -91,10 +104,12 @@ class Vehicle:
             links=state.links + 1,
         )
 
-    def _handled(self, state: VehicleState, event: int, begin_ms: int) -> VehicleState:
-        end_ms = begin_ms + self._parameters.handling_ms[event & 1]
+    def _handled(self, state: VehicleState, handling: Handling, begin_ms: int) -> VehicleState:
+        end_ms = begin_ms + self._parameters.duration_ms(handling)
         state = state._replace(stands_ms=end_ms, leave_ms=end_ms + self._parameters.accelerate_ms, turned=False)
-        return state._replace(load=NONE, finish_ms=end_ms) if event & 1 else state._replace(load=event // 2)
+        if kind_of(handling.event) == SETDOWN:
+            return state._replace(load=NONE, finish_ms=end_ms)
+        return state._replace(load=job_of(handling.event))
 
     def _objection(self, orders: Orders) -> str | None:
         state, (node, arrive_ms, depart_ms) = self._orders.state, orders.trajectory[0]
@@ -115,14 +130,20 @@ class Vehicle:
 
     def _missed_work(self, orders: Orders) -> str | None:
         parameters, load = self._parameters, orders.state.load
-        for event, node, begin_ms in orders.handlings:
+        for handling in orders.handlings:
+            begin_ms, job = handling.begin_ms, job_of(handling.event)
             there, arrive_ms, depart_ms = orders.trajectory[visit_at(orders.trajectory, begin_ms)]
-            off_ms = begin_ms + parameters.handling_ms[event & 1] + parameters.accelerate_ms
-            if there != node or arrive_ms + parameters.decelerate_ms > begin_ms or (depart_ms or off_ms) < off_ms:
+            off_ms = begin_ms + parameters.duration_ms(handling) + parameters.accelerate_ms
+            if (
+                there != handling.node
+                or arrive_ms + parameters.decelerate_ms > begin_ms
+                or (depart_ms or off_ms) < off_ms
+            ):
                 return f"the trajectory misses its work at {begin_ms / 1000} s"
-            if load != (event // 2 if event & 1 else NONE):
+            before, after = (job, NONE) if kind_of(handling.event) == SETDOWN else (NONE, job)
+            if load != before:
                 return f"the work at {begin_ms / 1000} s does not fit what it carries"
-            load = NONE if event & 1 else event // 2
+            load = after
         return None
 
 

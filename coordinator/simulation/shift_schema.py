@@ -22,5 +22,5 @@ SHIFT_SCHEMA = Schema(
     Record("incident", Incident, "time_ms", "kind", "target", "duration_ms"),
     Record("orders", Orders, "version", "trajectory", "flips", "state", "handlings"),
     Record("vehicle_state", VehicleState, *_VEHICLE_KEYS.split()),
-    Record("handling", Handling, "event", "node", "begin_ms"),
+    Record("handling", Handling, "event", "node", "begin_ms", "duration_ms", "job_id"),
 )

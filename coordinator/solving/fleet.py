@@ -7,6 +7,7 @@ from typing import Any
 from ...agents.vehicle import Driven, VehicleAgent
 from ...datasets.errors import NoPlanError
 from ...datasets.instance import Instance
+from ...datasets.numbering import NONE, event_of, job_of, kind_of, pickup_of
 from ...planning.execution.orders import Durations, Handling, MovementAuthority, Orders, VehicleParameters, VehicleState
 from ...planning.routing.planner import Plan, events_of
 from ..engines.engine import Call, Engine
@@ -43,16 +44,33 @@ class Fleet:
     def version(self) -> int:
         return self.log[0].version
 
-    def proposal(self, instance: Instance, plan: Plan, jobs: Sequence[int]) -> list[Orders]:
-        """The next version, from a plan for `instance`, whose jobs have the numbers `jobs` in the whole shift."""
+    def proposal(
+        self, instance: Instance, plan: Plan, jobs: Sequence[int], whole: Instance | None = None
+    ) -> list[Orders]:
+        """The vehicles' next orders, from a plan. Only the handlings that have a leg in the plan are proposed.
+
+        Args:
+            instance: What the plan is for.
+            plan: A plan that begins at the vehicles' present states.
+            jobs: The number in `whole` of each job of `instance`.
+            whole: The instance of the whole shift, which has the true handling times. Without it, the usual times hold.
+        """
         time_ms, proposal = plan.schedule.time_ms.tolist(), []
         for vehicle, (held, events) in enumerate(zip(self.log, events_of(plan.schedule.routes))):
-            handlings = [
-                Handling(2 * jobs[e // 2] + e % 2, instance.jobs[e // 2].node(e % 2), time_ms[e]) for e in events
-            ]
-            handlings = [handling for handling in handlings if handling.event != 2 * held.state.load]
+            handlings = []
+            for local in events[: len(plan.paths.legs[vehicle])]:
+                job, kind = instance.jobs[job_of(local)], kind_of(local)
+                event = event_of(jobs[job_of(local)], kind)
+                if event != pickup_of(held.state.load):
+                    duration_ms = whole.handling_ms[event] if whole else NONE
+                    handlings.append(Handling(event, job.node(kind), time_ms[local], duration_ms, job.id))
             proposal.append(Orders(self.version + 1, held.state, plan.paths.trajectory(vehicle), handlings))
         return proposal
+
+    def drop(self, job: int) -> None:
+        """Take a cancelled job out of the vehicles' orders. Their trajectories and the version stay."""
+        self.log = [held.without(job) for held in self.log]
+        self._ask("drop", [job] * len(self.log))
 
     def commit(self, orders: list[Orders]) -> None:
         """All vehicles take their orders, or none does and `CommitRefused` is raised."""

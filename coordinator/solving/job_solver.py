@@ -85,7 +85,7 @@ class JobSolver:
         fleet = Fleet(engine, self._instance)
         best = self.best_plan(engine, fleet.orders)
         with self._run.budget.spending("paths"):
-            fleet.commit(fleet.proposal(self._instance, best, range(len(self._instance.jobs))))
+            fleet.commit(fleet.proposal(self._instance, best, range(len(self._instance.jobs)), self._instance))
             orders = fleet.orders()
             beside = {
                 "nearest": self._run.paths.nearest,

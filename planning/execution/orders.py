@@ -1,9 +1,9 @@
-"""What vehicles and the coordinator tell each other. Nothing heavy is imported, for the vehicles' sake."""
+"""The messages between the coordinator and the vehicles. Nothing heavy is imported, so vehicles start quickly."""
 
 from bisect import bisect_left
 from typing import NamedTuple
 
-from ...datasets.numbering import NONE, Visit
+from ...datasets.numbering import NONE, Visit, job_of, kind_of
 
 
 class VehicleParameters(NamedTuple):
@@ -15,6 +15,10 @@ class VehicleParameters(NamedTuple):
     noise: float = 0
     seed: int = 0
 
+    def duration_ms(self, handling: "Handling") -> int:
+        """How long the handling lasts without noise."""
+        return self.handling_ms[kind_of(handling.event)] if handling.duration_ms == NONE else handling.duration_ms
+
 
 class Handling(NamedTuple):
     """A pickup or a set-down."""
@@ -22,6 +26,8 @@ class Handling(NamedTuple):
     event: int
     node: int
     begin_ms: int
+    duration_ms: int = NONE  # NONE stands for the fleet's usual time
+    job_id: str = ""  # seeds the handling's noise, which therefore does not depend on how jobs are numbered
 
 
 class VehicleState(NamedTuple):
@@ -49,16 +55,20 @@ class Orders(NamedTuple):
     handlings: list[Handling]
     flips: tuple[int, ...] = ()  # for each link ahead: 1 if it turns a box round
 
+    def without(self, job: int) -> "Orders":
+        """These orders without the job's handlings. The version and the trajectory stay."""
+        return self._replace(handlings=[handling for handling in self.handlings if job_of(handling.event) != job])
+
 
 class Durations(NamedTuple):
-    """How long each link ahead will really take, and how much longer than usual each duty."""
+    """How long each link ahead will really take, and how much longer than usual each handling."""
 
     drive_ms: list[int]
     stretch_ms: list[int]
 
 
 class MovementAuthority(NamedTuple):
-    """When a vehicle may start on its next links and duties, up to the time `clock_ms`."""
+    """When a vehicle may start on its next links and handlings, up to the time `clock_ms`."""
 
     clock_ms: int
     depart_ms: list[int]

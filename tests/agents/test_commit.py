@@ -40,6 +40,22 @@ def test_a_vehicle_drives_what_is_granted_once():
     assert (state.node, state.came_from, state.load, state.leave_ms, driven.orders.handlings) == (1, 0, 0, 31_000, [])
 
 
+def test_a_handling_lasts_as_long_as_its_job_says():
+    leaving = DRIVE._replace(trajectory=[(0, 0, 0), (1, 2000, 15_000), (2, 17_000, None)])
+    vehicle = Vehicle(0, HABITS, AT_A)
+    assert "misses its work" in vehicle.prepare(leaving._replace(handlings=[Handling(0, 1, 6000, 5001)]))
+    assert vehicle.prepare(leaving._replace(handlings=[Handling(0, 1, 6000, 5000)])) is None
+    vehicle.commit(1)
+    assert vehicle.drive(MovementAuthority(8000, [0], [6000])).orders.state.leave_ms == 15_000
+
+
+def test_a_dropped_job_leaves_the_version_and_the_trajectory():
+    fleet = Fleet(InlineEngine(), INSTANCE)
+    fleet.commit([DRIVE, STAY])
+    fleet.drop(0)
+    assert fleet.orders() == fleet.log == [DRIVE._replace(handlings=[]), STAY]
+
+
 def test_noise_is_a_factor_of_at_least_1_and_of_the_given_mean():
     way = [(k % 2, 1000 * k, 1000 * k) for k in range(5000)]
     times = Vehicle(0, HABITS._replace(noise=0.2), DRIVE._replace(trajectory=way)).durations().drive_ms
