@@ -4,7 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/installed
-	$(BIN)/straddle plan -o out
+	$(BIN)/straddle generate --preset confined -o out/instance
+	$(BIN)/straddle plan out/instance -o out
 
 test: .venv/installed
 	$(BIN)/pytest -q -rs
