@@ -19,6 +19,7 @@ from ..coordinator.options import (
 from ..datasets.errors import InputError, NoPlanError
 from ..datasets.option import PENALTIES
 from ..datasets.wording import counted
+from ..island_ga.method import GROUPING
 from . import display
 from . import options as o
 
@@ -51,19 +52,19 @@ def schedule(out: o.OutFolder, instance: OptionalInstance = None, **options: Any
 @o.with_flags(SimulateOptions)
 def simulate(instance: o.InstancePath, out: o.OutFolder, **options: Any) -> None:
     """Drive a shift through noise and events, replanning as it goes. Exits with 3 if jobs are left undone."""
-    from ..datasets.results.result import CANCELLED  # PyArrow is slow to import
+    from ..datasets.instances.incidents import CANCELLED  # PyArrow is slow to import
 
     with display.progress() as tell:
         result = straddle.simulate(instance, out, progress=tell, **options)
     display.print_result(result)
     undone = result.undone.to_pylist() if result.undone else []
-    if failed := [row for row in undone if not row["reason"].startswith(CANCELLED)]:
+    if failed := [row for row in undone if row["reason"] != CANCELLED]:
         lines = [f"{row['job']} is undone: {row['reason']}." for row in failed[:MOST_UNDONE_SHOWN]]
         raise NoPlanError("\n".join([*lines, f"The table undone in {result.folder} lists every such job."]))
 
 
 @app.command()
-@o.with_flags(TourOptions, without_panels=[PENALTIES])
+@o.with_flags(TourOptions, without_panels=[PENALTIES, GROUPING])
 def mtsp(
     file: Annotated[Path, Argument(help="A TSPLIB file, a list of coordinates or a matrix.")],
     salesmen: Annotated[int, Option("--salesmen", "-m", help="Each visits at least one city.")],

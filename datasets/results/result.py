@@ -19,7 +19,6 @@ from ..tabular.text import read_json
 
 RESULT_FORMAT = 1
 REPORT = "report.html"
-CANCELLED = "cancelled"  # how the reason of a cancelled job begins in the table `undone`
 _TYPES = {"": pa.string(), "real": pa.float64(), "whole": pa.int64()}
 _COLUMNS = {  # a column is text unless a type follows it, and a question mark allows blank cells
     "schedule": "job vehicle from? to? pickup_s:real setdown_s:real",
