@@ -1,74 +1,69 @@
-"""Self-contained HTML pages. Users' text gets into one only escaped, or as JSON that the script shows as text."""
+"""Builds the self-contained HTML pages on a result, on mTSP tours and on an experiment.
+
+Users' text gets into a page only escaped, or as JSON that the scripts show as text.
+"""
 
 import base64
 import json
-from collections.abc import Iterable
-from html import escape
-from importlib.resources import files
 from string import Template
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from ..datasets.instance import Array, Instance
 from ..datasets.results.result import Result
-from ..datasets.results.timetable import Timetable, timetable_of
+from ..datasets.results.timetable import timetable_of
 from ..datasets.results.tours import Tours
+from ..datasets.wording import counted
 from . import charts
-from .activity import Activity, Doing, activity_of
+from .activity import activity_of
+from .figures import crane_rates, headline, late_work
+from .markup import Card, asset, note_list, page, sections, table
 from .player import player_data
 
-SCRIPTS = ("state.js", "map.js", "timeline.js", "why.js", "controls.js")
-MOST_TABLE_ROWS = 500
+SCRIPTS = ("state.js", "view.js", "map.js", "timeline.js", "why.js", "controls.js")
 
 
 def result_page(instance: Instance, result: Result) -> str:
-    """For a valid result that has its table of waits."""
+    """Return the page on a valid result that has its cost and its table of waits."""
+    instance = instance.with_objective(result.summary.get("objective") or None)
     times, waits = timetable_of(instance, result), result.waits.to_pylist() if result.waits else []
     activity = activity_of(times, waits)
-    columns = {f"this {result.kind}": result.cost} | result.baselines
-    costs = [
-        {"part": part.replace("_", " ")} | {title: cost.get(part) for title, cost in columns.items()}
-        for part in result.cost
-    ]
-    cards = [
-        ("Cost by part", charts.chart(charts.costs, instance, columns)),
-        ("Cost in seconds, unweighted but for the total", _table(costs)),
-    ]
-    if rates := _crane_rates(times.instance, activity):
+    cards = _cost_cards(instance, result)
+    if late := late_work(times):
+        cards.append(("What ends late", table(late)))
+    if rates := crane_rates(times.instance, activity):
         cards.append(("Crane moves an hour", charts.chart(charts.crane_rates, rates)))
-    cards += [
-        ("Where the fleet's time goes", charts.chart(charts.fleet_time, activity)),
-        *_search_cards(result.progress, result.migrations),
-    ]
+    cards.append(("Where the fleet's time goes", charts.chart(charts.fleet_time, activity)))
+    cards += _search_cards(result.progress, result.migrations)
     logs = {"Jobs left undone": result.undone, "Events": result.events, "Replannings": result.replannings}
-    cards += [(title, _table(table.to_pylist())) for title, table in logs.items() if table]
-    data = json.dumps(player_data(times, result, activity, waits), separators=(",", ":")).replace("<", "\\u003c")
-    script = "\n".join(map(_asset, SCRIPTS))
-    player = Template(_asset("player.html")).substitute(data=data, script=script)
-    title = f"A {result.kind} of {len(result.schedule):,} jobs for {len(instance.vehicles)} vehicles"
-    return _page(title, _figures(times, result, activity), player, cards)
+    cards += [(title, table(log.to_pylist())) for title, log in logs.items() if log]
+    data = json.dumps(player_data(times, result, activity, waits), separators=(",", ":"))
+    script = "\n".join(map(asset, SCRIPTS))
+    player = Template(asset("player.html")).substitute(data=data.replace("<", "\\u003c"), script=script)
+    notes = note_list(dict.fromkeys([*instance.notes, *result.notes]))
+    jobs, vehicles = counted(len(result.schedule), "job"), counted(len(instance.vehicles), "vehicle")
+    return page(f"A {result.kind} of {jobs} for {vehicles}", headline(times, result, activity), notes + player, cards)
 
 
 def tours_page(tours: Tours, distance: Array | None, xy: Array | None) -> str:
-    cards = [] if xy is None else [("Tours", charts.chart(charts.tours, xy, tours.tours, size=(5.2, 4.4), left=0.12))]
+    """Return the page on an mTSP result. Without distances it counts cities, and without coordinates it has no map."""
+    cards = []
+    if xy is not None:
+        cards.append(("Tours", charts.chart(charts.tours, xy, tours.tours, size=(5.2, 4.4), left=0.12)))
     lengths = [len(tour) if distance is None else distance[[0, *tour], [*tour, 0]].sum() for tour in tours.tours]
     cards.append(("Each tour", charts.chart(charts.tour_lengths, lengths, "cities" if distance is None else "length")))
     cards += _search_cards(tours.log("progress"), tours.log("migrations"))
-    rows = [{"salesman": k, "cities": " ".join(map(str, tour))} for k, tour in enumerate(tours.tours, 1)]
-    title = f"{len(tours.tours)} tours through {sum(map(len, tours.tours)) + 1:,} cities"
-    return _page(
-        title,
-        {f"{tours.summary.get('objective', '')} cost": f"{tours.cost:,.2f}"},
-        "",
-        [*cards, ("Cities in turn", _table(rows))],
-    )
+    rows = [{"salesman": number, "cities": " ".join(map(str, tour))} for number, tour in enumerate(tours.tours, 1)]
+    cards.append(("Cities in order", table(rows)))
+    title = f"{counted(len(tours.tours), 'tour')} through {sum(map(len, tours.tours)) + 1:,} cities"
+    return page(title, {f"{tours.summary.get('objective', '')} cost": f"{tours.cost:,.2f}"}, "", cards)
 
 
 def experiment_page(
     title: str, trials: list[dict[str, Any]], measures: list[str], plots: dict[str, bytes] | None = None
 ) -> str:
+    """Return the page on an experiment's trials. `plots` spares drawing the PNG images again."""
     from .plots import experiment_plots
     from .statistics import figures, samples_of, t_tests  # SciPy is slow to import
 
@@ -78,80 +73,24 @@ def experiment_page(
         "t-tests against the first method": t_tests(samples, measures).to_pylist(),
         "Failed trials": [{key: row[key] for key in ("case", "variant", "seed", "error")} for row in failed],
     }
-    sections = [(heading, _table(rows)) for heading, rows in tables.items() if rows] + [
-        (
-            f"{name.capitalize()} plots",
-            f'<img alt="{name} plots" src="data:image/png;base64,{base64.b64encode(png).decode()}">',
-        )
-        for name, png in (plots or experiment_plots(samples, title, measures[0])).items()
-    ]
-    return _page(title, {"trials": f"{len(trials):,}", "failed": f"{len(failed):,}"}, _sections(sections), [])
+    cards = [(heading, table(rows)) for heading, rows in tables.items() if rows]
+    for name, png in (plots or experiment_plots(samples, title, measures[0])).items():
+        source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+        cards.append((f"{name.capitalize()} plots", f'<img alt="{name} plots" src="{source}">'))
+    return page(title, {"trials": f"{len(trials):,}", "failed": f"{len(failed):,}"}, sections(cards), [])
 
 
-def _asset(name: str) -> str:
-    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+def _cost_cards(instance: Instance, result: Result) -> list[Card]:
+    columns = {f"this {result.kind}": result.cost} | result.baselines
+    names = {part: part.replace("_", " ") for part in result.cost if part != "total"} | {"total": "weighted total"}
+    rows = [{"part": name} | {title: cost.get(part) for title, cost in columns.items()} for part, name in names.items()]
+    return [("Weighted cost by part", charts.chart(charts.costs, instance, columns)), ("Cost in seconds", table(rows))]
 
 
-def _page(title: str, figures: dict[str, str], main: str, cards: list[tuple[str, str]]) -> str:
-    shown = "".join(f"<div><dd>{escape(value)}</dd><dt>{escape(name)}</dt></div>" for name, value in figures.items())
-    parts = {
-        "title": escape(title),
-        "style": _asset("style.css"),
-        "figures": shown,
-        "main": main,
-        "cards": _sections(cards),
-    }
-    return Template(_asset("page.html")).substitute(parts)
-
-
-def _sections(cards: Iterable[tuple[str, str]]) -> str:
-    return "\n".join(f"<section><h2>{escape(title)}</h2>{content}</section>" for title, content in cards)
-
-
-def _table(rows: list[dict[str, Any]]) -> str:
-    large = {key for row in rows for key, value in row.items() if isinstance(value, float) and abs(value) >= 100}
-
-    def cell(key: str, value: Any) -> str:
-        if isinstance(value, int | float):
-            return f'<td class="number">{value:,.{0 if isinstance(value, int) else 1 if key in large else 3}f}</td>'
-        return f"<td>{escape(str(value or ''))}</td>"
-
-    head = "".join(
-        f'<th class="{"" if isinstance(v, str) else "number"}">{escape(k)}</th>'
-        for k, v in (rows[0] if rows else {}).items()
-    )
-    body = "".join(f"<tr>{''.join(map(cell, row, row.values()))}</tr>" for row in rows[:MOST_TABLE_ROWS])
-    more = f"<p>The first {MOST_TABLE_ROWS} of {len(rows):,} rows.</p>" * (len(rows) > MOST_TABLE_ROWS)
-    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{more}'
-
-
-def _search_cards(progress: pa.Table | None, migrations: pa.Table | None) -> list[tuple[str, str]]:
+def _search_cards(progress: pa.Table | None, migrations: pa.Table | None) -> list[Card]:
     if not progress:
         return []
-    helped = (
-        f"<p>{sum(migrations['kept'].to_pylist())} of {len(migrations)} migrations helped.</p>" if migrations else ""
-    )
-    return [("Each island's convergence", charts.chart(charts.convergence, progress, migrations) + helped)]
-
-
-def _crane_rates(instance: Instance, activity: Activity) -> dict[str, tuple[float, float]]:
-    """Each crane's moves an hour, and what they would be if it never waited."""
-    return {
-        station.id: (len(station.jobs) * 3.6e6 / (spells[-1].end_ms - station.start_ms), 3.6e6 / station.turnaround_ms)
-        for station, spells in zip(instance.stations, activity.stations)
-        if station.is_crane and spells and station.turnaround_ms
-    }
-
-
-def _figures(times: Timetable, result: Result, activity: Activity) -> dict[str, str]:
-    cost, figures = result.cost, {"weighted cost": f"{result.cost['total']:,.0f} s"}
-    if nearest := result.baselines.get("nearest vehicle", {}).get("total"):
-        figures["against nearest-vehicle dispatch"] = f"{cost['total'] / nearest - 1:+.0%}"
-    figures["crane wait"] = f"{cost['crane_wait']:,.0f} s"
-    if rates := _crane_rates(times.instance, activity):
-        figures["moves an hour, for each crane"] = f"{np.mean([rate for rate, _ in rates.values()]):.1f}"
-    spells = [spell for spells in activity.vehicles for spell in spells]
-    empty, loaded = (
-        sum(s.end_ms - s.begin_ms for s in spells if s.doing == kind) for kind in (Doing.EMPTY, Doing.LOADED)
-    )
-    return figures | {"of the driving is empty": f"{empty / (empty + loaded or 1):.0%}"}
+    content = charts.chart(charts.convergence, progress, migrations)
+    if migrations:
+        content += f"<p>{sum(migrations['kept'].to_pylist())} of {counted(len(migrations), 'migration')} helped.</p>"
+    return [("Each island's convergence", content)]

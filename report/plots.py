@@ -1,4 +1,4 @@
-"""The plots of an experiment, with a panel for each instance."""
+"""Draws an experiment's box plots and convergence plots, with a panel for each instance."""
 
 import io
 import math
@@ -17,7 +17,7 @@ Variants = dict[str, dict[int, dict[str, Any]]]
 
 
 def experiment_plots(samples: Samples, title: str, measure: str) -> dict[str, bytes]:
-    """Each plot as a PNG image."""
+    """Return each plot as a PNG image, by its name."""
     return {
         "box": _panels(samples, f"{title}: {measure}", lambda axes, variants: _boxes(axes, variants, measure)),
         "convergence": _panels(samples, f"{title}: the mean of the best cost so far", _convergence),

@@ -1,4 +1,4 @@
-"""The tables of an experiment: each method's figures, and its t-tests against the first method."""
+"""Works out an experiment's tables: each method's figures, and Student's and Welch's t-tests against the first."""
 
 import math
 import warnings
@@ -13,6 +13,7 @@ SAME = 1e-9
 
 
 def samples_of(rows: list[dict[str, Any]]) -> Samples:
+    """Group the trials that were done by case, variant and seed."""
     samples: Samples = {}
     for row in rows:
         by_seed = samples.setdefault(row["case"], {}).setdefault(row["variant"], {})
@@ -26,6 +27,7 @@ def _values(by_seed: dict[int, dict[str, Any]], measure: str) -> dict[int, float
 
 
 def figures(samples: Samples, measures: list[str]) -> pa.Table:
+    """Return the mean, sample standard deviation and best value of each measure, for each case and variant."""
     rows = []
     for case, variants in samples.items():
         for measure in measures:
@@ -41,7 +43,10 @@ def figures(samples: Samples, measures: list[str]) -> pa.Table:
 
 
 def t_tests(samples: Samples, measures: list[str]) -> pa.Table:
-    """A negative t means that the first method is lower. `same` is the share of seeds on which the two tie."""
+    """Test the first variant of each case against each other one.
+
+    A negative t means that the first is lower. `same` is the share of seeds on which the two tie.
+    """
     rows = []
     for case, variants in samples.items():
         first, *others = variants

@@ -1,4 +1,4 @@
-// The controls, and the one function that brings the page up to date.
+// Connects the controls. After any change of `state`, `show` brings the page up to date.
 function show() {
   byId("scrub").value = state.time / 1000;
   byId("clock").textContent = `${clockText(state.time)} / ${clockText(duration)}`;
@@ -9,7 +9,7 @@ function show() {
 }
 
 function seek(time) {
-  state.time = Math.min(Math.max(time, 0), duration);
+  state.time = clamp(time, 0, duration);
   show();
 }
 
@@ -47,8 +47,6 @@ byId("vehicle").onchange = (event) => choose(Number(event.target.value));
 byId("subject").append(...stations.map((s, k) => new Option(s.id, `s${k}`)), ...jobs.map((j, k) => new Option(j.id, `j${k}`)));
 byId("subject").onchange = (event) => ask(event.target.value);
 byId("heat").onchange = () => { view.stale = true; show(); };
-byId("heat-label").hidden = !hasPaths;
-byId("marks-legend").hidden = !data.marks.length;
 byId("zoom-in").onclick = () => { zoomMap(1.6); show(); };
 byId("zoom-out").onclick = () => { zoomMap(1 / 1.6); show(); };
 byId("zoom-fit").onclick = () => { fitMap(); show(); };
@@ -77,14 +75,42 @@ timeline.onpointermove = (event) => { timeline.title = describeAt(event.offsetX,
 timeline.onclick = (event) => {
   const lane = lanes[Math.floor(event.offsetY / LANE)];
   if (event.offsetX > NAMES) seek(timeAt(event.offsetX));
-  const spell = spellAt(lane, state.time);
-  if (lane.jobs || spell) ask(lane.jobs ? `s${stations.indexOf(lane)}` : `j${spell[3]}`);
+  const job = spellAt(lane, state.time)?.[3];
+  if (lane.jobs) ask(`s${stations.indexOf(lane)}`);
+  else if (jobs[job]) ask(`j${job}`);
   choose(vehicles.indexOf(lane));
 };
 
-window.onresize = () => { fitMap(); choose(state.vehicle); };
+// The legends list only what this result has.
+const present = {
+  paths: hasPaths,
+  cranes: stations.some((station) => station.crane),
+  trucks: stations.some((station) => !station.crane),
+  late: lateJobs.length,
+  ends: parkingNodes.length,
+  parking: vehicles.some((vehicle) => vehicle.spells.at(-1)?.[3] < 0),
+  until: vehicles.some((vehicle) => (vehicle.until ?? Infinity) < duration),
+  disruptions: data.disruptions.length,
+  marks: data.marks.length,
+};
+for (const entry of document.querySelectorAll("[data-if]")) entry.hidden = !present[entry.dataset.if];
+for (const { name, colour } of colouredKinds.slice(0, KIND_COLOURS.length)) {
+  const entry = document.createElement("span"), swatch = document.createElement("i");
+  Object.assign(swatch.style, { background: colour, borderColor: colour });
+  entry.append(swatch, name);
+  byId("map-legend").append(entry);
+}
+
+window.onresize = () => { layOut(); fitMap(); choose(state.vehicle); };
 window.onresize();
+
+// Begin with the job that ends latest after its due time, or else with the longest wait of a station or a job.
 if (jobs.length) {
-  const worst = data.waits.filter((row) => row.event === "turn").reduce((a, b) => (b.wait_s > a.wait_s ? b : a), { wait_s: 0 });
-  ask(worst.station ? `s${stations.findIndex((station) => station.id === worst.station)}` : "j0");
+  const greatest = (items, size) => items.reduce((a, b) => (size(b) > size(a) ? b : a), items[0]);
+  const late = greatest(lateJobs, (job) => job.done - job.due);
+  const turn = greatest(data.waits.filter((row) => row.event === "turn" && row.wait_s), (row) => row.wait_s);
+  const slowest = greatest(data.waits, (row) => row.wait_s).job;
+  if (late) ask(`j${jobs.indexOf(late)}`);
+  else if (turn) ask(`s${stations.findIndex((station) => station.id === turn.station)}`);
+  else ask(`j${jobs.findIndex((job) => job.id === slowest)}`);
 }

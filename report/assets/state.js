@@ -3,6 +3,9 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const { nodes, vehicles, stations, jobs } = data;
 const hasPaths = "node" in vehicles[0];
+const [EMPTY, LOADED, HANDLING, WAITING] = [0, 1, 2, 3];  // a spell is [begin, end, one of these or parking, job]
+const LATE_COLOUR = "#c1121f";
+const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 const state = { time: 0, vehicle: -1, playing: false };
 const duration = [...vehicles, ...stations].reduce(
   (end, lane) => Math.max(end, lane.spells.at(-1)?.[1] ?? 0, lane.arrive?.at(-1) ?? 0), 1000);
@@ -33,7 +36,11 @@ function positionAt(vehicle, time) {
   return { x: between(nodes.x), y: between(nodes.y), node: share < 0.5 ? from : to };
 }
 
-const isCarried = (job, time) => job.pickup + data.handling[0] <= time && time < job.setdown + data.handling[1];
+const isCarried = (job, time) => job.lifted <= time && time < job.done;
+const isInForce = (disruption) => disruption.since_ms <= state.time && state.time < (disruption.until_ms ?? Infinity);
+const disruptionsOf = (lane) => data.disruptions.filter(
+  ({ kind, target }) => target === lane.id && kind === (lane.jobs ? "delay" : "breakdown"));
+const isBrokenDown = (vehicle) => disruptionsOf(vehicle).some(isInForce);
 
 function loadAt(vehicle, time) {
   const job = jobs[spellAt(vehicle, time)?.[3]];
@@ -41,8 +48,8 @@ function loadAt(vehicle, time) {
 }
 
 function clockText(time) {
-  const seconds = Math.floor(time / 1000), two = (value) => String(value).padStart(2, "0");
-  return `${Math.floor(seconds / 3600)}:${two(Math.floor(seconds / 60) % 60)}:${two(seconds % 60)}`;
+  const seconds = Math.floor(Math.abs(time) / 1000), two = (value) => String(value).padStart(2, "0");
+  return `${time < 0 ? "−" : ""}${Math.floor(seconds / 3600)}:${two(Math.floor(seconds / 60) % 60)}:${two(seconds % 60)}`;
 }
 
 // A cleared context in CSS pixels, sharp on any screen.

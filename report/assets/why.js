@@ -1,4 +1,4 @@
-// The chain of causes behind a job's set-down or a station's longest wait, from the table of waits.
+// Shows the chain of causes behind a job's set-down or a station's longest wait, from the table of waits.
 const keyOf = (job, event) => `${event} ${job}`;
 const waitRows = new Map(data.waits.map((row) => [keyOf(row.job, row.event), row]));
 const secondsText = (seconds) => `${seconds.toLocaleString("en", { maximumFractionDigits: 1 })} s`;
@@ -11,6 +11,7 @@ function reasonFor(row) {
     "station's start": `${row.station} was not ready sooner.`,
     "station's turn": `It had to wait for ${row.station}'s turn for ${row.by_job}.`,
     "stack": `In its stack, ${other} came first.`,
+    "container": `The box had to arrive first, with ${other}.`,
     "precedence": `By precedence, ${other} came first.`,
     "traffic": `${row.by_vehicle} was in the way at ${row.node}.`,
     "driving": row.by_job ? `${row.vehicle} came from ${other}.` : `${row.vehicle} came from its start.`,
@@ -33,7 +34,8 @@ function explain(subject, visit) {
   const first = station ? rows.reduce((a, b) => (b.wait_s > a.wait_s ? b : a)) : rows[0];
   byId("verdict").textContent = station
     ? total ? `${station.id} waited ${secondsText(total)} in all. Behind its longest wait:` : `${station.id} never waited.`
-    : `The two legs of ${job.id} took ${secondsText(total)} more than the shortest ways. Behind its set-down:`;
+    : `The two legs of ${job.id} took ${secondsText(total)} more than the shortest paths. Behind its set-down:`;
+  if (lateJobs.includes(job) && !station) byId("verdict").prepend(`${job.id} ends ${secondsText((job.done - job.due) / 1000)} late. `);
   byId("chain").replaceChildren(...chainFrom(station && !total ? null : first).map((row) => {
     const item = document.createElement("li"), what = document.createElement("b");
     what.textContent = `${clockText(1000 * row.time_s)} ${row.event === "turn" ? `${row.station}'s turn for` : `${EVENT_NAMES[row.event]} of`} ${row.job}`;

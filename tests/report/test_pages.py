@@ -9,6 +9,8 @@ import pytest
 from cases import QUICK, events
 
 import straddle
+from straddle.datasets.results.result import result_table
+from straddle.report.page import result_page
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 OFFLINE = [
@@ -70,10 +72,10 @@ def test_after_scrubbing_the_vehicles_are_where_their_trajectories_say(show, shi
         shown = page.evaluate("() => vehicles.map((vehicle) => positionAt(vehicle, state.time))")
         for vehicle, place in zip(instance.vehicles, shown, strict=True):
             rows = [row for row in result.trajectories.to_pylist() if row["vehicle"] == vehicle.id]
-            groups = [
+            knots = [
                 (row[end], *xy[row["node"]]) for row in rows for end in ("arrive_s", "depart_s") if row[end] is not None
             ]
-            times, x, y = np.array(groups).T
+            times, x, y = np.array(knots).T
             assert (place["x"], place["y"]) == pytest.approx((np.interp(time_s, times, x), np.interp(time_s, times, y)))
 
 
@@ -110,7 +112,54 @@ def test_another_tools_schedule_gets_its_chains_and_a_baseline(show, tiny, tmp_p
     page = show(straddle.report(tiny, bare, tmp_path / "page.html"))
     page.select_option("#subject", "j0")
     page.click("#chain li")
-    assert "against nearest-vehicle dispatch" in page.inner_text("header")
+    assert "against dispatch" in page.inner_text("header")
+
+
+def test_the_page_shows_own_handling_times_lateness_parking_notes_and_the_bound(show, folder, tmp_path):
+    """Each link takes 10 s. V1 lifts J1 from 14 to 19 s, sets it down from 37 to 97 s, and then parks at 007."""
+    files = {
+        "nodes.csv": f"node,x,y,kind\na,0,0,\nb,83,0,\nc,166,0,\n007,83,83,{HOSTILE}\nfar,0,-30,\n",
+        "vehicles.csv": "vehicle,node,until_s,end\nV1,a,95,007\nV2,far,,\n",
+        "jobs.csv": "job,from,to,due_s,pickup_duration_s,setdown_duration_s,<b>colour\nJ1,b,c,90,5,60,red\n",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    visits = [("a", 0, 0), ("b", 10, 23), ("c", 33, 101), ("b", 111, 111), ("007", 121, None)]
+    result = straddle.Result(
+        result_table("schedule", [("J1", "V1", "b", "c", 14, 97)]),
+        result_table("trajectories", [*(("V1", *visit) for visit in visits), ("V2", "far", 0, None)]),
+        summary={"lower_bound": 106, "nearest": None, "closest_approach_m": 30},
+    )
+    with pytest.warns(UserWarning, match="colour"):
+        page = show(straddle.report(folder, result, tmp_path / "page.html"))
+    figures = dict(zip(page.locator("dt").all_inner_texts(), page.locator("dd").all_inner_texts()))
+    assert figures == {
+        "weighted cost": "212 s",  # travel 20, vehicle wait 12, and 20 times the lateness
+        "lower bound, gap 50%": "106 s",
+        "makespan": "97 s",
+        "lateness": "9 s",
+        "closest approach": "30.00 m",
+    }
+    spells = [(0, 14, 0, 0), (14, 19, 2, 0), (19, 37, 1, 0), (37, 97, 2, 0), (101, 121, 4, -1)]
+    assert page.evaluate("vehicles[0].spells") == [[1000 * begin, 1000 * end, *rest] for begin, end, *rest in spells]
+    assert "<b>colour" in page.inner_text("#notes")
+    assert HOSTILE.lower() in page.inner_text("#map-legend").lower()
+    assert "J1 ends 7 s late" in page.inner_text("#verdict")
+    page.select_option("#vehicle", "0")
+    for time_s, words in ((18, "picks up J1"), (96, "carries J1"), (110, "to park")):
+        scrub(page, time_s)
+        assert words in page.inner_text("#status")
+
+
+@pytest.mark.parametrize("stretch", [(1, 1), (5, 1), (1, 2)])
+def test_the_map_fills_its_pane_whatever_its_shape(show, shift, tmp_path, stretch):
+    instance, result = shift
+    stretched = replace(instance, map=replace(instance.map, xy=instance.map.xy * stretch))
+    (tmp_path / "page.html").write_text(result_page(stretched, result), encoding="utf-8")
+    page = show(tmp_path / "page.html")
+    drawn = page.evaluate("[span(nodes.x.map(screenX)), span(nodes.y.map(screenY))]")
+    pane = page.locator("#map").bounding_box()
+    assert 0.75 < np.diff(drawn).prod() / (pane["width"] * pane["height"]) < 1
 
 
 def test_a_plan_with_no_jobs(show, tiny, tmp_path):
