@@ -1,4 +1,4 @@
-"""The function behind the command `mapf`."""
+"""The function behind the command `mapf`: prioritised planning, improved by large neighbourhood search (MAPF-LNS)."""
 
 import json
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from ...planning.routing.grid_paths import GridPlanner, steps_of
 from ..options import BudgetOptions, takes_options
 from .budget import DEFAULT_S, Budget, budget_of
 
-FIRST_TRIES = 5000  # for a first solution, when the budget is in generations
+FIRST_TRIES = 5000  # the attempts at a first solution, when the budget is in generations
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,11 @@ def mapf(
     out: PathLike | None = None,
     **options: Unpack[BudgetOptions],
 ) -> GridPaths:
-    """Solve a MovingAI instance, 4-connected, on one core. A generation is one group of agents planned again."""
+    """Find collision-free paths for the first `agents` of a MovingAI scenario, 4-connected, on one core.
+
+    The budget is `time` in seconds or `generations`, each of which plans one group of agents again. With `out`, the
+    paths are also written there as JSON. Raises `InputError` for bad input, and `NoPlanError` if none were found.
+    """
     grid, seed = read_grid(map, scenario, agents), options["seed"]
     budget = budget_of(options["time"], options["generations"], Budget(DEFAULT_S, True))
     check_number("seed", seed, 0, whole=True)
@@ -49,11 +53,10 @@ def mapf(
     start, generator = perf_counter(), np.random.default_rng(seed)
 
     def tries(most: int) -> Iterable[int]:
-        return (
-            takewhile(lambda done: not done or perf_counter() - start < budget.total, count())
-            if budget.timed
-            else range(most)
-        )
+        """Count `most` attempts, or as many as fit into a time budget, and then at least one."""
+        if not budget.timed:
+            return range(most)
+        return takewhile(lambda done: not done or perf_counter() - start < budget.total, count())
 
     planner = GridPlanner(grid)
     if (ways := planner.first_ways(tries(FIRST_TRIES), generator)) is None:
