@@ -1,4 +1,7 @@
-"""The multiple travelling salesman problem (section 6.4): gene g is city g + 1, and city 0 is home."""
+"""The multiple travelling salesman problem (section 6.4) as a `Problem` for the genetic algorithms.
+
+City 0 is home, gene g is city g + 1, and each route is one salesman's tour.
+"""
 
 import numpy as np
 
@@ -17,11 +20,14 @@ MOVES_PER_PAIR = 200
 
 
 class TourProblem:
-    least = 1
+    """Scores and anneals tours. The objective is the longest tour ("minmax") or the total length ("minsum")."""
+
+    least = 1  # every salesman visits a city
     thesis_settings = (100, 0.2)  # Table 6-5
 
     def __init__(self, distance: Array, salesmen: int, objective: str) -> None:
-        self.genes, self.routes, self._longest = len(distance) - 1, salesmen, objective == "minmax"
+        self.genes, self.routes = len(distance) - 1, salesmen
+        self._longest = objective == "minmax"
         self.seed = genome_of(greedy_tours(distance, salesmen, self._longest))
         either_way = np.minimum(distance, distance.T)
         np.fill_diagonal(either_way, np.inf)
@@ -33,29 +39,37 @@ class TourProblem:
         self.moves_per_child = max(5000, MOVES_PER_PAIR * self.genes**2)
 
     def score(self, genomes: Array, slots: Array, costs: Array) -> None:
+        """Write the costs of the genomes in these slots."""
         _score(self._tours.distance, self._longest, genomes, slots, costs)
 
     def anneal(
         self, genome: Array, moves: int, hot: float, cold: float, rng: Array, bias: CostBias = UNBIASED
     ) -> Array:
-        best, blur = genome.copy(), float(self.routes * self._longest)
+        """Anneal a genome in place, and return the best one that was met. Tours have no use for `bias`."""
+        best = genome.copy()
+        blur = float(self.routes) if self._longest else 0.0
         anneal(self._tours, self._weights, blur, genome, best, moves, hot, cold, rng)
         return best
 
 
 def greedy_tours(distance: Array, salesmen: int, in_turn: bool) -> Routes:
-    """Section 6.5: the nearest unvisited city goes to each salesman in turn, or else to the one who is nearest."""
+    """Build tours by the nearest-neighbour rule of section 6.5.
+
+    With `in_turn`, the salesmen take turns to go to their nearest unvisited city. Otherwise each step joins the
+    closest pair of a salesman and an unvisited city.
+    """
     tours: list[list[int]] = [[] for _ in range(salesmen)]
-    at, unvisited = np.full(salesmen, HOME), np.arange(1, len(distance))
+    last_city, unvisited = np.full(salesmen, HOME), np.arange(1, len(distance))
     for step in range(len(unvisited)):
-        asked = np.arange(salesmen)
+        candidates, at_home = np.arange(salesmen), last_city == HOME
         if in_turn:
-            asked = asked[[step % salesmen]]
-        elif len(unvisited) == (at == HOME).sum():  # the cities that are left are owed to those who have none
-            asked = asked[at == HOME]
-        row, column = divmod(distance[np.ix_(at[asked], unvisited)].argmin(), len(unvisited))
-        at[asked[row]] = unvisited[column]
-        tours[asked[row]].append(unvisited[column] - 1)
+            candidates = candidates[[step % salesmen]]
+        elif len(unvisited) == at_home.sum():  # the last cities must go to the salesmen who have none
+            candidates = candidates[at_home]
+        row, column = divmod(distance[np.ix_(last_city[candidates], unvisited)].argmin(), len(unvisited))
+        salesman, city = candidates[row], unvisited[column]
+        last_city[salesman] = city
+        tours[salesman].append(city - 1)
         unvisited = np.delete(unvisited, column)
     return Routes.of(tours)
 
@@ -66,10 +80,12 @@ def _score(distance: Array, longest: bool, genomes: Array, slots: Array, costs: 
     for slot in slots:
         genome, cost, position = genomes[slot], 0.0, 0
         for salesman in range(genes, genomes.shape[1]):
-            tour, at = 0.0, HOME
+            length, previous = 0.0, HOME
             for _ in range(genome[salesman]):
                 city = genome[index(position)] + 1
-                tour, at, position = tour + distance[index(at), index(city)], city, position + 1
-            tour += distance[at, HOME]
-            cost = max(cost, tour) if longest else cost + tour
+                length += distance[index(previous), index(city)]
+                previous = city
+                position += 1
+            length += distance[previous, HOME]
+            cost = max(cost, length) if longest else cost + length
         costs[slot] = cost
