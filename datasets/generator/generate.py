@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from ..errors import InputError, check_choice
-from ..instance import Instance, Job, Station, Vehicle, VehicleSpec, to_ms
+from ..instance import Instance, Job, Station, Vehicle, VehicleSpec, Weights, to_ms
 from ..numbering import PICKUP
 from .layout import Layout, lay_out
 from .rules import add_rules
@@ -49,7 +49,9 @@ def generate(preset: str = "patrick", *, seed: int = 0, jobs: int | None = None,
     if size.fixed_alignment:
         _align_at_stations(work, stations)
     fleet = _fleet(size.vehicles, max(spec.lock_radius_m, spec.clearance), layout, rng)
-    return add_rules(Instance(layout.map, fleet, tuple(work), tuple(stations), spec=spec), size, layout, seed)
+    weights = Weights(makespan=size.makespan_weight)
+    instance = Instance(layout.map, fleet, tuple(work), tuple(stations), spec=spec, weights=weights)
+    return add_rules(instance, size, layout, seed)
 
 
 def _draw_slots(count: int, layout: Layout, rng: random.Random) -> Iterator[int]:

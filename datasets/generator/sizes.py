@@ -49,6 +49,7 @@ class Sizes:
     yard: Annotated[int, Option(int, "Jobs within the yard.", WORK)] = 40
     priority: Annotated[int, Option(int, "How many of the yard jobs have priority.", WORK)] = 8
     handling_s: Annotated[float, Option(float, "How long a pickup or a set-down lasts.", WORK)] = 20
+    makespan_weight: Annotated[float, Option(float, "The weight of the makespan in the cost.", WORK)] = 0
 
     jobs_per_crane: Annotated[int, Option(int, "The most jobs that one crane has.", STATIONS)] = 50
     jobs_per_truck: Annotated[int, Option(int, "The most jobs that one truck has.", STATIONS)] = 5
@@ -109,20 +110,23 @@ PRESETS = {
     "patrick": Sizes(),
     # As the thesis describes its terminal: 30 vehicles on 0.2 square kilometres, most of which is storage.
     "confined": Sizes(
-        rows=124,
+        rows=130,
         blocks=3,
-        quay_lanes=4,
+        quay_lanes=3,
         road_lanes=2,
         vehicles=30,
-        discharge=24,
-        load=24,
-        exports=10,
-        imports=10,
-        yard=32,
-        priority=12,
+        discharge=32,
+        load=32,
+        exports=8,
+        imports=8,
+        yard=20,
+        makespan_weight=5,
         jobs_per_crane=8,
         jobs_per_truck=2,
         fixed_alignment=True,
+        discharge_start_s=60,
+        load_start_s=60,
+        crane_turnaround_s=60,
         export_start_s=60,
         import_start_s=60,
         truck_interval_s=60,
