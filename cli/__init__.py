@@ -1,1 +1,1 @@
-"""The command line: arguments in, messages out."""
+"""The command line. Begin at `main.py`; `solving.py` has the commands that search, and `display.py` prints."""

@@ -11,7 +11,7 @@ ENGINE = "Engine"
 
 @dataclass(frozen=True)
 class Option:
-    """Annotates a key in `coordinator/options.py`, or a field of `Method`, which has its default of its own."""
+    """Annotates a key in `coordinator/options.py`, or a field of `Method`, whose default is the field's own."""
 
     flag_type: type | None  # what the command line parses; None if only Python can pass the option
     help: str

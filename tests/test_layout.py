@@ -1,4 +1,4 @@
-"""The direction of imports is held by import-linter: see `pyproject.toml`."""
+"""Packaging, light imports and the public names. import-linter checks the direction of imports: see the Makefile."""
 
 import subprocess
 import sys

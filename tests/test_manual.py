@@ -1,4 +1,4 @@
-"""Each page's examples, in an empty folder. A block that names a file is written, and `console` blocks are left."""
+"""Runs each page's examples in an empty folder. A block that names a file is written, and `console` is skipped."""
 
 import re
 import shlex
