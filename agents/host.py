@@ -1,25 +1,67 @@
-"""What a Ray actor really is: a host for one of our plain classes."""
+"""What runs in a worker's process: a host for one agent of each role, such as an island worker and a path planner.
+
+Nothing heavy is imported, so that a vehicle's process starts quickly.
+"""
 
 import pickle
-from typing import Any
+import time
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 
-def succeed(old: Any, new: Any) -> Any:
-    """Let an agent take over the caches of the one that it replaces, if it has a use for them."""
-    if old is not None and hasattr(new, "inherit"):
-        new.inherit(old)
-    return new
+class Recipe(NamedTuple):
+    """How to make an agent, and the name of a method to call on it at once."""
+
+    make: Callable[[], Any]
+    opening: str | None = None
 
 
 class Host:
-    """Messages travel as bytes, because Ray would hand over read-only arrays, for which Numba would compile anew."""
+    """Holds the agents. Both methods return an answer, and the seconds that it took."""
 
-    _agent: Any = None
-    _recipe = ""
+    def __init__(self) -> None:
+        self._agents: dict[str, Any] = {}
 
-    def call(self, recipe: list[Any], method: str | None = None, arguments: bytes = b"") -> bytes:
-        """Every call refers to the recipe in the object store, so a restarted actor makes its agent again."""
-        if self._recipe != recipe[0].hex():
-            self._agent = succeed(self._agent, pickle.loads(recipe[0].future().result())())
-            self._recipe = recipe[0].hex()
-        return pickle.dumps(getattr(self._agent, method)(*pickle.loads(arguments))) if method else b""
+    def make(self, role: str, recipe: Recipe) -> tuple[Any, float]:
+        """Replace the agent of this role. If the new one has a method `inherit`, it is given the old one's caches."""
+        start = time.perf_counter()
+        agent = recipe.make()
+        if role in self._agents and hasattr(agent, "inherit"):
+            agent.inherit(self._agents[role])
+        self._agents[role] = agent
+        answer = getattr(agent, recipe.opening)() if recipe.opening else None
+        return answer, time.perf_counter() - start
+
+    def call(self, role: str, method: str, arguments: tuple[Any, ...]) -> tuple[Any, float]:
+        start = time.perf_counter()
+        answer = getattr(self._agents[role], method)(*arguments)
+        return answer, time.perf_counter() - start
+
+
+class RemoteHost:
+    """A host as a Ray actor.
+
+    Messages travel as bytes, because Ray would hand over read-only arrays, for which Numba compiles a second time.
+    """
+
+    def __init__(self) -> None:
+        self._host = Host()
+
+    def make(self, role: str, stored: tuple[bytes, Sequence[Any]]) -> bytes:
+        """`stored` is a pickled recipe, and the bytes of its large arrays, which stay in the object store."""
+        pickled, buffers = stored
+        recipe = pickle.loads(pickled, buffers=map(_typed_as_writable, buffers))
+        return pickle.dumps(self._host.make(role, recipe))
+
+    def call(self, role: str, method: str, arguments: bytes) -> bytes:
+        return pickle.dumps(self._host.call(role, method, pickle.loads(arguments)))
+
+
+def _typed_as_writable(shared: Any) -> Any:
+    """A view of a read-only array that Numba takes for an ordinary one. Agents never write to a recipe's arrays."""
+    import numpy as np
+
+    interface = shared.__array_interface__
+    address, _ = interface["data"]
+    return np.asarray(SimpleNamespace(__array_interface__=interface | {"data": (address, False)}, owner=shared))

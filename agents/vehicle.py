@@ -153,11 +153,10 @@ class VehicleAgent:
     def __init__(self, parameters: VehicleParameters) -> None:
         self._parameters, self._vehicles = parameters, dict[int, Vehicle]()
 
-    def restore(self, orders: Mapping[int, Orders]) -> None:
-        self._vehicles = {number: Vehicle(number, self._parameters, held) for number, held in orders.items()}
-
-    def ask(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Any] | None:
-        """Each vehicle's answer, by its number; None if the actor is blank."""
-        return {
-            number: getattr(vehicle, method)(*arguments[number]) for number, vehicle in self._vehicles.items()
-        } or None
+    def ask(
+        self, method: str, arguments: Mapping[int, tuple[Any, ...]], restored: Mapping[int, Orders] | None
+    ) -> dict[int, Any]:
+        """Each vehicle's answer, by its number. A blank actor is first given its vehicles' orders as `restored`."""
+        if restored:
+            self._vehicles = {number: Vehicle(number, self._parameters, held) for number, held in restored.items()}
+        return {number: getattr(self._vehicles[number], method)(*own) for number, own in arguments.items()}

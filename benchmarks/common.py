@@ -13,7 +13,7 @@ from typing import Any
 import psutil
 
 import straddle
-from straddle.coordinator.engines.ray_engine import embedded_ray
+from straddle.coordinator.engines.ray_session import embedded_ray
 
 Rows = Iterator[dict[str, Any]]
 REFERENCES = tomllib.loads(Path(__file__).with_name("references.toml").read_text())

@@ -8,13 +8,16 @@ import tempfile
 import time
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any
+from unittest.mock import patch
 
 from common import Options, Rows, peak_memory
 
 import straddle
-from straddle.coordinator.engines.engine import local_cpus
-from straddle.coordinator.engines.ray_engine import RayEngine, embedded_ray
+from straddle.coordinator.engines.machine import local_cpus
+from straddle.coordinator.engines.ray_backend import RayBackend
+from straddle.coordinator.engines.ray_session import embedded_ray
 
 STUDY = 'trials = 60\n[[instances]]\ngenerate = "small"\n[[methods]]\nmethod = "ga"\ngenerations = 4000\n'
 
@@ -37,26 +40,34 @@ def start_up(options: Options) -> Rows:
 
 
 def messages(options: Options) -> Rows:
-    """One island's share of an epoch on Ray: its bytes, and the time that the coordinator adds to it."""
-    gather, seen = RayEngine.gather, []
+    """The coordinator's bytes and CPU time for one epoch of one island, with 64 islands on Ray."""
+    call, outcome = RayBackend.call, RayBackend.outcome
+    sent: list[int] = []
+    received: list[int] = []
+    clock: list[float] = []
 
-    def watched(engine: RayEngine, calls: Any) -> list[Any]:
-        answers = gather(engine, calls)
-        if calls[0].method == "evolve":
-            idle = [call._replace(arguments=(*call.arguments[:1],), method="__eq__") for call in calls]
-            start = time.process_time()
-            gather(engine, idle * 20)
-            sizes = (len(pickle.dumps(message)) / 1000 for message in (calls[0].arguments, answers[0]))
-            seen.append((*sizes, (time.process_time() - start) / len(idle) / 20 * 1000))
-        return answers
+    def watched_call(backend: RayBackend, process: Any, role: str, method: str, arguments: Any) -> Any:
+        sent.append(len(pickle.dumps(arguments)))
+        clock.append(time.process_time())
+        return call(backend, process, role, method, arguments)
 
-    RayEngine.gather = watched
-    with embedded_ray():
+    def watched_outcome(backend: RayBackend, future: Any) -> Any:
+        received.append(len(future.result()))
+        return outcome(backend, future)
+
+    with embedded_ray(), patch.multiple(RayBackend, call=watched_call, outcome=watched_outcome):
         for preset in ("patrick", "shift"):
             instance = straddle.generate(preset)
-            straddle.schedule(instance, generations=400 if preset == "patrick" else 40, islands=2)
-            yield {"jobs": len(instance.jobs)} | dict(zip(("kB out", "kB back", "coordinator's CPU ms"), seen[-1]))
-    RayEngine.gather = gather
+            for log in (sent, received, clock):
+                log.clear()
+            straddle.schedule(instance, time=32, islands=64)
+            cpu_s = (clock[-1] - clock[0]) / (len(clock) - 1)
+            yield {
+                "jobs": len(instance.jobs),
+                "kB out": fmean(sent) / 1000,
+                "kB back": fmean(received) / 1000,
+                "coordinator's CPU ms": 1000 * cpu_s,
+            }
 
 
 def grid(options: Options) -> Rows:

@@ -12,7 +12,7 @@ import peer_tours
 from common import Options, Rows
 
 import straddle
-from straddle.coordinator.engines.engine import local_cpus
+from straddle.coordinator.engines.machine import local_cpus
 from straddle.datasets.formats.cities import read_distances
 from straddle.datasets.instance import Array
 

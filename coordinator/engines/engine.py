@@ -1,78 +1,81 @@
-"""Where actors run: on Ray, or in this process. The same classes and the same calls serve both."""
+"""The engine: it runs agents, which are plain classes, as actors. The same calls work on Ray and in this process."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import math
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import chain, islice, repeat
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
-from ...agents.host import succeed
+from ...agents.host import Recipe
+from ...datasets.notes import note
+from .backend import Backend
+from .pool import Pool
+from .team import Team
+from .threads import ThreadBackend
+
+MOST_NOTES = 100
 
 
-class Call(NamedTuple):
-    actor: Any
-    method: str
-    arguments: tuple[Any, ...] = ()
+class Engine:
+    """Use an engine from one thread. `notes` says which workers crashed or were given up."""
 
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
+        self.notes: list[str] = []
+        self._pools = {light: Pool(backend, light, self._note) for light in (False, True)}
 
-class Engine(Protocol):
-    cpus: int
+    @property
+    def cpus(self) -> int:
+        """How many CPUs there are now. A cluster may gain and lose some during a run."""
+        return self.backend.cpus
 
-    def spawn(self, recipe: partial[Any], copies: int = 1) -> list[Any]:
-        """Actors, each from `recipe()`. An actor that dies is made again that way, and its call is repeated.
+    def spawn(
+        self, recipe: partial[Any], most: int | None = 1, *, opening: str | None = None, light: bool = False
+    ) -> Team:
+        """Begin to make a team of agents. It replaces the earlier team of the same class.
 
-        They replace the earlier actors of the same class, whose processes and caches they take over.
+        Args:
+            recipe: A class with its arguments. All agents share its large arrays, so none may write to them.
+            most: There is one agent for each CPU, up to this number. Teams share the same workers.
+            opening: A method to call on each agent as soon as it is made.
+            light: Make exactly `most` agents, on workers of their own that only make short calls.
         """
+        if most and not light:
+            self.backend.request_cpus(most)
+        return self._pools[light].spawn(recipe.func.__name__, Recipe(recipe, opening), most or math.inf)
 
-    def gather(self, calls: Sequence[Call]) -> list[Any]:
-        """Make the calls, those to different actors side by side, and return their results."""
+    def settle(self) -> None:
+        """Stop all background work, and wait until each call with a deadline has been answered or given up."""
+        self._pools[False].settle()
 
     def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-        """Each item with `function(item)`, or with the exception that ended it, as they finish."""
+        """Yield each item with `function(item)`, or with the exception that ended it, in the order of finishing."""
+        return self.backend.each(function, items)
 
     def carry(self, function: object) -> None:
-        """See to it that a user's function reaches workers that lack the file which defines it."""
+        """Make sure that a user's function reaches workers that lack the file which defines it."""
+        self.backend.carry(function)
+
+    def dismiss(self) -> None:
+        """End a run, and keep the workers warm for the next one."""
+        for pool in self._pools.values():
+            pool.dismiss()
+        self.notes = []
+        self.backend.request_cpus(0)
+
+    def close(self) -> None:
+        """Stop every worker."""
+        for pool in self._pools.values():
+            pool.close()
+        self.backend.request_cpus(0)
+
+    def _note(self, text: str) -> None:
+        if len(self.notes) <= MOST_NOTES:
+            self.notes.append(text if len(self.notes) < MOST_NOTES else "Further lost workers are not listed.")
+            note(self.notes[-1])
 
 
-class InlineEngine:
-    """Actors are plain objects. Kernels release the interpreter's lock, so threads let islands use several cores."""
+class InlineEngine(Engine):
+    """An engine whose workers are threads of this process. By default it has one for each CPU."""
 
     def __init__(self, cpus: int | None = None) -> None:
-        self.cpus = cpus or local_cpus()
-        self._living: dict[Any, list[Any]] = {}
-
-    def spawn(self, recipe: partial[Any], copies: int = 1) -> list[Any]:
-        old = chain(self._living.get(recipe.func, []), repeat(None))
-        self._living[recipe.func] = [succeed(agent, recipe()) for agent in islice(old, copies)]
-        return self._living[recipe.func]
-
-    def gather(self, calls: Sequence[Call]) -> list[Any]:
-        results: list[Any] = [None] * len(calls)
-        queues: dict[int, list[int]] = {}
-        for index, call in enumerate(calls):
-            queues.setdefault(id(call.actor), []).append(index)
-
-        def serve(queue: list[int]) -> None:
-            for index in queue:
-                actor, method, arguments = calls[index]
-                results[index] = getattr(actor, method)(*arguments)
-
-        with ThreadPoolExecutor(self.cpus) as threads:
-            list((threads.map if min(self.cpus, len(queues)) > 1 else map)(serve, queues.values()))
-        return results
-
-    def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-        for item in items:
-            try:
-                outcome = function(item)
-            except Exception as error:
-                outcome = error
-            yield item, outcome
-
-    def carry(self, function: object) -> None:
-        """There are no workers."""
-
-
-def local_cpus() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        super().__init__(ThreadBackend(cpus))

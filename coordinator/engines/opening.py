@@ -21,7 +21,7 @@ def open_engine(name: str, address: str | None = None) -> Iterator[Engine]:
     if name == "inline":
         yield InlineEngine()
     else:
-        from .ray_engine import open_ray  # importing Ray takes a second
+        from .ray_session import open_ray  # importing Ray takes a second
 
         with open_ray(address) as engine:
             yield engine

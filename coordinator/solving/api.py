@@ -158,7 +158,10 @@ def _solve(
     solver = JobSolver(instance, run, paths=paths, situation=situation)
     needed = open_engine(engine, address) if paths or solver.evolves else open_engine("inline")
     with ThreadPoolExecutor(1) as writer, needed as opened:  # the result is written while the engine shuts down
-        result = with_objective(solver.plan(opened) if paths else solver.schedule(opened), options["objective"])
+        result = with_objective(
+            solver.plan(opened, options.get("vehicle_actors")) if paths else solver.schedule(opened),
+            options["objective"],
+        )
         kept = given if keep_instance else None
         saved = writer.submit(save, instance, result, folder, options["format"], solver.prepared, kept)
     result = saved.result()

@@ -5,31 +5,47 @@ from functools import partial
 from typing import Any
 
 from ...agents.vehicle import Driven, VehicleAgent
-from ...datasets.errors import NoPlanError
+from ...datasets.errors import NoPlanError, check_number
 from ...datasets.instance import Instance
 from ...datasets.numbering import NONE, event_of, job_of, kind_of, pickup_of
 from ...planning.execution.orders import Durations, Handling, MovementAuthority, Orders, VehicleParameters, VehicleState
 from ...planning.routing.planner import Plan, events_of
-from ..engines.engine import Call, Engine
+from ..engines.engine import Engine
+from ..engines.team import Actor, Call
 
-MOST_ACTORS = 32
+VEHICLES_A_CPU = 4  # up to so many, each vehicle has an actor of its own
 
 
 class CommitRefused(NoPlanError):
     """A vehicle objected, so no vehicle took the plan."""
 
 
+def count_actors(vehicles: int, cpus: int, wanted: int | None) -> int:
+    """The wanted number. By default, one actor for each vehicle if there are enough CPUs, or else for each CPU."""
+    if wanted is not None:
+        check_number("vehicle_actors", wanted, 1, whole=True)
+        return min(wanted, vehicles)
+    return vehicles if vehicles <= VEHICLES_A_CPU * cpus else cpus
+
+
 class Fleet:
     """What the vehicles hold is logged here too, so an actor that was restarted gets its orders back."""
 
     def __init__(
-        self, engine: Engine, instance: Instance, noise: float = 0, seed: int = 0, held: list[Orders] | None = None
+        self,
+        engine: Engine,
+        instance: Instance,
+        noise: float = 0,
+        seed: int = 0,
+        held: list[Orders] | None = None,
+        actors: int | None = None,
     ) -> None:
-        self._engine, self._vehicles, spec = engine, instance.vehicles, instance.spec
+        self._vehicles, spec = instance.vehicles, instance.spec
         self.parameters = VehicleParameters(spec.handling_ms, spec.accelerate_ms, spec.decelerate_ms, noise, seed)
         numbers = range(len(self._vehicles))
-        self._groups = [numbers[first::MOST_ACTORS] for first in numbers[:MOST_ACTORS]]
-        self.actors = engine.spawn(partial(VehicleAgent, self.parameters), len(self._groups))
+        count = count_actors(len(numbers), engine.cpus, actors)
+        self._groups = [numbers[first::count] for first in range(count)]
+        self.team = engine.spawn(partial(VehicleAgent, self.parameters), count, light=True)
         self.log = held or [
             Orders(
                 0,
@@ -95,12 +111,12 @@ class Fleet:
 
     def _ask(self, method: str, arguments: Sequence[Any] = ()) -> list[Any]:
         """Each vehicle's answer to a call with its own argument, or with none."""
-        answers: dict[int, Any] = {}
-        waiting = list(zip(self.actors, self._groups))
-        while waiting:
-            shares = [{v: tuple(arguments[v : v + 1]) for v in group} for _, group in waiting]
-            replies = self._engine.gather([Call(a, "ask", (method, share)) for (a, _), share in zip(waiting, shares)])
-            answers |= {number: answer for reply in replies if reply for number, answer in reply.items()}
-            if waiting := [pair for pair, reply in zip(waiting, replies) if reply is None]:
-                self._engine.gather([Call(a, "restore", ({v: self.log[v] for v in group},)) for a, group in waiting])
+
+        def call_for(actor: Actor) -> Call:
+            group = self._groups[actor.number]
+            restored = None if actor.holds else {vehicle: self.log[vehicle] for vehicle in group}
+            actor.holds.add("orders")
+            return Call("ask", (method, {v: tuple(arguments[v : v + 1]) for v in group}, restored))
+
+        answers = {number: answer for reply in self.team.ask_each(call_for) for number, answer in reply.items()}
         return [answers[number] for number in range(len(answers))]

@@ -9,7 +9,7 @@ from typing import Any
 from ...agents.warm_up import warm_up
 from ...datasets.errors import NoPlanError
 from ...datasets.instance import Instance
-from ...datasets.numbering import Visit
+from ...datasets.numbering import Visit, job_of, pickup_of, setdown_of
 from ...datasets.results.result import Result
 from ...island_ga.chromosome import genome_of, routes_of
 from ...island_ga.exhaustive import best_of_all, check_enumerable
@@ -21,6 +21,7 @@ from ...planning.routing.planner import Plan, check_starts
 from ...planning.scheduling.dispatch import continued, nearest, sequential
 from ...planning.scheduling.grouping import grouping
 from ...planning.scheduling.model import Routes, prepare
+from ...planning.scheduling.policy import ask_policy
 from ...planning.scheduling.schedule import timed
 from ...planning.scheduling.situation import Situation
 from ..engines.engine import Engine
@@ -30,8 +31,8 @@ from .results import result_of
 from .run import Run
 from .search import Search
 
-RULES = {"nearest": nearest, "sequential": sequential, "grouping": grouping}
-ELITE_PLANS = 4  # for each lane in a round, unless that would take an eighth of the time
+RULES = {"nearest": nearest, "sequential": sequential}
+ELITE_PLANS = 4  # for each shard in a round, unless that would take an eighth of the time
 ROUNDS = 8  # how often the islands' elites are planned
 LEAST_SHARE = 0.4  # of the time to spare after the first plan is for searching, however long that plan took
 POLISH_TRIES = 50  # between two meetings of the planners, when the budget is in generations
@@ -63,7 +64,9 @@ class JobSolver:
             self.prepared = prepared = prepare(instance, paths=paths, situation=situation, network=network)
             rules = (continued, nearest) if any(prepared.situation.routes) else (nearest,)
             seeds = (timed(prepared.driven, rule(prepared, prepared.driven)) for rule in rules)
-            self._seed = min(seeds, key=lambda seed: seed.total).routes
+            self._seed = self._dispatched = min(seeds, key=lambda seed: seed.total).routes
+            if method.policy:
+                self._seed = ask_policy(method.policy, prepared, prepared.driven)
         if paths:
             check_starts(instance, prepared.roads)
         self._penalties = new_penalties(instance, method.contention, method.least_vehicles, method.most_vehicles)
@@ -75,29 +78,37 @@ class JobSolver:
         self.evolves = method.evolves and bool(instance.jobs)
 
     def schedule(self, engine: Engine) -> Result:
-        schedule = timed(self.prepared.model, self._find_routes(self._start_search(engine)))
+        routes = self._find_routes(self._start_search(engine))
+        self._run.settle(engine)
+        schedule = timed(self.prepared.model, routes)
         self._check_reach(schedule.routes)
-        time_ms, routes = schedule.time_ms.tolist(), schedule.routes.lists()
-        work = [(job, v, *time_ms[2 * job : 2 * job + 2]) for v, jobs in enumerate(routes) for job in jobs]
-        return self._result(work, None, {"cost": schedule.cost, "nearest": timed(self.prepared.model, self._seed).cost})
-
-    def plan(self, engine: Engine) -> Result:
-        fleet = Fleet(engine, self._instance)
-        best = self.best_plan(engine, fleet.orders)
-        with self._run.budget.spending("paths"):
-            fleet.commit(fleet.proposal(self._instance, best, range(len(self._instance.jobs)), self._instance))
-            orders = fleet.orders()
-            beside = {
-                "nearest": self._run.paths.nearest,
-                "empty_map": self._paths.on_empty_map(best.schedule.routes).cost,
-            }
+        time_ms, lists = schedule.time_ms.tolist(), schedule.routes.lists()
         work = [
-            (pickup.event // 2, vehicle, pickup.begin_ms, setdown.begin_ms)
+            (job, v, time_ms[pickup_of(job)], time_ms[setdown_of(job)]) for v, jobs in enumerate(lists) for job in jobs
+        ]
+        return self._result(
+            work, None, {"cost": schedule.cost, "nearest": timed(self.prepared.model, self._dispatched).cost}, engine
+        )
+
+    def plan(self, engine: Engine, vehicle_actors: int | None = None) -> Result:
+        """Find a plan and commit it. If the workers fail, the best plan is returned as it was proposed."""
+        run, instance = self._run, self._instance
+        fleet = Fleet(engine, instance, actors=vehicle_actors)
+        best = self.best_plan(engine, fleet.orders)
+        beside = {"nearest": run.paths.nearest}
+        with run.budget.spending("paths"):
+            orders = fleet.proposal(instance, best, range(len(instance.jobs)), instance)
+        with run.interruptible(), run.budget.spending("paths"):
+            fleet.commit(orders)
+            orders = fleet.orders()
+            beside["empty_map"] = self._paths.on_empty_map(best.schedule.routes).cost
+        work = [
+            (job_of(pickup.event), vehicle, pickup.begin_ms, setdown.begin_ms)
             for vehicle, held in enumerate(orders)
             for pickup, setdown in zip(held.handlings[::2], held.handlings[1::2])
         ]
         summary = {"cost": best.schedule.cost, **beside, "version": fleet.version}
-        return self._result(work, [held.trajectory for held in orders], summary)
+        return self._result(work, [held.trajectory for held in orders], summary, engine)
 
     def best_plan(
         self, engine: Engine, wait_for_fleet: Callable[[], object], on_first: Callable[[Plan], None] | None = None
@@ -114,7 +125,7 @@ class JobSolver:
         if not state.rounds:
             with run.budget.spending("paths"):
                 (first,) = paths.plan(state, [[self._seed]], 1)
-                state.nearest = first.schedule.cost if first else None
+                state.nearest = first.schedule.cost if first and not run.method.policy else None
                 paths.untangle(state, run.budget, last_chance=False)
                 if on_first and state.best:
                     on_first(state.best)
@@ -124,23 +135,20 @@ class JobSolver:
                 self._polish(paths)
         else:
             routes = self._find_routes(search)
-            with run.budget.spending("paths"):
+            with run.interruptible(), run.budget.spending("paths"):
                 state.best = paths.plan(state, [[routes]], 1)[0] or state.best
+        run.settle(engine)
         with run.budget.spending("paths"):
             paths.untangle(state, run.budget, last_chance=True)
         assert state.best
         return state.best
 
     def _start_search(self, engine: Engine) -> Search | None:
-        run, search = self._run, None
-        if self.evolves:
-            run.tell("starting")
-            self._warm_search()
-            search = Search(
-                engine, self._make_problem, run.method, run.count_islands(engine), run.seed, self._warm_search
-            )
-            search.wait_until_ready(run.budget)
-        return search
+        if not self.evolves:
+            return None
+        self._run.tell("starting")
+        self._warm_search()
+        return self._run.start_search(engine, self._make_problem, self._warm_search)
 
     def _find_routes(self, search: Search | None) -> Routes:
         """What the method finds without a look at paths."""
@@ -152,6 +160,10 @@ class JobSolver:
         with run.budget.spending("search"):
             if run.method.name == "exhaustive" and jobs:
                 return routes_of(best_of_all(self._make_problem()), jobs)
+            if run.method.policy:
+                return self._seed
+            if run.method.name == "grouping":
+                return grouping(self.prepared, self.prepared.driven, run.method.grouping_fit, run.method.grouping_ties)
             return RULES.get(run.method.name, nearest)(self.prepared, self.prepared.driven)
 
     def _search_with_paths(self, search: Search, paths: PlannerPool) -> None:
@@ -161,9 +173,9 @@ class JobSolver:
             spare_s = max(0, self._seconds_left() - 2 * state.pass_s)  # what is found must still be planned
             self._share = min(1, max(self._share, (budget.spent_s + LEAST_SHARE * spare_s) / budget.total))
         length = budget.total * self._share if budget.timed else budget.total
-        while remaining := search.remaining(run.search, budget, self._share):
-            search.run_epoch(run.search, budget, remaining, paths.expected_delays(state, len(run.search.islands)))
-            remaining = search.remaining(run.search, budget, self._share)
+        while remaining := search.remaining(self._share):
+            search.run_epoch(remaining, paths.expected_delays(state))
+            remaining = search.remaining(self._share)
             if 1 - remaining / length >= state.rounds / ROUNDS or not remaining:
                 with budget.spending("paths"):
                     tries = (
@@ -206,6 +218,8 @@ class JobSolver:
                         "its other jobs. Check the one-way links."
                     )
 
-    def _result(self, work: list[Any], trajectories: list[list[Visit]] | None, summary: dict[str, Any]) -> Result:
+    def _result(
+        self, work: list[Any], trajectories: list[list[Visit]] | None, summary: dict[str, Any], engine: Engine
+    ) -> Result:
         logs = {"progress": self._run.search.progress, "migrations": self._run.search.migrations}
-        return result_of(self._instance, work, trajectories, summary | self._run.summary(), logs)
+        return result_of(self._instance, work, trajectories, summary | self._run.summary(engine), logs)

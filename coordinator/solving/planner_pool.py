@@ -1,11 +1,9 @@
-"""The path planners' part of a run: a first plan, plans of the islands' elites, and polishing the best."""
+"""The path planners' part of a run: a first plan, plans of the islands' elites, and improving the best plan."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,13 +15,15 @@ from ...island_ga.jobs.penalties import Penalties
 from ...planning.routing.planner import BlockedLeg, Plan
 from ...planning.scheduling.model import PreparedInstance, Routes
 from ...planning.scheduling.schedule import Schedule
-from ..engines.engine import Call, Engine
+from ..engines.engine import Engine
+from ..engines.team import Call
 from .budget import Budget
 
 MOST_SHARDS = 16
 OWN_SHARE = 0.3  # of a leg's expected delay is its own past delay; the rest is the mean of all legs
 CAUTION = (0.5, 1.0)  # how much of that delay the islands count, in turn
 UNTANGLE_S = 5.0  # the complete search gets this long even if the budget is spent: a late plan is better than none
+SECONDS_A_JOB = 0.01  # a guess at how long planning takes, for telling a long call from a hung one
 PLANNING, POLISHING = 1 << 20, 2 << 20  # set the planners' random streams apart from the islands'
 
 
@@ -33,7 +33,7 @@ class PathState:
     blocked: BlockedLeg | None = None
     delay_ms: Array | None = None  # what traffic has added to each leg, in the plans so far
     nearest: dict[str, float] | None = None  # the cost of nearest-vehicle dispatch, if it could be planned
-    pass_s: float = 1.0  # how long it last took to plan one schedule in each lane
+    pass_s: float = 1.0  # how long it last took to plan one schedule in each shard
     rounds: int = 0
     polishes: int = 0
 
@@ -43,7 +43,7 @@ class PathState:
 
 
 class PlannerPool:
-    """Work is split into lanes, as many as islands, so that results do not depend on the number of planners."""
+    """Work is split into shards, as many as islands, so that results do not depend on the number of planners."""
 
     def __init__(
         self,
@@ -54,41 +54,48 @@ class PlannerPool:
         seed: int,
         warm_up: Callable[[], None],
     ) -> None:
-        self._engine, self._seed, self.shards, self._jobs = (
-            engine,
-            seed,
-            min(shards, MOST_SHARDS),
-            len(prepared.instance.jobs),
-        )
-        self.planners = engine.spawn(partial(PathPlanner, prepared, penalties, warm_up), min(self.shards, engine.cpus))
+        self._seed, self._jobs = seed, len(prepared.instance.jobs)
+        self.shards = min(shards, MOST_SHARDS)
+        recipe = partial(PathPlanner, prepared, penalties, warm_up)
+        self.team = engine.spawn(recipe, self.shards, opening="price")
         self._extra_ms = np.zeros(2 * self._jobs, np.int64)
 
     def wait_until_ready(self, budget: Budget) -> None:
-        answers = self._engine.gather([Call(planner, "price") for planner in self.planners])
+        """Wait for the planners to start. Only their time for pricing the legs is charged to the budget."""
+        answers = self.team.wait_until_ready()
         self._extra_ms = answers[0][0]
         budget.seconds["paths"] += max(seconds for _, seconds in answers)
 
     def on_empty_map(self, routes: Routes) -> Schedule:
-        return self._engine.gather([Call(self.planners[0], "on_empty_map", (routes,))])[0]
+        return self.team.gather([Call("on_empty_map", (routes,), SECONDS_A_JOB * self._jobs)])[0]
 
-    def expected_delays(self, state: PathState, islands: int) -> list[Array]:
-        """What each island adds to each leg. They differ in caution."""
+    def expected_delays(self, state: PathState) -> list[Array]:
+        """What to add to each leg, at each degree of caution. The islands take them in turn."""
         seen = np.full(2 * self._jobs, 0.0) if state.delay_ms is None else state.delay_ms
         blend = OWN_SHARE * seen + (1 - OWN_SHARE) * seen.mean()
-        return [self._extra_ms + (blend * CAUTION[island % 2]).astype(np.int64) for island in range(islands)]
+        return [self._extra_ms + (blend * caution).astype(np.int64) for caution in CAUTION]
 
     def plan(
         self, state: PathState, candidates: list[list[Routes]], tries: int, seconds: float = math.inf
     ) -> list[Plan | None]:
-        """Plan each lane's candidates, and learn their delays. Returns each lane's best."""
-        key = (self._seed, PLANNING + state.rounds)
-        arguments = [
-            (routes, self._effort(key, shard, len(candidates), tries, seconds))
+        """Plan each shard's candidates, and learn their delays. Returns each shard's best, or None if it has none."""
+        key, turns = (self._seed, PLANNING + state.rounds), self._turns(len(candidates))
+        took_s = []
+
+        def take(answer: Attempts) -> None:
+            took_s.append(self.team.latest_s)
+            if seconds < math.inf:  # the answer may come after `gather` has returned
+                state.offer(answer.best)
+
+        expected_s = SECONDS_A_JOB * self._jobs * tries
+        calls = [
+            Call("plan", (routes, Effort((*key, shard), tries, seconds / turns)), expected_s, on_answer=take)
             for shard, routes in enumerate(candidates)
         ]
-        start = time.perf_counter()
-        answers: list[Attempts] = self._in_shards("plan", arguments)
-        state.rounds, state.pass_s = state.rounds + 1, (time.perf_counter() - start) / tries
+        answers: list[Attempts] = [answer or Attempts(None, [], None) for answer in self.team.gather(calls, seconds)]
+        state.rounds += 1
+        if took_s:
+            state.pass_s = max(took_s) * turns / tries
         for answer in answers:
             state.offer(answer.best)
             state.blocked = answer.blocked or state.blocked
@@ -102,24 +109,25 @@ class PlannerPool:
         return [[routes_of(genome, self._jobs) for genome in (i.best.genome, *i.genomes[1:4])] for i in best_first]
 
     def polish(self, state: PathState, tries: int, seconds: float, heat: float) -> None:
-        key = (self._seed, POLISHING + state.polishes)
-        arguments = [
-            (state.best, self._effort(key, shard, self.shards, tries, seconds), heat) for shard in range(self.shards)
-        ]
-        for plan in self._in_shards("polish", arguments):
+        """Run a neighbourhood search from the best plan in each shard, and keep the best outcome."""
+        key, each_s = (self._seed, POLISHING + state.polishes), seconds / self._turns(self.shards)
+        calls = [Call("polish", (state.best, Effort((*key, k), tries, each_s), heat)) for k in range(self.shards)]
+        if seconds < math.inf:  # an answer may come after `gather` has returned
+            calls = [call._replace(expected_s=each_s, on_answer=state.offer) for call in calls]
+        else:
+            calls = [call._replace(expected_s=SECONDS_A_JOB * (self._jobs + tries)) for call in calls]
+        for plan in self.team.gather(calls, seconds):
             state.offer(plan)
         state.polishes += 1
 
     def untangle(self, state: PathState, budget: Budget, last_chance: bool) -> None:
-        """If there is no plan yet, search completely."""
+        """If there is no plan yet, run the complete search."""
         if state.best is None:
             effort = Effort((), 1, UNTANGLE_S if budget.timed else math.inf)
-            state.offer(self._in_shards("untangle", [(state.blocked, effort, last_chance)])[0])
+            expected_s = UNTANGLE_S if budget.timed else 10 * UNTANGLE_S
+            state.offer(self.team.gather([Call("untangle", (state.blocked, effort, last_chance), expected_s)])[0])
 
-    def _effort(self, key: tuple[int, int], shard: int, shards: int, tries: int, seconds: float) -> Effort:
-        return Effort((*key, shard), tries, seconds / math.ceil(shards / len(self.planners)))
-
-    def _in_shards(self, method: str, arguments: list[Any]) -> list[Any]:
-        return self._engine.gather(
-            [Call(self.planners[k % len(self.planners)], method, a) for k, a in enumerate(arguments)]
-        )
+    def _turns(self, shards: int) -> int:
+        """How many of these shards one planner does in a row."""
+        ready = sum(actor.ready for actor in self.team.actors)
+        return max(1, math.ceil(shards / max(1, ready)))

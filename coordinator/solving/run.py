@@ -1,4 +1,4 @@
-"""One run's settings and state, and what every kind of run does between its steps."""
+"""The settings and the state of one run, with its progress reports, its checkpoints and its summary."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -9,14 +9,16 @@ from typing import Any
 
 from ...datasets.errors import check_number
 from ...island_ga.method import Method
+from ...island_ga.problem import Problem
 from ..checkpoints.checkpoint import Checkpoint, open_checkpoint
+from ..engines.backend import WorkerFailure
 from ..engines.engine import Engine
+from ..options import Progress
 from .budget import Budget
 from .planner_pool import PathState
 from .run_schema import RUN_SCHEMA
 from .search import Search, SearchState
 
-Progress = Callable[[str, float, float | None], None]  # the stage, the share of the run that is done, the best cost
 MOST_ISLANDS = 10_000
 
 
@@ -34,9 +36,12 @@ class Run:
             check_number("islands", self.islands, 1, MOST_ISLANDS, whole=True)
         self.search, self.paths, self.interrupted = SearchState([]), PathState(), False
         self.checkpoint: Checkpoint | None = None
+        self.failure: WorkerFailure | None = None
+        self._running: Search | None = None
         self._started = time.perf_counter()
 
     def keep_checkpoints(self, folder: Path | None, problem: dict[str, Any], resume: bool) -> None:
+        """Save checkpoints in the folder, if there is one. With `resume`, take the state from the one there."""
         settings = {"method": self.method, "seed": self.seed, "number of islands": self.islands}
         budget = {"budget": (float(self.budget.total), self.budget.timed)}
         self.checkpoint, state = open_checkpoint(folder, RUN_SCHEMA, problem | settings | budget, resume)
@@ -48,6 +53,14 @@ class Run:
         if not self.search.islands and self.method.evolves:
             self.search.islands = [None] * (self.islands or (1 if self.method.name == "ga" else max(2, engine.cpus)))
         return max(1, len(self.search.islands))
+
+    def start_search(self, engine: Engine, make_problem: Callable[[], Problem], warm_up: Callable[[], None]) -> Search:
+        """Start the islands' workers, and wait until they are ready."""
+        self.count_islands(engine)
+        elastic = self.budget.timed and self.islands is None and self.method.name != "ga"
+        self._running = Search(engine, make_problem, self.method, self.search, self.budget, self.seed, warm_up, elastic)
+        self._running.wait_until_ready()
+        return self._running
 
     def tell(self, stage: str, done: float = 0, cost: float | None = None) -> None:
         if self.progress:
@@ -62,29 +75,46 @@ class Run:
 
     def evolve(self, search: Search) -> None:
         """Spend the whole budget on the search."""
-        while remaining := search.remaining(self.search, self.budget):
-            search.run_epoch(self.search, self.budget, remaining)
+        while remaining := search.remaining():
+            search.run_epoch(remaining)
             best = self.search.best
             self.step_done("searching", self.search.generations / self.budget.total, best.cost if best else None)
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """Ctrl-C ends the block but not the run, which hands in the best that it has."""
+        """Ctrl-C or a failure of the workers ends the block but not the run, which hands in the best that it has."""
         try:
             yield
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, WorkerFailure) as error:
             self.interrupted = True
+            if isinstance(error, WorkerFailure):
+                self.failure = self.failure or error
             if self.checkpoint:
                 self.checkpoint.save(self._state())
+        finally:
+            if self._running:
+                self._running.stop()
+
+    def settle(self, engine: Engine) -> None:
+        """Wait for the workers' last answers, and give up those that have hung."""
+        if not self.failure:
+            with self.interruptible(), self.budget.spending("search"):
+                engine.settle()
 
     def finish(self) -> None:
-        """Call this once the result is safe."""
+        """Call this once the result is safe. It raises what ended the run early, or else removes the checkpoint."""
+        if self.failure:
+            raise self.failure
         if self.interrupted:
             raise KeyboardInterrupt
         if self.checkpoint:
             self.checkpoint.remove()
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, engine: Engine | None = None) -> dict[str, Any]:
+        """The run's part of `summary.json`, with the engine's notes on lost workers."""
+        notes = list(engine.notes) if engine else []
+        if self.failure:
+            notes.append("The run ended early because its workers failed. This is the best result that it had found.")
         startup_s = max(0.0, time.perf_counter() - self._started - self.budget.spent_s)
         seconds = {"wall": self.budget.spent_s, **self.budget.seconds, "startup": startup_s}
         return {
@@ -92,6 +122,7 @@ class Run:
             "seed": self.seed,
             "seconds": {name: round(value, 3) for name, value in seconds.items()},
             "search": self.search.counts(),
+            "notes": notes,
         } | ({"interrupted": True} if self.interrupted else {})
 
     def _state(self) -> dict[str, Any]:

@@ -12,7 +12,6 @@ from ...island_ga.exhaustive import best_tours
 from ...island_ga.mtsp.problem import OBJECTIVES, TourProblem, greedy_tours
 from ..engines.engine import Engine
 from .run import Run
-from .search import Search
 
 
 class TourSolver:
@@ -42,7 +41,9 @@ class TourSolver:
         lengths = [float(distance[[0, *tour], [*tour, 0]].sum()) for tour in tours]
         logs = {name: result_table(name, getattr(run.search, name)).to_pydict() for name in ("progress", "migrations")}
         return Tours(
-            max(lengths) if longest else sum(lengths), tours, {"objective": self._objective} | run.summary() | logs
+            max(lengths) if longest else sum(lengths),
+            tours,
+            {"objective": self._objective} | run.summary(engine) | logs,
         )
 
     def _search(self, engine: Engine) -> None:
@@ -50,7 +51,6 @@ class TourSolver:
         run.tell("starting")
         warm()
         make_problem = partial(TourProblem, self._distance, self._salesmen, self._objective)
-        search = Search(engine, make_problem, run.method, run.count_islands(engine), run.seed, warm)
-        search.wait_until_ready(run.budget)
         with run.interruptible():
-            run.evolve(search)
+            run.evolve(run.start_search(engine, make_problem, warm))
+        run.settle(engine)

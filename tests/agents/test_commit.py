@@ -2,7 +2,9 @@ import pytest
 from cases import drawn
 
 from straddle.agents.vehicle import Vehicle
-from straddle.coordinator.engines.engine import InlineEngine
+from straddle.coordinator.engines.backend import Crash
+from straddle.coordinator.engines.engine import Engine, InlineEngine
+from straddle.coordinator.engines.threads import ThreadBackend
 from straddle.coordinator.solving.fleet import CommitRefused, Fleet
 from straddle.planning.execution.orders import Handling, MovementAuthority, Orders, VehicleParameters
 
@@ -83,18 +85,19 @@ def test_a_plan_from_an_old_snapshot_changes_nothing():
     assert fleet.orders() == held
 
 
-@pytest.mark.parametrize("before_call", range(6))
+@pytest.mark.parametrize("before_call", range(12))
+@pytest.mark.filterwarnings("ignore:Worker")
 def test_a_vehicle_that_forgets_everything_gets_its_orders_back(before_call):
-    class Forgetful(InlineEngine):
+    class Crashing(ThreadBackend):
         calls = 0
 
-        def gather(self, calls):
-            if self.calls == before_call:
-                calls[0].actor.__init__(HABITS)
+        def outcome(self, future):
             self.calls += 1
-            return super().gather(calls)
+            if self.calls == before_call + 1:
+                raise Crash("it was unplugged.")
+            return super().outcome(future)
 
-    fleet = Fleet(Forgetful(), INSTANCE)
+    fleet = Fleet(Engine(Crashing()), INSTANCE)
     fleet.commit([DRIVE, STAY])
     fleet.drive([MovementAuthority(500, [0], []), MovementAuthority(500, [], [])])
     assert [(held.version, held.state.node, held.handlings) for held in fleet.orders()] == [
@@ -103,6 +106,7 @@ def test_a_vehicle_that_forgets_everything_gets_its_orders_back(before_call):
     ]
 
 
-def test_a_large_fleet_shares_actors():
-    fleet = Fleet(InlineEngine(), drawn("a", "a" * 70, []))
-    assert (len(fleet.actors), len(fleet.orders())) == (32, 70)
+@pytest.mark.parametrize(("cpus", "wanted", "actors"), [(17, None, 17), (18, None, 70), (2, 5, 5), (2, 99, 70)])
+def test_vehicles_share_actors_unless_there_is_a_cpu_for_every_four(cpus, wanted, actors):
+    fleet = Fleet(InlineEngine(cpus), drawn("a", "a" * 70, []), actors=wanted)
+    assert (len(fleet.team.actors), len(fleet.orders())) == (actors, 70)

@@ -18,7 +18,7 @@ def test_a_slow_set_up_leaves_the_search_a_part_of_what_remains(monkeypatch, set
         wait_until_ready(paths, budget)
         budget.seconds["paths"] += set_up_s
 
-    def stop(search, state, budget, remaining, delays):
+    def stop(search, remaining, delays):
         raise Stop(remaining)
 
     monkeypatch.setattr(PlannerPool, "wait_until_ready", slowly)

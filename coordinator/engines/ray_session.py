@@ -3,7 +3,6 @@
 import ipaddress
 import logging
 import os
-import pickle
 import secrets
 import signal
 import socket
@@ -11,25 +10,19 @@ import sys
 import sysconfig
 import tempfile
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from functools import partial
-from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
-from ...agents.host import Host
 from ...datasets.errors import InputError
 from ...planning.kernels.jit import CACHE_VARIABLE, cache_folder
-from .engine import Call, local_cpus
+from .engine import Engine
+from .machine import local_cpus
 
-OBJECT_STORE_BYTES = 200 << 20
+OBJECT_STORE_BYTES = 4 << 30
 CONNECT_S = 5
-TASK_RETRIES = 2
 LONGEST_SCRATCH_PATH = 24  # Ray's sockets lie 65 characters deeper, and a socket's path may have 107
-# Actors take turns on the CPUs, so they reserve none. But Ray puts an actor that asks for nothing at all on a random
-# node, whichever one it prefers. So each asks for one byte.
-_ALMOST_NOTHING = {"num_cpus": 0, "memory": 1}
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "off",
@@ -43,72 +36,15 @@ _FULL_SHARE = {"RAY_worker_niceness": "0"}  # by default, any other busy program
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 
-class RayEngine:
-    def __init__(self, ray: Any) -> None:
-        self._ray, self._recipes, self._living = ray, dict[Any, Any](), dict[Any, list[Any]]()
-        self.cpus = len(self._places())
-
-    def spawn(self, recipe: partial[Any], copies: int = 1) -> list[Any]:
-        """The recipe, with the map in it, goes to the object store once for all copies."""
-        living = self._living.setdefault(recipe.func, [])
-        if len(living) < copies:
-            host = self._ray.remote(**_ALMOST_NOTHING, max_restarts=-1, max_task_retries=-1)(
-                type(recipe.func.__name__, (Host,), {})
-            )
-            places = islice(cycle(self._places()), len(living), copies)
-            living += [host.options(scheduling_strategy=place).remote() for place in places]
-        stored, actors = self._ray.put(self._ray.cloudpickle.dumps(recipe)), living[:copies]
-        for actor in actors:
-            self._recipes[actor] = [stored]  # within a list, Ray passes the reference and not its content
-            actor.call.remote([stored])
-        return actors
-
-    def _places(self) -> list[Any]:
-        """A place for each CPU, from one node after another. An actor whose node is lost starts again on any other."""
-        nodes = [node for node in self._ray.nodes() if node["Alive"]]
-        cpus = sorted((k, node["NodeID"]) for node in nodes for k in range(int(node["Resources"].get("CPU", 0))))
-        near = self._ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy
-        return [near(node, soft=True) for _, node in cpus] or ["SPREAD"]
-
-    def gather(self, calls: Sequence[Call]) -> list[Any]:
-        pending = [actor.call.remote(self._recipes[actor], name, pickle.dumps(args)) for actor, name, args in calls]
-        try:
-            return list(map(pickle.loads, self._ray.get(pending)))
-        except self._ray.exceptions.RayTaskError as error:
-            raise error.cause from error
-
-    def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-        task = self._ray.remote(max_retries=TASK_RETRIES)(lambda item: function(item))
-        waiting, running = iter(items), dict[Any, Any]()
-        while True:
-            running |= {task.remote(item): item for item in islice(waiting, 4 * self.cpus - len(running))}
-            if not running:
-                return
-            (done,), _ = self._ray.wait(list(running))
-            try:
-                outcome = self._ray.get(done)
-            except self._ray.exceptions.RayError as error:
-                outcome = getattr(error, "cause", error)
-            yield running.pop(done), outcome
-
-    def carry(self, function: object) -> None:
-        module = sys.modules.get(getattr(function, "__module__", ""))
-        file, installed = getattr(module, "__file__", None), map(sysconfig.get_path, ("stdlib", "purelib"))
-        if module and file and module.__name__.split(".")[0] != "straddle" and not file.startswith(tuple(installed)):
-            self._ray.cloudpickle.register_pickle_by_value(module)
-
-    def close(self) -> None:
-        for actor in self._recipes:
-            self._ray.kill(actor)
-
-
 @contextmanager
-def open_ray(address: str | None) -> Iterator[RayEngine]:
+def open_ray(address: str | None) -> Iterator[Engine]:
     """The Ray that the caller has started, or the cluster at `address`, or else an embedded one."""
     with ExitStack() as stack:
         if not (sys.modules.get("ray") and sys.modules["ray"].is_initialized()):
             stack.enter_context(_joined(address) if address else embedded_ray())
-        engine = RayEngine(sys.modules["ray"])
+        from .ray_backend import RayBackend
+
+        engine = Engine(RayBackend())
         stack.callback(engine.close)
         yield engine
 
