@@ -1,58 +1,91 @@
-"""Shortest travel times on an empty map."""
+"""Shortest travel times on an empty map, by Dijkstra's algorithm with a bucket queue (Dial 1969).
 
+A *field* has the time from every node to one goal. Fields price the legs of a schedule, and are the heuristic of the
+path search. They are computed on demand, and the most recently used are kept.
+"""
+
+import threading
 from collections import OrderedDict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...datasets.instance import Array, Instance, driving_ms
-from ..kernels.heap import pop, push
-from ..kernels.jit import int64, kernel
+from ...datasets.numbering import NONE
+from ..kernels.jit import helper, index, int64, kernel
 from .roads import FAR, Roads, build_roads, needs_stop
 
-FIELD_BYTES = 400 << 20  # the most memory that one process spends on remembered fields
+FIELD_BYTES = 1 << 30  # the most memory that one process spends on remembered fields
+BUCKETS = 1024
+IDLE = -2  # marks an arc that is in no bucket
+LINK, TAIL, TIME, FLIP = range(4)  # the columns of `Roads.entries`
 
 
 class _Tree(NamedTuple):
-    heap: Array
-    onward: Array  # the first link of each state's shortest way
-    stops: Array  # how many sharp turns that way has
+    """Scratch space for one field. A state is a node, with a parity if flips count; an arc leads into a state."""
+
+    bucket: Array  # the first arc in each bucket
+    next_arc: Array
+    best_arc: Array  # the first arc of each state's shortest path
 
 
 class Travel:
-    """Fields of travel times to a goal. A field has a row for each node.
-
-    With `flips` it has two columns: the time with an even and with an odd number of flip links on the way.
-    """
+    """The fields of one road network. Several threads may use it, and a copy in another process starts empty."""
 
     def __init__(self, roads: Roads, most_bytes: int = FIELD_BYTES) -> None:
         self.roads, self._most_bytes = roads, most_bytes
         self._nodes = len(roads.first_link) - 1
-        heap = np.empty((2 * len(roads.head) + 2, 2), np.int64)
-        self._tree = _Tree(heap, np.empty(2 * self._nodes, np.int32), np.empty(2 * self._nodes, np.int32))
+        usual_ms = np.median(roads.time_ms) if len(roads.time_ms) else 1
+        self._bucket_bits = max(0, int(usual_ms).bit_length() - 1)
         self._fields: OrderedDict[tuple[int, bool], tuple[Array, Array]] = OrderedDict()
+        self._bytes = 0
+        self._lock, self._scratch = threading.Lock(), threading.local()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Travel, (self.roads, self._most_bytes)
 
     def field(self, goal: int, flips: bool = False) -> Array:
-        """The field of `goal`, remembered for the next call."""
+        """A row for each node. With `flips`, its two columns are for an even and an odd number of flip links."""
         return self._remembered(goal, flips)[0]
 
     def between(self, sources: Array, goal: int) -> tuple[Array, Array]:
-        """The shortest time from each source to `goal`, and the number of sharp turns on that way."""
+        """The shortest time from each source to `goal`, and the number of sharp turns on that path."""
         field, turns = self._remembered(goal, False)
-        return field[sources, 0], turns[sources]
+        return field.reshape(-1)[sources], turns[sources]
+
+    def shortest(self, sources: Array, goal: int, flips: bool) -> tuple[Array, Array]:
+        """The same as `between`, read from the field that the path search is going to need anyway."""
+        field, turns = self._remembered(goal, flips)
+        states = sources * field.shape[1] + field[sources].argmin(axis=1)
+        return field.reshape(-1)[states], turns[states]
 
     def keep_only(self, goals: set[int]) -> None:
-        self._fields = OrderedDict((key, value) for key, value in self._fields.items() if key[0] in goals)
+        """Forget the fields of all other goals."""
+        with self._lock:
+            self._fields = OrderedDict((key, value) for key, value in self._fields.items() if key[0] in goals)
+            self._bytes = sum(field.nbytes + turns.nbytes for field, turns in self._fields.values())
 
     def _remembered(self, goal: int, flips: bool) -> tuple[Array, Array]:
-        if (known := self._fields.pop((goal, flips), None)) is None:
-            field = np.full((self._nodes, 1 + flips), FAR, np.int32)
-            _grow_tree(self.roads, goal, int(flips), field.reshape(-1), self._tree)
-            known = field, self._tree.stops[: 0 if flips else self._nodes].astype(np.uint16)
-        self._fields[goal, flips] = known
-        if len(self._fields) * self._nodes * 8 > self._most_bytes:
-            self._fields.popitem(last=False)
+        with self._lock:
+            if known := self._fields.get((goal, flips)):
+                self._fields.move_to_end((goal, flips))
+                return known
+        field, turns = known = self._compute(goal, flips)
+        with self._lock:
+            if self._fields.setdefault((goal, flips), known) is known:
+                self._bytes += field.nbytes + turns.nbytes
+            while self._bytes > self._most_bytes:
+                self._bytes -= sum(array.nbytes for array in self._fields.popitem(last=False)[1])
         return known
+
+    def _compute(self, goal: int, flips: bool) -> tuple[Array, Array]:
+        if not hasattr(self._scratch, "tree"):
+            next_arc = np.full(2 * len(self.roads.head), IDLE, np.int32)
+            self._scratch.tree = _Tree(np.full(BUCKETS, NONE, np.int32), next_arc, np.empty(2 * self._nodes, np.int32))
+        field = np.full((self._nodes, 1 + flips), FAR, np.int32)
+        turns = np.zeros(field.size, np.uint8)
+        _grow_tree(self.roads, goal, int(flips), self._bucket_bits, field.reshape(-1), turns, self._scratch.tree)
+        return field, turns
 
 
 class DirectTravel(Travel):
@@ -60,12 +93,18 @@ class DirectTravel(Travel):
 
     def __init__(self, roads: Roads, instance: Instance) -> None:
         super().__init__(roads)
-        self._xy, self._speed_mps = instance.map.xy, instance.spec.speed_mps
-        self._norm = 2 if instance.map.distance == "straight" else 1
+        self._instance = instance
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DirectTravel, (self.roads, self._instance)
 
     def between(self, sources: Array, goal: int) -> tuple[Array, Array]:
-        metres = np.linalg.norm(self._xy[sources] - self._xy[goal], self._norm, axis=1)
-        return np.minimum(driving_ms(metres, self._speed_mps), FAR), np.zeros(len(sources), int)
+        xy, norm = self._instance.map.xy, 2 if self._instance.map.distance == "straight" else 1
+        metres = np.linalg.norm(xy[sources] - xy[goal], norm, axis=1)
+        return np.minimum(driving_ms(metres, self._instance.spec.speed_mps), FAR), np.zeros(len(sources), int)
+
+    def shortest(self, sources: Array, goal: int, flips: bool) -> tuple[Array, Array]:
+        return self.between(sources, goal)
 
 
 class RoadNetwork(NamedTuple):
@@ -76,29 +115,53 @@ class RoadNetwork(NamedTuple):
     guide: Roads  # with the blocked nodes too, so that the fields that guide the path search outlast a new block
 
 
-def travel_on(instance: Instance) -> Travel:
-    """For going over each goal once: it remembers nothing."""
+def travel_on(instance: Instance, most_bytes: int = 0) -> Travel:
+    """Travel times on the instance's map. By default no field is remembered, which suits one pass over the goals."""
     roads = build_roads(instance.map, instance.spec)
-    return DirectTravel(roads, instance) if instance.map.distance else Travel(roads, most_bytes=0)
+    return DirectTravel(roads, instance) if instance.map.distance else Travel(roads, most_bytes)
+
+
+@helper
+def _relax(roads: Roads, state: int, flips: int, bits: int, now: int, times: Array, turns: Array, tree: _Tree) -> int:
+    """Offer the state's path to the states that lead to it. Returns how many arcs that adds to the buckets."""
+    node, added = state >> flips, 0
+    time, best_arc = int64(times[index(state)]), int64(tree.best_arc[index(state)])
+    for entry in range(roads.first_entry[index(node)], roads.first_entry[index(node + 1)]):
+        row = roads.entries[index(entry)]
+        parity = (state ^ row[FLIP]) & flips
+        before, longer = index((row[TAIL] << flips) | parity), time + row[TIME]
+        if longer < times[before]:
+            arc = (entry << flips) | parity
+            times[before], tree.best_arc[before], turns[before] = longer, arc, turns[index(state)]
+            if best_arc != NONE and turns[before] < 255:
+                onward = roads.entries[index(best_arc >> flips), LINK] - roads.first_link[index(node)]
+                turns[before] += needs_stop(roads.exits[index(row[LINK])], onward)
+            if tree.next_arc[index(arc)] == IDLE:
+                bucket = index(min(max(longer >> bits, now), now + BUCKETS - 1) & (BUCKETS - 1))
+                tree.next_arc[index(arc)], tree.bucket[bucket] = tree.bucket[bucket], arc
+                added += 1
+    return added
 
 
 @kernel
-def _grow_tree(roads: Roads, goal: int, flips: int, times: Array, tree: _Tree) -> None:
-    """Dijkstra's algorithm, backwards from the goal. A state is a node, followed by a parity bit if `flips` is 1."""
-    heap = tree.heap
-    times[goal << flips], tree.onward[goal << flips], tree.stops[goal << flips] = 0, -1, 0
-    size = push(heap, int64(0), int64(0), goal << flips)
-    while size:
-        time, state = heap[0, 0], heap[0, 1]
-        size = pop(heap, size)
-        if time > times[state]:
-            continue
-        node, onward = state >> flips, tree.onward[state]
-        for entry in range(roads.first_entry[node], roads.first_entry[node + 1]):
-            before = (roads.entries[entry, 1] << flips) | ((state ^ roads.entries[entry, 3]) & flips)
-            longer = time + roads.entries[entry, 2]
-            if longer < times[before]:
-                link = roads.entries[entry, 0]
-                turns = onward >= 0 and needs_stop(roads.exits[link], onward - roads.first_link[node])
-                times[before], tree.onward[before], tree.stops[before] = longer, link, tree.stops[state] + turns
-                size = push(heap, size, longer, before)
+def _grow_tree(roads: Roads, goal: int, flips: int, bits: int, times: Array, turns: Array, tree: _Tree) -> None:
+    """Search backwards from the goal. A bucket spans `2**bits` milliseconds and is not sorted.
+
+    A state that is taken too early is simply corrected later, so the times are exact for any width of bucket.
+    """
+    state, now, queued = goal << flips, int64(0), 0
+    times[state], tree.best_arc[state] = 0, NONE
+    while state != NONE:
+        queued += _relax(roads, state, flips, bits, now, times, turns, tree)
+        state = NONE
+        while queued and state == NONE:
+            bucket = index(now & (BUCKETS - 1))
+            arc = int64(tree.bucket[bucket])
+            if arc == NONE:
+                now += 1
+                continue
+            tree.bucket[bucket], tree.next_arc[index(arc)] = tree.next_arc[index(arc)], IDLE
+            queued -= 1
+            tail = (int64(roads.entries[index(arc >> flips), TAIL]) << flips) | (arc & flips)
+            if tree.best_arc[index(tail)] == arc:
+                state = tail
