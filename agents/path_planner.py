@@ -2,28 +2,28 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property
 from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..datasets.instance import Array
-from ..island_ga.chromosome import genome_of, routes_of
+from ..island_ga.chromosome import genome_of
+from ..island_ga.jobs.guide import ScheduleGuide
 from ..island_ga.jobs.penalties import Penalties
 from ..island_ga.jobs.problem import JobProblem
-from ..island_ga.rng import stream
-from ..planning.network.travel import Travel
 from ..planning.routing.joint_search import JointSearch
-from ..planning.routing.neighbourhood_search import delays, head_starts, polish
-from ..planning.routing.planner import BlockedLeg, Plan, Planner
+from ..planning.routing.leg_order import legs_of
+from ..planning.routing.neighbourhood_search import Window, delays, head_starts, improve
+from ..planning.routing.planner import BlockedLeg, Pass, Plan, Planner
+from ..planning.scheduling.dispatch import sequential
 from ..planning.scheduling.model import PreparedInstance, Routes
 from ..planning.scheduling.schedule import Schedule, timed
 
 ORDERS_TRIED = 6
 NOISE_MS = 10_000
-PROPOSAL_RUNS, PROPOSAL_MOVES = 10, 100  # runs of local search so short that they mostly change one thing
 
 
 class Effort(NamedTuple):
@@ -48,14 +48,6 @@ class PathPlanner:
     def __init__(self, prepared: PreparedInstance, penalties: Penalties, warm_up: Callable[[], None]) -> None:
         warm_up()
         self._prepared, self._penalties = prepared, penalties
-        self._travel = Travel(prepared.guide)
-
-    def inherit(self, other: "PathPlanner") -> None:
-        """On the same map, the travel times that the planner before has worked out still hold."""
-        parts: Iterable[tuple[Any, Any]] = zip(other._prepared.guide, self._prepared.guide)
-        if all(np.array_equal(theirs, ours) for theirs, ours in parts):
-            self._travel = other._travel
-            self._travel.keep_only({job.node(end) for job in self._prepared.instance.jobs for end in (0, 1)})
 
     def price(self) -> tuple[Array, float]:
         """What each leg takes on an empty map beyond its first estimate, and the seconds spent on finding out."""
@@ -79,23 +71,14 @@ class PathPlanner:
                 blocked = outcome
             else:
                 plans.append(outcome)
+        model = self._planner.model
         best = min(plans, key=lambda plan: plan.total, default=None)
-        return Attempts(best, [delays(self._planner.model, plan) for plan in plans], blocked)
+        return Attempts(best, [delays(model, plan, legs_of(model, *plan.schedule.routes)) for plan in plans], blocked)
 
     def polish(self, plan: Plan, effort: Effort, heat: float) -> Plan:
         generator, in_time, problem = np.random.default_rng(effort.key), effort.timer(), self._problem
-        rng, temperature = stream(generator), problem.heat[1]
-
-        def propose(routes: Routes, delay_ms: Array) -> Routes:
-            problem.expect_delays(delay_ms)
-            genome, start = genome_of(routes), genome_of(routes)
-            for _ in range(PROPOSAL_RUNS):
-                if np.array_equal(genome, start):
-                    problem.anneal(genome, PROPOSAL_MOVES, temperature, temperature, rng)
-            return routes_of(genome, problem.genes)
-
-        tries = takewhile(lambda _: in_time(), range(effort.tries))
-        return polish(self._planner, plan, propose, tries, in_time, heat * problem.heat[1], generator)
+        tries, guide = takewhile(lambda _: in_time(), range(effort.tries)), ScheduleGuide(problem, generator)
+        return improve(self._planner, plan, guide, Window(), tries, in_time, heat * problem.heat[1], generator)
 
     def untangle(self, blocked: BlockedLeg, effort: Effort, last_chance: bool) -> Plan | None:
         """Search completely. Raises `NoPlanError` if there is no plan, or if none is found at the last chance."""
@@ -106,12 +89,12 @@ class PathPlanner:
 
     @cached_property
     def _planner(self) -> Planner:
-        return Planner(self._prepared, self._travel)
+        return Planner(self._prepared)
 
     @cached_property
     def _problem(self) -> JobProblem:
         model = self._planner.model
-        return JobProblem(model, self._prepared.groups, self._penalties, np.zeros(len(model.approach_ms), np.int32))
+        return JobProblem(model, self._prepared.groups, self._penalties, genome_of(sequential(self._prepared, model)))
 
     def _plan_one(
         self, routes: Routes, noise_ms: float, in_time: Callable[[], bool], generator: np.random.Generator
@@ -121,7 +104,7 @@ class PathPlanner:
         for attempt in range(ORDERS_TRIED):
             head_start_ms = head_starts(self._planner.model, routes, noise_ms + NOISE_MS * attempt**2, generator)
             head_start_ms[first] += NOISE_MS * 4**attempt
-            if not isinstance(outcome := self._planner.plan(routes, head_start_ms, in_time), BlockedLeg):
+            if not isinstance(outcome := self._planner.plan(Pass(routes, head_start_ms, in_time)), BlockedLeg):
                 break
-            first += [outcome.event, outcome.event & ~1]
+            first += [] if outcome.event < 0 else [outcome.event, outcome.event & ~1]
         return outcome

@@ -17,7 +17,8 @@ from ..island_ga.steady_state import SteadyState
 from ..planning.execution.job_status import JobStatus
 from ..planning.execution.orders import Orders, VehicleParameters, VehicleState
 from ..planning.execution.plan_graph import Disruptions, TemporalPlanGraph
-from ..planning.routing.planner import Planner, slack_of
+from ..planning.routing.neighbourhood_search import slack_of
+from ..planning.routing.planner import Pass, Planner
 from ..planning.scheduling.model import PreparedInstance, Routes, prepare
 from ..planning.scheduling.schedule import timed
 
@@ -42,7 +43,7 @@ def warm_up(*, jobs: str = "", tours: str = "", paths: bool = False, driving: bo
     if tours:
         _evolve(TourProblem(np.ones((4, 4)), 2, "minmax"), tours)
     if paths:
-        Planner(prepared).plan(_ROUTES, slack_of(prepared.model, _ROUTES)[0], lambda: True)
+        Planner(prepared).plan(Pass(_ROUTES, slack_of(prepared.model, _ROUTES)[0], lambda: True, 1))
     if driving:
         instance, at_rest = _toy().instance, Orders(0, VehicleState(0, 0, 0, 0), [(0, 0, None)], [])
         window, parameters = JobStatus(instance).window([], 0), VehicleParameters((0, 0), 0, 0)

@@ -10,7 +10,7 @@ import straddle
 from straddle.agents.warm_up import warm_up
 from straddle.datasets.results.timetable import timetable_of
 from straddle.planning.routing.neighbourhood_search import head_starts
-from straddle.planning.routing.planner import Plan, Planner
+from straddle.planning.routing.planner import Pass, Plan, Planner
 from straddle.planning.scheduling.model import Routes, prepare
 
 
@@ -33,7 +33,7 @@ def _plan_once(instance: straddle.Instance, seconds: float, seed: int) -> tuple[
     )
     warm_up(paths=True)
     start, planner = time.perf_counter(), Planner(terminal)
-    outcome = planner.plan(routes, head_starts(planner.model, routes, 0, np.random.default_rng(0)), lambda: True)
+    outcome = planner.plan(Pass(routes, head_starts(planner.model, routes, 0, np.random.default_rng(0)), lambda: True))
     return outcome.total if isinstance(outcome, Plan) else np.inf, time.perf_counter() - start
 
 

@@ -16,9 +16,9 @@ def solve(instance: Instance, seconds: float) -> float:
     terminal, sat = prepare(instance), cp_model.CpModel()
     model, jobs, weights = terminal.model, len(instance.jobs), instance.weights
     hint, places = timed(model, nearest(terminal, model)), range(jobs + len(instance.vehicles))
-    home, horizon = len(places), 2 * int(hint.time_ms.max()) + model.setdown_ms
+    home, horizon = len(places), 2 * int(hint.time_ms.max()) + int(model.setdown_ms.max())
     time = [sat.new_int_var(int(release), horizon, "") for release in model.release_ms]
-    free = [*(time[2 * job + 1] + model.setdown_ms for job in range(jobs)), *model.ready_ms.tolist()]
+    free = [*(time[2 * job + 1] + int(model.setdown_ms[job]) for job in range(jobs)), *model.ready_ms.tolist()]
     for before, after, lag in terminal.situation.events.arcs + [
         (2 * j, 2 * j + 1, int(model.carry_ms[j])) for j in range(jobs)
     ]:
@@ -33,7 +33,7 @@ def solve(instance: Instance, seconds: float) -> float:
     sat.add_multiple_circuit(arcs + [(0, start + 1, True) for start in places[jobs:]])
     empty = sum(int(model.empty_ms[pair]) * chosen for pair, chosen in follows.items() if pair[1] != home)
     on_duty = sum(ends) - int(model.ready_ms.sum())
-    sat.add(on_duty >= empty + int(model.carry_ms.sum()) + jobs * model.setdown_ms)  # implied, but it guides the search
+    sat.add(on_duty >= empty + int(model.carry_ms.sum()) + int(model.setdown_ms.sum()))  # implied, but a guide
     late = sum(price * event for price, event in zip(model.price.tolist(), time) if price)
     sat.minimize((weights.travel - weights.vehicle_wait) * empty + weights.vehicle_wait * on_duty + late)
 

@@ -163,7 +163,7 @@ class Replanner:
             [[local[handling.event] // 2 for handling in held.handlings if handling.event % 2] for held in orders]
         )
         generator, costs = np.random.default_rng(self._policy.seed), []
-        model = prepared.driven._replace(setdown_ms=self._fleet.parameters.handling_ms[1])
+        model = prepared.driven._replace(setdown_ms=np.round(prepared.model.setdown_ms / (1 + noise)).astype(np.int64))
         for _ in range(FORECASTS if noise else 1):
             time_ms = graph.times(graph.guess_extra_ms(noise, generator))
             if graph.span(time_ms)[1] >= NEVER:

@@ -1,7 +1,7 @@
 """Local search on a schedule: simulated annealing, in which only moves with a promising estimate are timed.
 
-It minimises the model's `price` for each event's time, what the links between jobs cost, and an *unseen* part that
-estimates leave out: the makespan and the penalties. With the model's own prices, that is the fitness plus a constant.
+It minimises two sums. The *local* one has the terms of `prices`, and is kept up to date move by move. The *global* one
+has what depends on whole routes, namely overtime and the penalties, and is worked out for each move that is timed.
 """
 
 from typing import NamedTuple
@@ -9,30 +9,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ...datasets.instance import Array
-from ...planning.kernels.jit import helper, kernel
-from ...planning.scheduling.retiming import UndoLog, free_ms, reprice, retime, undo
+from ...datasets.numbering import job_of
+from ...planning.kernels.jit import helper, int64, kernel
+from ...planning.scheduling.prices import event_cost_change, last_place_cost, link_cost, overtime_cost
+from ...planning.scheduling.retiming import UndoLog, reprice, retime, undo
 from ...planning.scheduling.slack import Slack, find_slack
-from ...planning.scheduling.timing import (
-    END,
-    MAKESPAN,
-    TRAVEL,
-    VEHICLE_WAIT,
-    Model,
-    Timing,
-    evaluate,
-    link_routes,
-    list_routes,
-)
+from ...planning.scheduling.timing import END, MAKESPAN, VEHICLE_WAIT, Model, Timing, evaluate, free_ms
 from ..rng import allowed_rise
 from .draws import draw_move
 from .estimates import estimate_move
-from .moves import Current, Move, exchange, follow_route, restore, successors
+from .moves import Current, Move, exchange, follow_route, is_eligible, last_place, restore, successors
 from .penalties import Penalties, penalty
+from .regions import Region
 
 ROUNDING_S = 1e-6  # a smaller gain is an error of adding up
 
 
 class Work(NamedTuple):
+    """The state of the search, and its scratch space."""
+
     current: Current
     timing: Timing
     slack: Slack
@@ -40,40 +35,51 @@ class Work(NamedTuple):
     penalties: Penalties
     best_after: Array
     leeway: float  # by how much more than the whole move may cost, a part of it may
+    queue_price: float  # see `estimates`
 
 
 @kernel
-def _unseen(model: Model, after: Array, timing: Timing, penalties: Penalties) -> float:
-    makespan = 0
-    for job in range(len(model.carry_ms) if model.weights[MAKESPAN] else 0):
-        makespan = max(makespan, free_ms(model, timing, job))
-    return model.weights[MAKESPAN] * makespan / 1000 + penalty(penalties, after, timing.time_ms, model.setdown_ms)
-
-
-@helper
-def _link_cost(model: Model, timing: Timing, place: int, job: int) -> float:
-    """A vehicle is paid as waiting until its route ends, and is paid the difference while it travels."""
-    on_duty = model.weights[VEHICLE_WAIT]
-    if job == END:
-        return on_duty * free_ms(model, timing, place) / 1000
-    return (model.weights[TRAVEL] - on_duty) * model.empty_ms[place, job] / 1000
+def _global_cost(model: Model, current: Current, timing: Timing, penalties: Penalties, one: int, other: int) -> float:
+    """Overtime and penalties. Of all routes, only those of the vehicles `one` and `other` may have changed."""
+    overtime = 0.0
+    for vehicle in range(len(current.size) if model.has_shift_ends else 0):
+        place = len(model.carry_ms) + vehicle if vehicle in (one, other) else last_place(current, vehicle)
+        while current.after[place] != END:
+            place = int64(current.after[place])
+        overtime += overtime_cost(model, vehicle, place, free_ms(model, timing, place))
+    return overtime / 1000 + penalty(penalties, current.after, timing.time_ms, model.setdown_ms)
 
 
 @kernel
-def _seen_in_full(model: Model, after: Array, timing: Timing) -> float:
+def _local_cost(model: Model, after: Array, timing: Timing) -> float:
     """Time the whole schedule, and price its events and links."""
     if evaluate(model, after, timing) == np.inf:
         return np.inf
     total = 0.0
     for event in range(len(model.price)):
-        total += model.price[event] * timing.time_ms[event] / 1000
+        total += event_cost_change(model, event, 0, timing.time_ms[event])
     for place in range(len(after)):
-        total += _link_cost(model, timing, place, after[place])
-    return total
+        total += link_cost(model, timing, place, after[place])
+    return total / 1000
+
+
+@helper
+def _makespan_correction(model: Model, current: Current) -> float:
+    """What must be added to the local cost to have the true makespan in it, in place of its stand-in."""
+    if not model.weights[MAKESPAN]:
+        return 0.0
+    true_wait = model.weights[VEHICLE_WAIT] - model.weights[MAKESPAN] / len(current.size) * (model.curvature > 0)
+    stand_in, makespan = 0.0, 0
+    for vehicle in range(len(current.size)):
+        place = last_place(current, vehicle)
+        stand_in += last_place_cost(model, place, current.free_ms[place]) - true_wait * current.free_ms[place]
+        if place < len(model.carry_ms):
+            makespan = max(makespan, current.free_ms[place])
+    return (model.weights[MAKESPAN] * makespan - stand_in) / 1000
 
 
 @kernel
-def _stand_at(model: Model, current: Current, timing: Timing, slack: Slack) -> None:
+def adopt(model: Model, current: Current, timing: Timing, slack: Slack) -> None:
     """Make the schedule that was just timed in full the current one."""
     find_slack(model, current.after, timing, slack)
     for place in range(len(current.after)):
@@ -83,12 +89,12 @@ def _stand_at(model: Model, current: Current, timing: Timing, slack: Slack) -> N
 
 
 @helper
-def _step_on(model: Model, work: Work, move: Move) -> None:
+def _adopt_move(model: Model, work: Work, move: Move) -> None:
     """Make the schedule that was just retimed the current one."""
     current, undo_log = work.current, work.undo_log
     reprice(model, current.after, current.before, work.timing, work.slack, undo_log, move)
     for row in range(undo_log.logged[0]):
-        job = undo_log.log[row, 0] >> 1
+        job = job_of(undo_log.log[row, 0])
         if job < len(model.carry_ms):
             current.free_ms[job] = free_ms(model, work.timing, job)
     for run in range(1 if current.owner[move[0]] == current.owner[move[2]] else 2):
@@ -107,36 +113,40 @@ def _relinking_cost(model: Model, after: Array, timing: Timing, move: Move, old:
     change = 0.0
     for link in range(4):
         place = move[link]
-        if link & 1 == 0 or place != move[link - 1]:  # an empty run has one link, not two
-            change += _link_cost(model, timing, place, after[place]) - _link_cost(model, timing, place, old[link])
-    return change
+        if link % 2 == 0 or place != move[link - 1]:  # an empty run has one link, not two
+            change += link_cost(model, timing, place, after[place]) - link_cost(model, timing, place, old[link])
+    return change / 1000
 
 
 @helper
-def _settle(
-    model: Model, work: Work, move: Move, old: Move, seen: float, unseen: float, allowance: float
-) -> tuple[float, float]:
-    """Time the move that was just made, and keep it or take it back. Returns the two parts of the cost after that."""
+def _try_move(model: Model, work: Work, move: Move, old: Move, local: float, most: float) -> tuple[bool, float, float]:
+    """Time the move that was just made, and keep it if it costs less than `most`.
+
+    Returns whether it was kept, and its local and its global cost.
+    """
     current, timing, after = work.current, work.timing, work.current.after
     _link_back(current, move)
     links = _relinking_cost(model, after, timing, move, old)
     delays = retime(model, after, current.before, timing, work.undo_log, move)
     in_full = np.isnan(delays)
-    new_seen = _seen_in_full(model, after, timing) if in_full else seen + links + delays
-    new_unseen = _unseen(model, after, timing, work.penalties) if new_seen < np.inf else unseen
-    if new_seen + new_unseen < seen + unseen + allowance:
+    local = _local_cost(model, after, timing) if in_full else local + links + delays
+    overall = 0.0
+    if local < most and (model.has_shift_ends or work.penalties.active):
+        one, other = int64(current.owner[move[0]]), int64(current.owner[move[2]])
+        overall = _global_cost(model, current, timing, work.penalties, one, other)
+    if local + overall < most:
         if in_full:
-            _stand_at(model, current, timing, work.slack)
+            adopt(model, current, timing, work.slack)
         else:
-            _step_on(model, work, move)
-        return new_seen, new_unseen
+            _adopt_move(model, work, move)
+        return True, local, overall
     restore(after, move, old)
     _link_back(current, move)
     if in_full:
         evaluate(model, after, timing)
     else:
         undo(timing, work.undo_log)
-    return seen, unseen
+    return False, local, overall
 
 
 @helper
@@ -146,32 +156,33 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @kernel
-def anneal(
-    model: Model, work: Work, genome: Array, best: Array, moves: int, hot: float, cold: float, rng: Array
-) -> None:
-    """Move `genome` while the temperature falls from `hot` to `cold`, and keep the `best` that it meets."""
-    current, timing, after, jobs = work.current, work.timing, work.current.after, len(model.carry_ms)
-    link_routes(genome[:jobs], genome[jobs:], after)
-    seen, unseen = _seen_in_full(model, after, timing), _unseen(model, after, timing, work.penalties)
-    least = seen + unseen
-    _stand_at(model, current, timing, work.slack)
+def anneal(model: Model, work: Work, region: Region, moves: int, hot: float, cold: float, rng: Array) -> None:
+    """Move `work.current.after` while the temperature falls from `hot` to `cold`. The best goes to `best_after`."""
+    current, timing, after = work.current, work.timing, work.current.after
+    local = _local_cost(model, after, timing)
+    adopt(model, current, timing, work.slack)
+    overall = _global_cost(model, current, timing, work.penalties, int64(-1), int64(-1))
+    least = local + overall + _makespan_correction(model, current)
     _copy(after, work.best_after)
     temperature, cooling = hot, (cold / hot) ** (1 / moves)
-    for _ in range(moves):
+    for _ in range(moves if len(region.jobs) else 0):
         temperature *= cooling
         allowance = allowed_rise(temperature, rng)
-        limit = allowance + unseen  # any move might gain all that is unseen
-        move = draw_move(model, current, timing, work.slack, limit + work.leeway, rng)
+        # The filters do not see the global cost, so they assume that any move might gain all of it.
+        limit = allowance + overall + work.leeway
+        move = draw_move(model, current, timing, work.slack, region, work.queue_price, limit, rng)
         if move[0] < 0:
             continue
-        old = successors(after, move)
+        old, limit = successors(after, move), allowance + overall * work.penalties.active
         exchange(after, move, old)
-        if estimate_move(model, current, timing, work.slack, move, old, limit) >= limit:
+        promising = estimate_move(model, current, timing, work.slack, move, old, limit) < limit
+        if not (promising and is_eligible(model, current, move)):
             restore(after, move, old)
             continue
-        seen, unseen = _settle(model, work, move, old, seen, unseen, allowance)
-        if seen + unseen < least - ROUNDING_S:
-            least = seen + unseen
-            _copy(after, work.best_after)
-    list_routes(after, genome[:jobs], genome[jobs:])
-    list_routes(work.best_after, best[:jobs], best[jobs:])
+        kept, new_local, new_overall = _try_move(model, work, move, old, local, local + overall + allowance)
+        if kept:
+            local, overall = new_local, new_overall
+            cost = local + overall + _makespan_correction(model, current)
+            if cost < least - ROUNDING_S:
+                least = cost
+                _copy(after, work.best_after)

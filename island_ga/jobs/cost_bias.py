@@ -1,28 +1,43 @@
 """Prices that lean away from the true ones while a schedule is hot, and come back to them as it cools.
 
-The true cost sees only a station's last turn, so nothing speaks for an earlier turn that has slack. And a station whose
-waiting is dear is served first from the start, though the best schedule may let it wait.
+The true cost sees only a station's last turn, so nothing speaks for an earlier turn that has slack. A station whose
+waiting is dear is served first from the start, though the best schedule may let it wait. And a makespan sees only the
+last route, so it gets a smooth stand-in.
 """
 
 import numpy as np
 
-from ...planning.scheduling.timing import TRAVEL, Model
+from ...datasets.instance import Array
+from ...planning.scheduling.timing import MAKESPAN, TRAVEL, VEHICLE_WAIT, Model
+from ..parameters import Tuning
 from ..problem import CostBias
-
-THRIFT = 0.25  # travel counts so much more at first
-URGENCY = 0.03  # the share of a station's weight that each of its turns carries at first
-FADED = 0.9  # the share of the cooling after which the prices are true
-LENIENCY = 0.1  # the share of its weight that a station has at first, if it is let off
-LENIENT_UNTIL = 0.3
 
 
 def biased(model: Model, bias: CostBias) -> Model:
-    """Half of all seeds also let off half of the stations. The seed 0 never does."""
-    strength = max(0, 1 - bias.done / FADED) ** 2
-    weights, price = model.weights.copy(), model.price + URGENCY * strength * model.turn_price
-    weights[TRAVEL] *= 1 + THRIFT * strength
-    if bias.seed & 1 and bias.done < LENIENT_UNTIL:
+    """The model with the prices of this point of a run. Odd seeds also let off half of the stations."""
+    strength = max(0, 1 - bias.done / Tuning.FADED) ** 2
+    weights = model.weights.copy()
+    weights[TRAVEL] *= 1 + Tuning.THRIFT * strength
+    price = model.price + Tuning.URGENCY * strength * model.turn_price
+    if bias.seed % 2 and bias.done < Tuning.LENIENT_UNTIL:
         last = model.last_turns[:, 0]
         let_off = last[np.random.default_rng(bias.seed).random(len(last)) < 0.5]
-        price[let_off] -= model.turn_price[let_off] * (1 - LENIENCY ** (1 - bias.done / LENIENT_UNTIL))
+        kept = Tuning.LENIENCY ** (1 - bias.done / Tuning.LENIENT_UNTIL)
+        price[let_off] -= model.turn_price[let_off] * (1 - kept)
     return model._replace(weights=weights, price=price)
+
+
+def with_smooth_makespan(model: Model, finish_ms: Array, width_ms: float) -> Model:
+    """The model with the makespan's stand-in, fitted to routes that end at `finish_ms`.
+
+    The stand-in has two halves, each as heavy as the makespan itself: the mean end of a route, and the sparsemax of
+    the ends. The target is set so that routes exceed it by `width_ms` on average.
+    """
+    if not model.weights[MAKESPAN] or not len(finish_ms):
+        return model
+    vehicles, weights = len(model.ready_ms), model.weights.copy()
+    share = weights[MAKESPAN] / vehicles
+    weights[[TRAVEL, VEHICLE_WAIT]] += share
+    latest_first = np.sort(finish_ms)[::-1]
+    targets_ms = (np.cumsum(latest_first) - vehicles * width_ms) / np.arange(1, len(finish_ms) + 1)
+    return model._replace(weights=weights, target_ms=int(targets_ms.max()), curvature=float(share / width_ms))

@@ -1,25 +1,32 @@
-"""What a move on a schedule would cost, judged by today's slack: by its first link, by its travel, and as a whole."""
+"""Estimates of what a move would cost, from the current slack: by its first link, by its travel, and as a whole.
+
+All results are in seconds. `queue_price` is what a vehicle's time typically costs the jobs that it has yet to do.
+"""
 
 from ...datasets.instance import Array
+from ...datasets.numbering import SETDOWN, kind_of, pickup_of, setdown_of
 from ...planning.kernels.jit import helper, index, int64
+from ...planning.scheduling.prices import end_price, last_place_cost, overtime_cost
 from ...planning.scheduling.slack import Slack
 from ...planning.scheduling.timing import END, TRAVEL, VEHICLE_WAIT, Model, Timing, approach_ms, carry_ms
-from .moves import WHOLE_TAIL, Current, Move, along, successors
+from .moves import Current, Move, last_place, successors
 
 
 @helper
-def estimate_link(model: Model, current: Current, timing: Timing, slack: Slack, place: int, job: int) -> float:
-    """How much more, in seconds, it costs to come to `job` from `place` than as now, the job's own delay included."""
-    place, job, pickup, setdown = index(place), index(job), index(2 * job), index(2 * job + 1)
-    old_place, carry = current.before[job], carry_ms(model, job)
-    arrival = current.free_ms[place] + approach_ms(model, place, job)
-    delay = (
-        max(arrival + carry, timing.allowed_ms[pickup] + carry, timing.allowed_ms[setdown]) - timing.time_ms[setdown]
-    )
+def estimate_link(
+    model: Model, current: Current, timing: Timing, slack: Slack, queue_price: float, place: int, job: int
+) -> float:
+    """How much more it costs to come to `job` from `place` than as now, the job's own delay included."""
+    pickup, setdown = index(pickup_of(job)), index(setdown_of(job))
+    old_place, carry = current.before[index(job)], carry_ms(model, job)
+    arrival = current.free_ms[index(place)] + approach_ms(model, index(place), job)
+    setdown_ms = max(arrival + carry, timing.allowed_ms[pickup] + carry, timing.allowed_ms[setdown])
+    delay = setdown_ms - timing.time_ms[setdown]
     late = max(0, arrival - min(slack.rule_latest_ms[pickup], slack.rule_latest_ms[setdown] - carry))
-    longer = delay - (current.free_ms[place] - current.free_ms[old_place])
-    travel, on_duty = model.empty_ms[place, job] - model.empty_ms[old_place, job], model.weights[VEHICLE_WAIT]
-    for_vehicle = on_duty * longer + (model.weights[TRAVEL] - on_duty) * travel
+    longer = delay - (current.free_ms[index(place)] - current.free_ms[old_place])
+    travel = model.empty_ms[index(place), index(job)] - model.empty_ms[old_place, index(job)]
+    on_duty = model.weights[VEHICLE_WAIT]
+    for_vehicle = (on_duty + queue_price) * longer + (model.weights[TRAVEL] - on_duty) * travel
     for_others = slack.stake[pickup] * late + (slack.rule_price[pickup] + slack.rule_price[setdown]) * delay
     return (for_vehicle + for_others) / 1000
 
@@ -30,9 +37,10 @@ def _leg_ms(model: Model, place: int, job: int) -> int:
 
 
 @helper
-def estimate_travel(model: Model, after: Array, move: Move) -> float:
-    """What the move would add to the cost of travel, in seconds. Only its second run may be empty."""
-    (a, a_end, b, b_end), (a_first, a_rest, b_first, b_rest) = move, successors(after, move)
+def estimate_travel(model: Model, after: Array, queue_price: float, move: Move) -> float:
+    """What the move would add to the cost of travel. Only its second run may be empty."""
+    a, a_end, b, b_end = move
+    a_first, a_rest, b_first, b_rest = successors(after, move)
     added = _leg_ms(model, b, a_first) + _leg_ms(model, a_end, b_rest)
     cut = _leg_ms(model, a, a_first) + _leg_ms(model, a_end, a_rest) + _leg_ms(model, b, b_first)
     if b == b_end:
@@ -40,23 +48,24 @@ def estimate_travel(model: Model, after: Array, move: Move) -> float:
     else:
         added += _leg_ms(model, a, b_first) + _leg_ms(model, b_end, a_rest)
         cut += _leg_ms(model, b_end, b_rest)
-    return model.weights[TRAVEL] * (added - cut) / 1000
+    return (model.weights[TRAVEL] + queue_price) * (added - cut) / 1000
 
 
 @helper
 def estimate_move(
     model: Model, current: Current, timing: Timing, slack: Slack, move: Move, old: Move, limit: float
 ) -> float:
-    """The change in cost, in seconds, of the exchange that was just made.
+    """The change in cost of the exchange that was just made.
 
-    Most moves are hopeless, so a first look stops where the routes go on as before.
-    Only below `limit` is there a second.
+    Most moves are hopeless, so a quick look stops where the routes go on as before. Only below `limit` is there a
+    second look.
     """
     one_route, estimate = current.owner[move[0]] == current.owner[move[2]], 0.0
     for look in range(2):
         total, worst = 0.0, 0.0
         for side in range(1 if one_route else 2):
-            place, rest = move[2] if side else move[0], old[3] if side or one_route else old[1]
+            place = move[2] if side else move[0]
+            rest = old[3] if side or one_route else old[1]
             change, late = _estimate_route(model, current, timing, slack, place, rest, look == 0)
             total, worst = total + change, max(worst, late)
         estimate = (total + worst) / 1000
@@ -71,30 +80,50 @@ def _estimate_route(
 ) -> tuple[float, float]:
     """Time the changed route from `place` on, with all other routes standing still.
 
-    From the job `rest` on, the route is as it was, and a `quick` look prices all of that by its first event.
-    Returns the change in cost at today's prices, and apart from it
-    the cost of the worst delay to a station that does not wait today. Both are in weighted milliseconds.
+    From the job `rest` on, the route is as it was, and a `quick` look prices all of that by its first event. Returns
+    the change in cost at the current prices, and the cost of the worst delay to something that is on time now. Both are
+    in weighted milliseconds.
     """
-    free, old_end = current.free_ms[place], current.free_ms[along(current, place, WHOLE_TAIL)]
-    change, worst, travel, unchanged = 0.0, 0.0, 0, False
+    vehicle, free = int64(current.owner[place]), current.free_ms[place]
+    change, worst, travel, unchanged, passed_on = 0.0, 0.0, 0, False, 0
     job = int64(current.after[place])
     while job != END:
+        pickup = pickup_of(job)
         if not unchanged:
             travel += model.empty_ms[place, job] - model.empty_ms[current.before[job], job]
             unchanged = job == rest
-        time = max(free + approach_ms(model, place, job), timing.allowed_ms[2 * job])
-        if unchanged and (quick or time == timing.time_ms[2 * job]):
-            price = slack.price[2 * job]
-            change += price * (time - timing.time_ms[2 * job])
-            worst = max(worst, max(0.0, slack.stake[2 * job] - price) * max(0, time - slack.latest_ms[2 * job]))
-            free = current.free_ms[along(current, job, WHOLE_TAIL)]
+        time = max(free + approach_ms(model, place, job), timing.allowed_ms[pickup])
+        if unchanged and (quick or time == timing.time_ms[pickup]):
+            price, delay = slack.price[pickup], time - timing.time_ms[pickup]
+            change += price * delay
+            worst = max(worst, max(0.0, slack.stake[pickup] - price) * max(0, time - slack.latest_ms[pickup]))
+            place = last_place(current, int64(current.owner[job]))
+            free = current.free_ms[place]
+            passed_on = delay if price >= end_price(model, free) else 0
             break
-        for event in range(2 * job, 2 * job + 2):
-            if event & 1:
+        for event in range(pickup, pickup + 2):
+            if kind_of(event) == SETDOWN:
                 time = max(time + carry_ms(model, job), timing.allowed_ms[event])
             price = slack.rule_price[event]
             change += price * (time - timing.time_ms[event])
             worst = max(worst, max(0.0, slack.stake[event] - price) * max(0, time - slack.rule_latest_ms[event]))
-        place, free, job = job, time + model.setdown_ms, int64(current.after[job])
-    on_duty = model.weights[VEHICLE_WAIT]
-    return change + on_duty * (free - old_end) + (model.weights[TRAVEL] - on_duty) * travel, worst
+        place, free = job, time + model.setdown_ms[job]
+        job = int64(current.after[job])
+    change += _estimate_end(model, current, vehicle, place, free, passed_on)
+    return change + (model.weights[TRAVEL] - model.weights[VEHICLE_WAIT]) * travel, worst
+
+
+@helper
+def _estimate_end(model: Model, current: Current, vehicle: int, place: int, free: int, passed_on: int) -> float:
+    """The change in cost if the vehicle's route ends at `place`, at the time `free + passed_on`.
+
+    The delay `passed_on` has been charged already, at the price that the route's end has now.
+    """
+    old_place = last_place(current, vehicle)
+    old_free = current.free_ms[old_place]
+    change = last_place_cost(model, place, free + passed_on) - passed_on * end_price(model, free)
+    change -= last_place_cost(model, old_place, old_free)
+    if model.has_shift_ends:
+        change += overtime_cost(model, vehicle, place, free + passed_on)
+        change -= overtime_cost(model, vehicle, old_place, old_free)
+    return change

@@ -1,7 +1,7 @@
 """The schedule that the local search stands at, and the moves on it.
 
 There is one kind of move: two runs of jobs change places. A run may be empty, or reach to the end of its route, so
-this covers moving jobs, swapping them and exchanging the tails of two routes.
+this cross-exchange (Taillard et al. 1997) covers moving jobs, swapping them and exchanging the tails of two routes.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,8 @@ WHOLE_TAIL = 1 << 30
 
 
 class Current(NamedTuple):
+    """The routes, in each form that the moves need."""
+
     after: Array
     before: Array  # for each job
     owner: Array  # for each place
@@ -25,16 +27,15 @@ class Current(NamedTuple):
     free_ms: Array  # for each place: when its vehicle is free to go on
     route: Array  # [vehicle, rank]: the place
     size: Array  # for each vehicle: how many jobs it has
-    neighbours: Array  # for each job: the places nearest to its pickup
 
 
-def new_current(model: Model, neighbours: Array) -> Current:
+def new_current(model: Model) -> Current:
     jobs, vehicles = len(model.carry_ms), len(model.ready_ms)
     after, before, owner, rank = np.zeros((4, jobs + vehicles), INDEX)
     route, size = np.zeros((vehicles, jobs + 1), INDEX), np.zeros(vehicles, INDEX)
-    owner[jobs:], route[:, 0] = np.arange(vehicles), jobs + np.arange(vehicles)
-    free_ms = np.zeros(jobs + vehicles, np.int64)
-    return Current(after, before, owner, rank, free_ms, route, size, neighbours.astype(INDEX))
+    owner[jobs:] = np.arange(vehicles)
+    route[:, 0] = jobs + np.arange(vehicles)
+    return Current(after, before, owner, rank, np.zeros(jobs + vehicles, np.int64), route, size)
 
 
 @helper
@@ -64,6 +65,22 @@ def place_at(current: Current, vehicle: int, time_ms: int) -> int:
         rank += half * (current.free_ms[current.route[index(vehicle), index(rank + half)]] < time_ms)
         span -= half
     return int64(current.route[index(vehicle), index(rank)])
+
+
+@helper
+def last_place(current: Current, vehicle: int) -> int:
+    return int64(current.route[vehicle, current.size[vehicle]])
+
+
+@helper
+def is_eligible(model: Model, current: Current, move: Move) -> bool:
+    """Whether each run's new vehicle may do all its jobs. `current.route` is still as it was before the move."""
+    for side in range(2 if model.restricted else 0):
+        first, last, other = (move[2], move[3], move[0]) if side else (move[0], move[1], move[2])
+        for rank in range(current.rank[first] + 1, current.rank[last] + 1):
+            if not model.eligible[current.route[current.owner[first], rank], current.owner[other]]:
+                return False
+    return True
 
 
 @helper

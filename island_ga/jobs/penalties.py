@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...datasets.instance import Array, Instance
+from ...datasets.numbering import job_of, pickup_of, setdown_of
 from ...planning.kernels.jit import helper
 from ...planning.scheduling.timing import END
 
@@ -54,14 +55,15 @@ def find_owners(after: Array, owner: Array) -> None:
 
 
 @helper
-def penalty(rules: Penalties, after: Array, time_ms: Array, setdown_ms: int) -> float:
+def penalty(rules: Penalties, after: Array, time_ms: Array, setdown_ms: Array) -> float:
+    """The sum of the penalties of a timed schedule, in seconds."""
     if not rules.active:
         return 0.0
     find_owners(after, rules.owner)
     total = 0.0
     for pair in range(len(rules.close_events)):
         one, other = rules.close_events[pair, 0], rules.close_events[pair, 1]
-        if rules.owner[one >> 1] != rules.owner[other >> 1]:
+        if rules.owner[job_of(one)] != rules.owner[job_of(other)]:
             total += rules.contention * max(0, CONTENTION_MS - abs(time_ms[one] - time_ms[other])) / 1000
     for station in range(len(rules.first_job) - 1):
         jobs = rules.station_jobs[rules.first_job[station] : rules.first_job[station + 1]]
@@ -84,14 +86,14 @@ def _vehicles_on(jobs: Array, owner: Array) -> int:
 
 
 @helper
-def _excess_ms(jobs: Array, time_ms: Array, setdown_ms: int, most: int) -> int:
+def _excess_ms(jobs: Array, time_ms: Array, setdown_ms: Array, most: int) -> int:
     """For each job that begins while `most` others are under way: the time until the first of them all ends."""
     excess = 0
     for job in jobs:
-        start, under_way, first_end = time_ms[2 * job], 0, time_ms[2 * job + 1] + setdown_ms
+        start, under_way, first_end = time_ms[pickup_of(job)], 0, time_ms[setdown_of(job)] + setdown_ms[job]
         for other in jobs:
-            end = time_ms[2 * other + 1] + setdown_ms
-            if (time_ms[2 * other], other) < (start, job) and end > start:
+            end = time_ms[setdown_of(other)] + setdown_ms[other]
+            if (time_ms[pickup_of(other)], other) < (start, job) and end > start:
                 under_way, first_end = under_way + 1, min(first_end, end)
         excess += (first_end - start) * (under_way >= most)
     return excess

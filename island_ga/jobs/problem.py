@@ -1,14 +1,21 @@
-"""The terminal as a problem: genes are jobs, and routes are vehicles."""
+"""The terminal's work as a problem for the GA: genes are jobs, and routes are vehicles."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 
 from ...datasets.instance import Array
+from ...datasets.numbering import PICKUP
 from ...planning.kernels.jit import kernel
 from ...planning.network.roads import FAR
 from ...planning.scheduling.coupled_jobs import CoupledJobs
 from ...planning.scheduling.retiming import new_undo_log
 from ...planning.scheduling.slack import new_slack
 from ...planning.scheduling.timing import (
+    END,
+    MAKESPAN,
     TRAVEL,
     VEHICLE_WAIT,
     Model,
@@ -18,51 +25,120 @@ from ...planning.scheduling.timing import (
     list_routes,
     new_timing,
 )
+from ..parameters import Tuning
 from ..problem import UNBIASED, CostBias
-from .annealing import Work, anneal
-from .cost_bias import biased
+from .annealing import Work, adopt, anneal
+from .cost_bias import biased, with_smooth_makespan
 from .moves import new_current
 from .penalties import Penalties, penalty
+from .regions import Region, region_of
 from .repair import Repair, new_repair, repair
-
-NEIGHBOURS = 32
-HEAT = (0.5, 0.25, 0.035)  # in units of the cost of a mean empty leg
-LEEWAY = 0.2  # in the same units
-MOVES_PER_PAIR = 400
 
 
 class JobProblem:
+    """See `Problem`. `seed` is the genome of a first schedule, from which the temperatures take their scale."""
+
     least = 0
 
     def __init__(self, model: Model, groups: CoupledJobs, penalties: Penalties, seed: Array) -> None:
         self.model, self._groups, self.seed = model, groups, seed
         self.genes, self.routes = len(model.carry_ms), len(model.ready_ms)
         self.thesis_settings = (100 if self.genes <= 50 else 200, 0.5)  # Tables 5-1 and 5-2
-        nearest = [np.argsort(times, kind="stable")[:NEIGHBOURS].copy() for times in model.approach_ms.T]
-        neighbours = np.array(nearest, np.int32).reshape(self.genes, min(NEIGHBOURS, len(seed)))
+        self.moves_per_child = Tuning.MOVES_PER_PAIR * self.genes**2
+        self.window_jobs = max(Tuning.WINDOW_JOBS[0], Tuning.WINDOW_JOBS[1] * self.routes)
+        self._repair, current = new_repair(groups, self.routes), new_current(model)
         penalties = penalties._replace(owner=penalties.owner.copy())  # scratch space, which threads must not share
-        self._repair = new_repair(groups, self.routes)
-        sample = model.approach_ms[: self.genes].reshape(-1)[:: 1 + 2 * (model.approach_ms.size // 200_000)]
-        leg_s = max(sample[sample < FAR].mean(), 1) / 1000 if (sample < FAR).any() else 1
-        scale = leg_s * (max(model.weights[TRAVEL], model.weights[VEHICLE_WAIT]) or model.weights.max() or 1)
-        self.heat = (HEAT[0] * scale, HEAT[1] * scale, HEAT[2] * scale)
-        current = new_current(model, neighbours)
         scratch = new_timing(model), new_slack(model), new_undo_log(model), penalties, current.after.copy()
-        self._work = Work(current, *scratch, LEEWAY * scale)
-        self.moves_per_child = MOVES_PER_PAIR * self.genes**2
+        self._work = Work(current, *scratch, 0.0, 0.0)
+        self.leg_ms, queue_price = self._measure_seed()
+        weights = model.weights
+        price = max(weights[TRAVEL], weights[VEHICLE_WAIT]) + 2 * weights[MAKESPAN] / self.routes + queue_price
+        unit = self.leg_ms / 1000 * (price or weights.max() or 1)
+        self.heat = (Tuning.FOUNDER_HEAT * unit, Tuning.CHILD_HEAT * unit, Tuning.COLD * unit)
+        self._work = self._work._replace(leeway=float(Tuning.LEEWAY * unit), queue_price=queue_price)
 
     def expect_delays(self, delay_ms: Array) -> None:
+        """From now on, add so much to the leg that ends at each event."""
         self.model = self.model._replace(delay_ms=delay_ms.astype(np.int64))
+
+    @contextmanager
+    def using(self, model: Model) -> Iterator[None]:
+        """Work on a variant of the model, with other times or prices, for the length of the block."""
+        own, self.model = self.model, model
+        try:
+            yield
+        finally:
+            self.model = own
 
     def score(self, genomes: Array, rows: Array, costs: Array) -> None:
         _score(self.model, self._groups, self._work, self._repair, genomes, rows, costs)
 
     def anneal(
-        self, genome: Array, moves: int, hot: float, cold: float, rng: Array, bias: CostBias = UNBIASED
+        self,
+        genome: Array,
+        moves: int,
+        hot: float,
+        cold: float,
+        rng: Array,
+        bias: CostBias = UNBIASED,
+        region: Region | None = None,
     ) -> Array:
-        best = genome.copy()
-        anneal(biased(self.model, bias), self._work, genome, best, moves, hot, cold, rng)
+        """See `Problem`. Only the links of `region` change, if one is given."""
+        model, work, best = biased(self.model, bias), self._work, genome.copy()
+        if model.weights[MAKESPAN] and not model.curvature:
+            self._load(genome)
+            finish_ms = work.current.free_ms[: self.genes][work.current.after[: self.genes] == END]
+            wide, narrow = Tuning.SMOOTHING
+            model = with_smooth_makespan(model, finish_ms, self.leg_ms * wide * (narrow / wide) ** bias.done)
+        region = region or self._whole
+        link_routes(genome[: self.genes], genome[self.genes :], work.current.after)
+        anneal(model, work, region, moves, hot, cold, rng)
+        list_routes(work.current.after, genome[: self.genes], genome[self.genes :])
+        list_routes(work.best_after, best[: self.genes], best[self.genes :])
         return best
+
+    def places_in_turn(self, genome: Array) -> Array:
+        """The places, by the time at which a vehicle leaves each for a job. A route's end has its own time."""
+        current, timing = self._load(genome).current, self._work.timing
+        leaves_ms, linked = current.free_ms.copy(), np.flatnonzero(current.after != END)
+        jobs = current.after[linked]
+        leaves_ms[linked] = timing.time_ms[PICKUP::2][jobs] - self.model.approach_ms[linked, jobs]
+        return np.argsort(leaves_ms, kind="stable")
+
+    def is_anchored(self, genome: Array) -> bool:
+        """Whether the rules fix so many jobs' times that a change in one period seldom reaches far into the next."""
+        timing, events = self._load(genome).timing, 2 * self.genes
+        anchored = (timing.time_ms[:events] == timing.allowed_ms[:events]).reshape(-1, 2).any(axis=1)
+        return bool(anchored.mean() >= Tuning.ANCHORED)
+
+    def region(self, genome: Array, places: Array) -> Region:
+        """The region in which the links from `places` may change."""
+        current, is_open = self._load(genome).current, np.zeros(self.genes + self.routes, bool)
+        is_open[places] = True
+        return region_of(self.model, current.after, current.owner, is_open)
+
+    @cached_property
+    def _whole(self) -> Region:
+        return self.region(self.seed, np.arange(self.genes + self.routes))
+
+    def _load(self, genome: Array, model: Model | None = None) -> Work:
+        """Time a sound genome, and make it the current schedule."""
+        model, work = model or self.model, self._work
+        link_routes(genome[: self.genes], genome[self.genes :], work.current.after)
+        evaluate(model, work.current.after, work.timing)
+        adopt(model, work.current, work.timing, work.slack)
+        return work
+
+    def _measure_seed(self) -> tuple[float, float]:
+        """The seed's mean empty leg in milliseconds, and what a delay of a typical pickup costs the later jobs."""
+        model, events = self.model, 2 * self.genes
+        of_jobs = model._replace(price=model.price - model.turn_price * model.is_last_turn, weights=0 * model.weights)
+        work = self._load(self.seed, of_jobs)
+        legs_ms = model.approach_ms[work.current.before[: self.genes], np.arange(self.genes)]
+        legs_ms = legs_ms[(legs_ms >= 0) & (legs_ms < FAR // 4)]
+        least_ms = max(1, model.carry_ms.mean() / 20) if self.genes else 1
+        queue_price = np.median(work.slack.price[PICKUP:events:2]) / 2 if self.genes else 0
+        return float(max(legs_ms.mean() if len(legs_ms) else 0, least_ms)), float(queue_price)
 
 
 @kernel
@@ -82,6 +158,6 @@ def _score(
         link_routes(order, counts, after)
         costs[row] = fitness(model, after, work.timing, work.penalties)
         if costs[row] == np.inf:
-            repair(groups, order, counts, scratch, after)
+            repair(groups, model.eligible, order, counts, scratch, after)
             list_routes(after, order, counts)
             costs[row] = fitness(model, after, work.timing, work.penalties)

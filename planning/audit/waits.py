@@ -36,7 +36,11 @@ def explain_waits(instance: Instance, result: Result, prepared: PreparedInstance
         roads = prepared.roads
 
         def shortest_ms(place: int, event: int) -> int:
-            return model.carry_ms[event // 2] - model.pickup_ms if event % 2 else model.empty_ms[place, event // 2]
+            return (
+                model.carry_ms[event // 2] - model.pickup_ms[event // 2]
+                if event % 2
+                else model.empty_ms[place, event // 2]
+            )
     else:
         travel = travel_on(instance)
         roads, nodes = (

@@ -1,102 +1,172 @@
-"""Improving a plan: take out the legs of a few vehicles that delay each other, plan them again, and keep gains."""
+"""Large neighbourhood search on a plan, after MAPF-LNS (Li et al. 2021).
+
+A try takes out the legs of a few vehicles and plans them again: either with other priorities, for vehicles that delay
+each other, or with jobs moved between them. `grid_paths` has the same idea for agents with one leg and no rules between
+them, where a try needs none of the event graph and is far cheaper.
+"""
 
 import math
 from collections.abc import Callable, Iterable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...datasets.instance import Array
+from ...datasets.numbering import NONE, pickup_of
 from ..scheduling.model import Routes
-from ..scheduling.timing import Model
-from .planner import Plan, Planner, events_of, leg_times, slack_of
+from ..scheduling.schedule import Schedule, links_of
+from ..scheduling.slack import Slack, find_slack, new_slack
+from ..scheduling.timing import Model, evaluate, new_timing
+from .leg_order import RouteLegs, legs_of
+from .planner import PATIENCE_MS, Pass, Plan, Planner, with_fixed_times
 from .reservations import DEPART, FIRM
 
 MOST_SLACK_MS = 30_000
 MOST_BLOCKERS = 3
+NOISES_MS = (2_000, 10_000, 30_000)  # on the priorities of a try
 REROUTE_SHARE = 0.5  # of the tries change who does which job; the others only who gives way
-Proposer = Callable[[Routes, Array], Routes]  # from routes and their legs' delays to slightly different routes
 
 
-def delays(model: Model, plan: Plan) -> Array:
-    """For each event: how much later it began than it could have if its leg had met no traffic."""
-    routes, time_ms = plan.schedule.routes, plan.schedule.time_ms
-    previous = np.zeros(2 * len(routes.order), np.int64)
-    for vehicle, events in enumerate(events_of(routes)):
-        previous[events] = [model.ready_ms[vehicle], *time_ms[events]][:-1]
-    possible = np.maximum(previous + leg_times(model, routes), plan.allowed_ms[: len(previous)])
-    return np.maximum(time_ms[: len(previous)] - possible, 0)
+class Guide(Protocol):
+    """What the search asks of the scheduler."""
+
+    def smoothed(self, model: Model, schedule: Schedule) -> Model:
+        """The model with prices that speak for every route, even if only the makespan counts."""
+
+    def cost(self, schedule: Schedule) -> float:
+        """The schedule's cost at such prices."""
+
+    def propose(self, routes: Routes, model: Model, places: Array) -> Routes:
+        """Slightly different routes that promise well under `model`. Only the links from `places` may change."""
+
+
+class Window(NamedTuple):
+    """The stretch of a plan that is searched: from the legs that end at `since_ms` up to the plan's horizon."""
+
+    since_ms: int = -(1 << 60)
+    horizon_ms: int | None = None
+
+
+def delays(model: Model, plan: Plan, legs: RouteLegs) -> Array:
+    """For each event: how much later it began than it could have without traffic. An unplanned one has the model's."""
+    time_ms = plan.schedule.time_ms
+    previous_ms = np.where(legs.previous == NONE, model.ready_ms[legs.vehicle], time_ms[legs.previous])
+    possible_ms = np.maximum(previous_ms + legs.time_ms, plan.allowed_ms[: len(previous_ms)])
+    return np.where(plan.planned(legs), np.maximum(time_ms[: len(previous_ms)] - possible_ms, 0), model.delay_ms)
+
+
+def slack_of(model: Model, routes: Routes) -> tuple[Array, Slack]:
+    """Each event's earliest time, and how much it matters."""
+    timing, slack, after = new_timing(model), new_slack(model), links_of(routes)
+    evaluate(model, after, timing)
+    find_slack(model, after, timing, slack)
+    return timing.time_ms, slack
 
 
 def head_starts(model: Model, routes: Routes, noise_ms: float, generator: np.random.Generator) -> Array:
-    """Priorities that let the legs which a station waits for go first, with some noise."""
+    """Priorities that let the legs with the least slack go first, with some noise."""
     time_ms, slack = slack_of(model, routes)
     return generator.normal(0, noise_ms, len(time_ms)) - np.minimum(slack.latest_ms - time_ms, MOST_SLACK_MS)
 
 
-class _Standing:
+def open_places(routes: Routes, fixed: Array) -> Array:
+    """The places whose links can still change, if the `fixed` events stay: all but those before a fixed pickup."""
+    after = links_of(routes)
+    is_job = after < len(routes.order)
+    is_job[is_job] = fixed[pickup_of(after[is_job].astype(np.int64))]
+    return np.flatnonzero(~is_job)
+
+
+class _Incumbent:
     """The plan that the search stands at, and what is known about its delays."""
 
-    def __init__(self, model: Model, plan: Plan) -> None:
-        self.plan, self.routes, self.delay_ms = plan, plan.schedule.routes, delays(model, plan)
-        self.model, self.events = model._replace(delay_ms=self.delay_ms), events_of(self.routes)
-        self.legs = {event: (v, k) for v, events in enumerate(self.events) for k, event in enumerate(events)}
-        price = slack_of(self.model, self.routes)[1].price[: len(self.delay_ms)]
-        self.blame = np.cumsum(np.sqrt(self.delay_ms * (price + 0.1)) + 1)
+    def __init__(self, model: Model, plan: Plan, guide: Guide, window: Window) -> None:
+        self.plan, self.routes, self.cost = plan, plan.schedule.routes, guide.cost(plan.schedule)
+        self.legs = legs = legs_of(model, *self.routes)
+        time_ms, planned = plan.schedule.time_ms[: len(legs.number)], plan.planned(legs)
+        delay_ms, fixed = delays(model, plan, legs), planned & (time_ms < window.since_ms)
+        delayed = with_fixed_times(model._replace(delay_ms=delay_ms), time_ms, fixed)
+        self.model = guide.smoothed(delayed, plan.schedule)
+        price = slack_of(self.model, self.routes)[1].price[: len(delay_ms)]
+        price = price / (np.median(price[price > 0]) if price.any() else 1)
+        self.blame = np.cumsum((np.sqrt(delay_ms * (price + 0.1)) + 1) * (planned & ~fixed))
+        # Beyond each vehicle's first unplanned job, a change would hardly touch the planned legs.
+        self.places = open_places(self.routes, fixed | (legs.number > plan.counts()[legs.vehicle] + 2))
 
     def leg_at(self, vehicle: int, time_ms: int) -> int:
         """The number of the leg that the vehicle is on at that time."""
-        return sum(leg.visits[-1, DEPART] <= time_ms for leg in self.plan.paths.legs[vehicle])
+        legs = self.plan.paths.legs[vehicle]
+        number = len(legs)
+        while number and legs[number - 1].visits[-1, DEPART] > time_ms:
+            number -= 1
+        return number
 
 
-def polish(
+def improve(
     planner: Planner,
     plan: Plan,
-    propose: Proposer,
+    guide: Guide,
+    window: Window,
     tries: Iterable[object],
     in_time: Callable[[], bool],
     heat: float,
     generator: np.random.Generator,
 ) -> Plan:
     """The best plan met in so many tries. One that is worse by about `heat` may be stood at for a while."""
-    best, standing = plan, _Standing(planner.model, plan)
-    for _ in tries:
-        routes, first = standing.routes, list[int]()
+    best = incumbent = _Incumbent(planner.model, plan, guide, window)
+    for _ in tries if len(best.blame) and best.blame[-1] else ():
+        routes, first = incumbent.routes, list[int]()
         if generator.random() < REROUTE_SHARE:
-            routes = propose(routes, standing.delay_ms)
-            cuts = _differences(standing.events, events_of(routes))
+            routes = guide.propose(routes, incumbent.model, incumbent.places)
+            cuts = _differences(incumbent.routes, routes)
         else:
-            cuts, first = _delayed_and_blockers(planner, standing, generator)
-        head_start_ms = head_starts(standing.model, routes, generator.choice([2_000, 10_000, 30_000]), generator)
-        head_start_ms[first] += generator.choice([0, MOST_SLACK_MS, 4 * MOST_SLACK_MS])
-        outcome = planner.replan(standing.plan, routes, cuts, head_start_ms, in_time) if cuts else None
-        if isinstance(outcome, Plan) and outcome.total <= standing.plan.total - heat * math.log(1 - generator.random()):
-            standing = _Standing(planner.model, outcome)
-            best = outcome if outcome.total <= best.total else best
-    return best
+            cuts, first = _delayed_and_blockers(planner, incumbent, generator)
+        if not cuts:
+            continue
+        head_start_ms = head_starts(incumbent.model, routes, NOISES_MS[generator.integers(3)], generator)
+        head_start_ms[first] += (0, MOST_SLACK_MS, 4 * MOST_SLACK_MS)[generator.integers(3)]
+        outcome = planner.replan(
+            incumbent.plan, cuts, Pass(routes, head_start_ms, in_time, window.horizon_ms, PATIENCE_MS)
+        )
+        allowance = -heat * math.log(1 - generator.random())
+        if isinstance(outcome, Plan) and guide.cost(outcome.schedule) <= incumbent.cost + allowance:
+            incumbent = _Incumbent(planner.model, outcome, guide, window)
+            is_whole = window.horizon_ms is None
+            if (is_whole * outcome.total, incumbent.cost) <= (is_whole * best.plan.total, best.cost):
+                best = incumbent
+            if not incumbent.blame[-1]:
+                break
+    return best.plan
 
 
-def _differences(old: list[list[int]], new: list[list[int]]) -> dict[int, int]:
+def _differences(old: Routes, new: Routes) -> dict[int, int]:
     """For each vehicle whose route has changed: the first leg that differs."""
-    return {
-        vehicle: next(k for k, pair in enumerate(zip([*before, -1], [*after, -1])) if pair[0] != pair[1])
-        for vehicle, (before, after) in enumerate(zip(old, new))
-        if before != after
-    }
+    changed = np.flatnonzero(links_of(old) != links_of(new))
+    jobs, firsts = len(old.order), np.cumsum(old.counts) - old.counts
+    position = np.empty(jobs, np.int64)
+    position[old.order] = np.arange(jobs)
+    cuts: dict[int, int] = {}
+    for place in changed.tolist():
+        vehicle = place - jobs if place >= jobs else int(np.searchsorted(firsts, position[place], "right")) - 1
+        leg = 0 if place >= jobs else 2 * int(position[place] - firsts[vehicle] + 1)
+        cuts[vehicle] = min(leg, cuts.get(vehicle, leg))
+    return cuts
 
 
 def _delayed_and_blockers(
-    planner: Planner, standing: _Standing, generator: np.random.Generator
+    planner: Planner, incumbent: _Incumbent, generator: np.random.Generator
 ) -> tuple[dict[int, int], list[int]]:
-    """Cuts for a leg whose delay is dear and for some vehicles on its free way; and that leg, with the one before."""
-    event = int(np.searchsorted(standing.blame, generator.random() * standing.blame[-1]))
-    (vehicle, index), traffic = standing.legs[event], planner.traffic
-    traffic.restore(standing.plan.paths)
+    """Cuts for a leg whose delay is dear and for some vehicles on its free path; and the events to plan first."""
+    event = int(np.searchsorted(incumbent.blame, generator.random() * incumbent.blame[-1], "right"))
+    vehicle, number = int(incumbent.legs.vehicle[event]), int(incumbent.legs.number[event])
+    traffic = planner.traffic
+    traffic.restore(incumbent.plan.paths)
     node, flips, stay_ms = planner.goal_of(event)
-    request = traffic.request(vehicle, index, node, flips, int(standing.plan.allowed_ms[event]), stay_ms)
+    request = traffic.request(vehicle, number, node, flips, int(incumbent.plan.allowed_ms[event]), stay_ms)
     free = planner.finder.find(planner.empty_map, request)
-    met = traffic.reservations.in_the_way(free.visits, FIRM, len(standing.events)) if free else {}
+    met = traffic.reservations.in_the_way(free.visits, FIRM, len(traffic.legs)) if free else {}
     met.pop(vehicle, None)
     blockers = generator.permutation(list(met))[: generator.integers(1, MOST_BLOCKERS + 1)].tolist()
-    cuts = {other: standing.leg_at(other, met[other]) for other in blockers} | {vehicle: index}
+    cuts = {other: incumbent.leg_at(other, met[other]) for other in blockers} | {vehicle: number}
     cuts = {other: max(0, leg - int(generator.random() < 0.3)) for other, leg in cuts.items()}
-    return cuts, standing.events[vehicle][cuts[vehicle] : index + 1]
+    return cuts, [event, *([int(incumbent.legs.previous[event])] if cuts[vehicle] < number else [])]

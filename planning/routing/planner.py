@@ -1,6 +1,8 @@
-"""The prioritised path planner: it turns routes into a plan, leg by leg, the most urgent leg first."""
+"""Prioritised planning (Erdmann and Lozano-Pérez 1987): turns routes into a plan leg by leg, the most urgent first.
 
-import heapq
+A plan may be partial. Then only the jobs before a horizon have legs, and the others have estimated times.
+"""
+
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -8,24 +10,25 @@ import numpy as np
 
 from ...datasets.errors import Impossible, NoPlanError, listing
 from ...datasets.instance import EVENTS, Array, Instance
-from ...datasets.numbering import PICKUP
+from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, job_of, kind_of, pickup_of, setdown_of
 from ..network.roads import FAR, Roads
-from ..network.travel import Travel
 from ..scheduling.model import PreparedInstance, Routes
-from ..scheduling.schedule import Schedule, links_of, timed
-from ..scheduling.slack import Slack, find_slack, new_slack
-from ..scheduling.timeline import Timeline
-from ..scheduling.timing import END, Model, evaluate, new_timing
+from ..scheduling.schedule import Schedule, timed
+from ..scheduling.timing import Model
+from .leg_order import UNPLANNED, LegOrder, RouteLegs, close_backwards, legs_of
+from .parking import park_all
 from .paths import Leg, PathFinder
 from .reservations import FOREVER, NODE, Reservations
 from .safe_intervals import Request
 from .traffic import PlannedPaths, Traffic
 
-PATIENCE_MS = 5000  # in replanning a failure is cheap, so a vehicle with legs to come needs only a brief refuge
-HANDLING_PENALTY = 10  # standing beside a place of work is as bad as standing beside so many ways
+PATIENCE_MS = 5000  # in a repair a failure is cheap, so a vehicle with legs to come needs only a brief refuge
+HANDLING_PENALTY = 10  # standing beside a place of work is as bad as standing beside so many paths
 
 
 class Plan(NamedTuple):
+    """A schedule with paths. In a partial plan each vehicle has legs for its first jobs only."""
+
     schedule: Schedule
     paths: PlannedPaths
     allowed_ms: Array  # when the rules let each event begin
@@ -34,29 +37,57 @@ class Plan(NamedTuple):
     def total(self) -> float:
         return self.schedule.total
 
+    def counts(self) -> Array:
+        """How many legs each vehicle has."""
+        return np.array([len(own) for own in self.paths.legs])
+
+    def planned(self, legs: RouteLegs) -> Array:
+        """For each event of a job: whether it has a leg. `legs` are those of the plan's routes."""
+        return legs.number < self.counts()[legs.vehicle]
+
 
 class BlockedLeg(NamedTuple):
-    """A leg for which no way was found."""
+    """A leg for which no path was found. Its event is NONE if it leads to the vehicle's end."""
 
     vehicle: int
     event: int
     blockers: tuple[int, ...]
 
     def error(self, instance: Instance, verdict: str) -> Impossible:
-        job, end, vehicle = instance.jobs[self.event >> 1], self.event & 1, instance.vehicles[self.vehicle].id
-        leg = f'vehicle {vehicle} cannot get to "{instance.map.nodes[job.node(end)]}" for the {EVENTS[end]} of {job.id}'
-        if others := listing(instance.vehicles[other].id for other in self.blockers):
-            leg, advice = f"{leg}, because {others} cannot make room", "Add a place to pass, or take a vehicle away."
+        """The error that tells the user, beginning with `verdict`."""
+        vehicle, name = instance.vehicles[self.vehicle], instance.map.nodes
+        if self.event == NONE:
+            jobs, goal = list[int](), "its end " + " or ".join(f'"{name[end]}"' for end in vehicle.ends[:5])
         else:
-            advice = "Check the links that lead there."
-        return Impossible(f"{verdict}: {leg}", advice, (self.event >> 1,), proven=False)
+            jobs, kind = [job_of(self.event)], kind_of(self.event)
+            job = instance.jobs[jobs[0]]
+            goal = f'"{name[job.node(kind)]}" for the {EVENTS[kind]} of {job.id}'
+        cause, advice = f"{verdict}: vehicle {vehicle.id} cannot get to {goal}", "Check the links that lead there."
+        if others := listing(instance.vehicles[other].id for other in self.blockers):
+            cause, advice = (
+                f"{cause}, because {others} cannot make room",
+                "Add a place to pass, or take a vehicle away.",
+            )
+        return Impossible(cause, advice, tuple(jobs), proven=False)
+
+
+class Pass(NamedTuple):
+    """What one pass of the planner is to do."""
+
+    routes: Routes
+    head_start_ms: Array  # each leg's turn comes at its expected time less this
+    in_time: Callable[[], bool]
+    horizon_ms: int | None = None  # only jobs for which a vehicle sets off before this are planned
+    patience_ms: int = FOREVER  # for how long the refuge of a vehicle with legs to come must keep it clear
 
 
 def events_of(routes: Routes) -> list[list[int]]:
-    return [[2 * job + end for job in jobs for end in (0, 1)] for jobs in routes.lists()]
+    """Each vehicle's events, in turn."""
+    return [[event_of(job, kind) for job in jobs for kind in (PICKUP, SETDOWN)] for jobs in routes.lists()]
 
 
 def check_starts(instance: Instance, roads: Roads) -> None:
+    """Raises `NoPlanError` if two vehicles start on nodes that lock each other."""
     standing: dict[int, int] = {}
     for index, vehicle in enumerate(instance.vehicles):
         for node in roads.locked[roads.first_lock[vehicle.node] : roads.first_lock[vehicle.node + 1]].tolist():
@@ -64,134 +95,129 @@ def check_starts(instance: Instance, roads: Roads) -> None:
                 places = listing(f'"{instance.map.nodes[place]}"' for place in dict.fromkeys([node, vehicle.node]))
                 raise NoPlanError(
                     f"Vehicles {instance.vehicles[standing[node]].id} and {vehicle.id} lock each other where they "
-                    f"start, at {places}. Move one of them, or check the locks and lock_radius_m."
+                    f"start, at {places}. Move one of them, or check the locks, lock_radius_m and clearance_m."
                 )
         standing[vehicle.node] = index
 
 
-class Planner:
-    """`model` prices each leg as it is driven on an empty map, with the flips of the loaded ones too."""
+def with_fixed_times(model: Model, time_ms: Array, fixed: Array) -> Model:
+    """The model in which the `fixed` events of jobs begin at their `time_ms`, however long their legs are."""
+    release_ms, events = model.release_ms.copy(), np.flatnonzero(fixed)
+    release_ms[events] = time_ms[events]
+    return model._replace(release_ms=release_ms, delay_ms=np.where(fixed, -2 * FAR, model.delay_ms))
 
-    def __init__(self, prepared: PreparedInstance, travel: Travel | None = None) -> None:
+
+class Planner:
+    """`model` prices each leg as it is driven on an empty map. Its delays are those expected of unplanned legs."""
+
+    def __init__(self, prepared: PreparedInstance) -> None:
         check_starts(prepared.instance, prepared.roads)
-        self.instance, self.finder = prepared.instance, PathFinder(prepared.roads, travel=travel)
-        self.starts = prepared.situation.starts
-        self._in_the_air = {2 * start.load for start in self.starts}  # pickups that have really happened already
+        self.instance, self.starts = prepared.instance, prepared.situation.starts
+        self.finder = PathFinder(prepared.roads, travel=prepared.guide)
         self.empty_map, self.traffic = Reservations(prepared.roads), Traffic(prepared, self.finder)
-        self._stay_ms = [time + prepared.roads.accelerate_ms for time in self.instance.spec.handling_ms]
-        self._timeline = Timeline(prepared.model)
+        self._in_the_air = {pickup_of(start.load) for start in self.starts}  # pickups that have happened already
+        self._with_ends = [number for number, vehicle in enumerate(self.instance.vehicles) if vehicle.ends]
         loaded = [self._loaded_leg(job) for job in range(len(self.instance.jobs))]
         self.model = prepared.driven._replace(carry_ms=np.array([leg.begin_ms for leg in loaded], np.int64))
         self.finder.parking_penalty = _parking_penalty(prepared.roads, loaded)
 
     def goal_of(self, event: int) -> tuple[int, int, int]:
         """The event's node, the parity of flips on the way there or -1, and for how long the vehicle stays."""
-        job, end = self.instance.jobs[event >> 1], event & 1
-        return job.node(end), -1 if end == PICKUP or job.flips is None else job.flips, self._stay_ms[end]
+        job, kind = self.instance.jobs[job_of(event)], kind_of(event)
+        flips = -1 if kind == PICKUP or job.flips is None else job.flips
+        return job.node(kind), flips, self.instance.handling_ms[event] + self.finder.roads.accelerate_ms
 
-    def plan(self, routes: Routes, head_start_ms: Array, in_time: Callable[[], bool]) -> Plan | BlockedLeg | None:
-        """Plan all legs. Each one's turn comes at its expected time less its head start. None if time ran out."""
-        self.traffic.clear()
-        return self._drive(routes, head_start_ms, None, FOREVER, in_time)
+    def plan(self, task: Pass) -> Plan | BlockedLeg | None:
+        """Plan from the vehicles' starts. Returns None if time ran out."""
+        self.traffic.restore(self.traffic.at_rest)
+        return self._plan_legs(task, None)
 
-    def replan(
-        self, plan: Plan, routes: Routes, cuts: Mapping[int, int], head_start_ms: Array, in_time: Callable[[], bool]
-    ) -> Plan | BlockedLeg | None:
-        """Plan some vehicles again from their leg number `cuts[vehicle]` on, and whatever then must or may follow."""
+    def replan(self, plan: Plan, cuts: Mapping[int, int], task: Pass) -> Plan | BlockedLeg | None:
+        """Plan each vehicle in `cuts` again from its leg of that number on, and whatever then must or may follow.
+
+        The routes must be those of `plan` up to the cuts. Returns None if time ran out, or if a cut was not possible.
+        """
         self.traffic.restore(plan.paths)
         for vehicle, keep in cuts.items():
-            self.traffic.patience_ms[vehicle] = PATIENCE_MS if keep < 2 * routes.counts[vehicle] else FOREVER
+            self.traffic.patience_ms[vehicle] = FOREVER
+            if task.horizon_ms is None and keep < 2 * task.routes.counts[vehicle]:
+                self.traffic.patience_ms[vehicle] = task.patience_ms
             if not self.traffic.cut(vehicle, keep):
                 return None
-        return self._drive(routes, head_start_ms, plan, PATIENCE_MS, in_time)
+        return self._plan_legs(task, plan)
 
-    def _drive(
-        self, routes: Routes, head_start_ms: Array, old: Plan | None, patience_ms: int, in_time: Callable[[], bool]
-    ) -> Plan | BlockedLeg | None:
-        traffic, timeline, events = self.traffic, self._timeline, events_of(routes)
-        leg_ms, head_start = leg_times(self.model, routes).tolist(), head_start_ms.tolist()
-        old_allowed = old.allowed_ms.tolist() if old else []
-        done, free_ms, queue = [0] * len(events), self.model.ready_ms.tolist(), list[tuple[float, int]]()
-        held_up: dict[int, int] = {}
+    def _plan_legs(self, task: Pass, old: Plan | None) -> Plan | BlockedLeg | None:
+        traffic, legs = self.traffic, legs_of(self.model, *task.routes)
+        standing = legs.number < np.array([len(own) for own in traffic.legs])[legs.vehicle]
+        time_ms = np.full(len(self.model.release_ms), UNPLANNED)
+        if old:
+            np.copyto(time_ms[: len(standing)], old.schedule.time_ms[: len(standing)], where=standing)
+        wanted = self._wanted(task, legs, time_ms, standing)
+        counts = np.bincount(legs.vehicle[wanted], minlength=len(traffic.legs)).tolist()
+        traffic.patience_ms = [task.patience_ms if len(own) < n else FOREVER for own, n in zip(traffic.legs, counts)]
+        was_allowed_ms = old.allowed_ms if old else self.model.release_ms
+        order = LegOrder(self.model, legs, wanted, task.head_start_ms, time_ms, was_allowed_ms)
+        for event in order:
+            vehicle, number = int(legs.vehicle[event]), int(legs.number[event])
+            traffic.patience_ms[vehicle] = task.patience_ms
+            if not task.in_time() or (number < len(traffic.legs[vehicle]) and not traffic.cut(vehicle, number)):
+                return None
+            if number + 1 == counts[vehicle]:
+                traffic.patience_ms[vehicle] = FOREVER
+            if legs.time_ms[event] >= FAR:
+                return BlockedLeg(vehicle, event, ())
+            if (leg := self._add_leg(vehicle, event, int(order.allowed_ms[event]))) is None:
+                return BlockedLeg(vehicle, event, tuple(sorted(traffic.blockers)))
+            order.fix(leg.begin_ms)
+        return self._park(task.routes) or self._finished(task.routes, order, wanted)
 
-        def offer(vehicle: int) -> None:
-            if done[vehicle] < len(events[vehicle]):
-                event = events[vehicle][done[vehicle]]
-                if timeline.waiting[event]:
-                    held_up[event] = vehicle
-                else:
-                    expected_ms = max(free_ms[vehicle] + leg_ms[event], timeline.allowed_ms[event])
-                    heapq.heappush(queue, (expected_ms - head_start[event], vehicle))
+    def _wanted(self, task: Pass, legs: RouteLegs, time_ms: Array, standing: Array) -> Array:
+        """The events to have legs: those that have one, those before the horizon, and all that these wait for."""
+        if task.horizon_ms is None:
+            return np.ones(len(standing), bool)
+        expected_ms = timed(with_fixed_times(self.model, time_ms, standing), task.routes).time_ms[: len(standing)]
+        sets_off_ms = expected_ms - legs.time_ms
+        sets_off_ms[SETDOWN::2] = sets_off_ms[PICKUP::2]
+        wanted = standing | (sets_off_ms < task.horizon_ms)
+        wanted[[event for event in self._in_the_air if event >= 0]] = True
+        return close_backwards(self.model, legs, wanted)
 
-        timeline.reset()
-        for vehicle, legs in enumerate(traffic.legs):
-            traffic.patience_ms[vehicle] = patience_ms if len(legs) < len(events[vehicle]) else FOREVER
-            offer(vehicle)
-        while queue:
-            vehicle = heapq.heappop(queue)[1]
-            index, legs = done[vehicle], traffic.legs[vehicle]
-            event = events[vehicle][index]
-            allowed_ms = timeline.allowed_ms[event]
-            if index >= len(legs) or not _still_serves(legs[index], old_allowed[event], allowed_ms):
-                traffic.patience_ms[vehicle] = patience_ms
-                if not in_time() or (index < len(legs) and not traffic.cut(vehicle, index)):
-                    return None
-                traffic.patience_ms[vehicle] = patience_ms if index + 1 < len(events[vehicle]) else FOREVER
-                node, flips, stay_ms = self.goal_of(event)
-                if leg_ms[event] >= FAR:
-                    return BlockedLeg(vehicle, event, ())
-                leg = traffic.extend(vehicle, traffic.request(vehicle, index, node, flips, allowed_ms, stay_ms))
-                if leg is None or (event in self._in_the_air and len(leg.visits) > 1):
-                    return BlockedLeg(vehicle, event, tuple(sorted(traffic.blockers)))
-            free_ms[vehicle], done[vehicle] = legs[index].begin_ms, index + 1
-            for freed in timeline.fix(event, legs[index].begin_ms):
-                if freed in held_up:
-                    offer(held_up.pop(freed))
-            offer(vehicle)
-        return Plan(
-            timed(self.model, routes, timeline.time_ms), traffic.paths(), np.array(timeline.allowed_ms, np.int64)
-        )
+    def _add_leg(self, vehicle: int, event: int, allowed_ms: int) -> Leg | None:
+        node, flips, stay_ms = self.goal_of(event)
+        request = self.traffic.request(vehicle, len(self.traffic.legs[vehicle]), node, flips, allowed_ms, stay_ms)
+        leg = self.traffic.extend(vehicle, request)
+        return None if leg and event in self._in_the_air and len(leg.visits) > 1 else leg
 
-    def _loaded_leg(self, index: int) -> Leg:
+    def _park(self, routes: Routes) -> BlockedLeg | None:
+        done = [vehicle for vehicle in self._with_ends if len(self.traffic.legs[vehicle]) == 2 * routes.counts[vehicle]]
+        failed = park_all(self.instance, self.traffic, done)
+        return None if failed == NONE else BlockedLeg(failed, NONE, tuple(sorted(self.traffic.blockers)))
+
+    def _finished(self, routes: Routes, order: LegOrder, planned: Array) -> Plan:
+        if planned.all():
+            schedule = timed(self.model, routes, order.time_ms)
+        else:
+            schedule = timed(with_fixed_times(self.model, order.time_ms, planned), routes)
+        return Plan(schedule, self.traffic.paths(), order.allowed_ms)
+
+    def _loaded_leg(self, number: int) -> Leg:
         """The job's loaded leg on an empty map, if its pickup begins at 0."""
-        job, (goal, flips, _) = self.instance.jobs[index], self.goal_of(2 * index + 1)
-        request = Request(
-            job.origin, self._stay_ms[PICKUP], self.instance.spec.handling_ms[PICKUP], goal, flips, 0, 0, 0
-        )
+        job, pickup_ms = self.instance.jobs[number], self.instance.handling_ms[pickup_of(number)]
+        goal, flips, _ = self.goal_of(setdown_of(number))
+        request = Request(job.origin, self.goal_of(pickup_of(number))[2], pickup_ms, goal, flips, 0, 0, 0)
         if (leg := self.finder.find(self.empty_map, request)) is None:
             names = self.instance.map.nodes
             raise Impossible(
                 f'Job {job.id} cannot be done: no way from "{names[job.origin]}" to "{names[goal]}" leaves its box '
                 "facing as to_aligned asks",
                 "Add a flip link, or change the alignment.",
-                (index,),
+                (number,),
             )
         return leg
 
 
-def _still_serves(leg: Leg, was_allowed_ms: int, allowed_ms: int) -> bool:
-    """Whether a leg of the old plan is neither too early now, nor waits for something that has come sooner."""
-    return leg.begin_ms == allowed_ms or leg.begin_ms > max(allowed_ms, was_allowed_ms)
-
-
-def leg_times(model: Model, routes: Routes) -> Array:
-    """For each event: how long after the beginning of its vehicle's previous one it can begin, on an empty map."""
-    jobs, after = len(routes.order), links_of(routes)
-    places = np.flatnonzero(after != END)
-    times = np.repeat(model.carry_ms, 2)
-    times[2 * after[places]] = model.approach_ms[places, after[places]] + model.setdown_ms * (places < jobs)
-    return times
-
-
-def slack_of(model: Model, routes: Routes) -> tuple[Array, Slack]:
-    """Each event's earliest time, and how much it matters."""
-    timing, slack, after = new_timing(model), new_slack(model), links_of(routes)
-    evaluate(model, after, timing)
-    find_slack(model, after, timing, slack)
-    return timing.time_ms, slack
-
-
 def _parking_penalty(roads: Roads, loaded: list[Leg]) -> Array:
+    """For each node: how many loaded legs and handlings a vehicle that stands there is in the way of."""
     use = np.zeros(len(roads.first_link) - 1)
     for leg in loaded:
         use[leg.visits[:, NODE]] += 1

@@ -1,5 +1,6 @@
 """The thesis's dispatch rules, which give out jobs one after another and never take one back."""
 
+import heapq
 import math
 from itertools import pairwise
 from typing import Any
@@ -7,111 +8,171 @@ from typing import Any
 import numpy as np
 
 from ...datasets.instance import Array
-from ...datasets.numbering import PICKUP, SETDOWN
+from ...datasets.numbering import NONE, PICKUP, SETDOWN, job_of, kind_of, pickup_of, setdown_of
+from ..kernels.jit import kernel
 from .model import PreparedInstance, Routes
+from .schedule import timed
 from .timeline import Timeline
-from .timing import Model
+from .timing import NO_DEADLINE, Model
+
+GIVEN = NO_DEADLINE  # in place of the time at which a job is wanted
 
 
 class Dispatcher:
-    """A schedule being built. `open` holds the knots whose jobs wait for no job that is still to be given out."""
+    """A schedule being built. `open` holds the groups whose jobs wait for no job that is still to be given out."""
 
     def __init__(self, prepared: PreparedInstance, model: Model) -> None:
         self.model, self.groups, self.due_ms = model, prepared.groups, prepared.situation.events.due_ms
         self.timeline = Timeline(model)
         self.routes: list[list[int]] = [[] for _ in model.ready_ms]
-        self.place, self.free_ms = np.arange(len(self.routes)) + len(model.carry_ms), model.ready_ms.copy()
+        self.place = np.arange(len(self.routes)) + len(model.carry_ms)
+        self.free_ms = model.ready_ms.copy()
         self.open: dict[int, list[int]] = {}
+        self.opened: list[int] = []  # all groups that have been open, in the order in which they opened
         self._waiting = self.groups.waits_for.tolist()
         self._open_groups([group for group, count in enumerate(self._waiting) if not count])
 
     def arrival_ms(self, job: int) -> Array:
-        """When each vehicle could be at the job's pickup."""
-        return self.free_ms + self.model.approach_ms[self.place, job]
+        """When each vehicle could be at the job's pickup. It is NO_DEADLINE for one that may not do the job."""
+        arrival_ms = self.free_ms + self.model.approach_ms[self.place, job]
+        return np.where(self.model.eligible[job], arrival_ms, NO_DEADLINE) if self.model.restricted else arrival_ms
+
+    def wanted_ms(self, job: int) -> int:
+        """The earliest pickup of an open job that does not leave its vehicle waiting with the box."""
+        allowed_ms = self.timeline.allowed_ms
+        return max(allowed_ms[pickup_of(job)], allowed_ms[setdown_of(job)] - int(self.model.carry_ms[job]))
 
     def give(self, group: int, vehicle: int | None = None) -> None:
-        """Give the knot's first job to `vehicle`, and the others (or all) to the vehicles that get there first."""
+        """Give the group's first job to `vehicle`, and the others (or all) to the vehicles that get there first."""
         jobs = self.open.pop(group)
-        drivers = {} if vehicle is None else {self.groups.slot[jobs[0]]: vehicle}
         queues: dict[int, list[int]] = {}
-        for job in jobs:
-            if (slot := self.groups.slot[job]) not in drivers:
-                arrival = self.arrival_ms(job).astype(float)
-                arrival[list(drivers.values())] = math.inf
-                drivers[slot] = int(arrival.argmin())
-            queues.setdefault(drivers[slot], []).extend([2 * job + PICKUP, 2 * job + SETDOWN])
+        for job, driver in zip(jobs, self._drivers(jobs, vehicle)):
+            queues.setdefault(driver, []).extend([pickup_of(job), setdown_of(job)])
         while any(queues.values()):
             for driver, events in queues.items():
                 while events and not self.timeline.waiting[events[0]]:
                     self._handle(driver, events.pop(0))
         self._open_groups(self._freed_by(group))
 
+    def _drivers(self, jobs: list[int], first: int | None) -> list[int]:
+        """A vehicle for each of a group's jobs. If the nearest are not all eligible, the group's own choice holds."""
+        slots = self.groups.slot[jobs].tolist()
+        by_slot = {} if first is None or not self.model.eligible[jobs[0], first] else {slots[0]: first}
+        for job, slot in zip(jobs, slots):
+            if slot not in by_slot:
+                arrival_ms = self.arrival_ms(job)
+                if by_slot:
+                    arrival_ms[list(by_slot.values())] = NO_DEADLINE + 1
+                by_slot[slot] = int(arrival_ms.argmin())
+        drivers = [by_slot[slot] for slot in slots]
+        if self.model.restricted and not self.model.eligible[jobs, drivers].all():
+            return self.groups.vehicle[jobs].tolist()
+        return drivers
+
     def _handle(self, vehicle: int, event: int) -> None:
-        job, allowed_ms = event // 2, self.timeline.allowed_ms[event]
-        if event % 2 == PICKUP:
-            time_ms = max(int(self.arrival_ms(job)[vehicle]), allowed_ms)
+        job, model = job_of(event), self.model
+        if kind_of(event) == PICKUP:
+            arrival_ms = self.free_ms[vehicle] + model.approach_ms[self.place[vehicle], job]
         else:
-            time_ms = max(self.timeline.time_ms[2 * job] + int(self.model.carry_ms[job]), allowed_ms)
+            arrival_ms = self.timeline.time_ms[pickup_of(job)] + model.carry_ms[job]
+        time_ms = max(int(arrival_ms), self.timeline.allowed_ms[event])
+        if kind_of(event) == SETDOWN:
             self.routes[vehicle].append(job)
-            self.place[vehicle], self.free_ms[vehicle] = job, time_ms + self.model.setdown_ms
+            self.place[vehicle], self.free_ms[vehicle] = job, time_ms + model.setdown_ms[job]
         self.timeline.fix(event, time_ms)
 
     def _freed_by(self, group: int) -> list[int]:
-        successors = self.groups.successors[self.groups.first_successor[group] : self.groups.first_successor[group + 1]]
+        first, last = self.groups.first_successor[group : group + 2]
+        successors = self.groups.successors[first:last].tolist()
         for later in successors:
             self._waiting[later] -= 1
-        return [later for later in successors.tolist() if not self._waiting[later]]
+        return [later for later in successors if not self._waiting[later]]
 
     def _open_groups(self, groups: list[int]) -> None:
-        for group in groups:  # a station's turn has no jobs, and adds the knots that it frees to this list
-            if jobs := self.groups.members[
-                self.groups.first_member[group] : self.groups.first_member[group + 1]
-            ].tolist():
-                self.open[group] = jobs
+        for group in groups:  # a station's turn has no jobs, and adds the groups that it frees to this list
+            first, last = self.groups.first_member[group : group + 2]
+            if first < last:
+                self.open[group] = self.groups.members[first:last].tolist()
+                self.opened.append(group)
             else:
                 groups += self._freed_by(group)
 
 
 def nearest(prepared: PreparedInstance, model: Model) -> Routes:
     """Section 3.6: of all open jobs and all vehicles, take the pair whose pickup can begin first."""
-    dispatcher = Dispatcher(prepared, model)
+    dispatcher, known = Dispatcher(prepared, model), 0
+    jobs, wanted_ms = np.zeros((2, len(model.carry_ms)), np.int64)
     while dispatcher.open:
-        groups, jobs = list(dispatcher.open), [jobs[0] for jobs in dispatcher.open.values()]
-        arrival = (dispatcher.free_ms[:, None] + model.approach_ms[dispatcher.place[:, None], jobs]).min(axis=0)
-        allowed = dispatcher.timeline.allowed_ms
-        wanted = [max(allowed[2 * job], allowed[2 * job + 1] - model.carry_ms[job]) for job in jobs]
-        dispatcher.give(groups[np.maximum(arrival, wanted).argmin()])
+        for group in dispatcher.opened[known:]:
+            jobs[known] = dispatcher.open[group][0]
+            wanted_ms[known] = dispatcher.wanted_ms(jobs[known])
+            known += 1
+        vehicles = np.argsort(dispatcher.free_ms)
+        state = dispatcher.place, dispatcher.free_ms, vehicles
+        first = _first_to_begin(model.approach_ms, model.eligible, *state, jobs[:known], wanted_ms)
+        wanted_ms[first] = GIVEN
+        dispatcher.give(dispatcher.opened[first])
     return Routes.of(dispatcher.routes)
+
+
+@kernel
+def _first_to_begin(
+    approach_ms: Array, eligible: Array, place: Array, free_ms: Array, vehicles: Array, jobs: Array, wanted_ms: Array
+) -> int:
+    """The position in `jobs` of the first whose pickup can begin soonest. `vehicles` are sorted by `free_ms`."""
+    best, best_ms = 0, GIVEN - 1
+    for vehicle in vehicles:
+        if free_ms[vehicle] > best_ms and place[vehicle] < approach_ms.shape[1]:  # only a first leg can be negative
+            continue
+        for position in range(len(jobs)):
+            if wanted_ms[position] <= best_ms:
+                begin_ms = max(free_ms[vehicle] + approach_ms[place[vehicle], jobs[position]], wanted_ms[position])
+                if (begin_ms, position) < (best_ms, best) and eligible[jobs[position], vehicle]:
+                    best, best_ms = position, begin_ms
+    return best
 
 
 def sequential(prepared: PreparedInstance, model: Model) -> Routes:
     """Section 4.3: the stations' jobs in the order of their times, then the rest, each to the nearest vehicle."""
-    dispatcher, rank = Dispatcher(prepared, model), job_ranks(prepared)
+    dispatcher, ranks, known = Dispatcher(prepared, model), job_ranks(prepared), 0
+    queue: list[tuple[Any, ...]] = []
     while dispatcher.open:
-        dispatcher.give(min(dispatcher.open, key=rank.__getitem__))
+        for group in dispatcher.opened[known:]:
+            heapq.heappush(queue, (ranks[group], known, group))
+            known += 1
+        dispatcher.give(heapq.heappop(queue)[-1])
     return Routes.of(dispatcher.routes)
 
 
 def continued(prepared: PreparedInstance, model: Model) -> Routes:
-    """The routes of the plan before, as far as they can go on. Other jobs follow, as in `sequential`."""
-    dispatcher, rank, routes = Dispatcher(prepared, model), job_ranks(prepared), prepared.situation.routes
+    """The situation's own routes, as far as they can go on. The jobs that they lack follow, as in `sequential`."""
+    routes = prepared.situation.routes
+    if sum(map(len, routes)) == len(model.carry_ms) and timed(model, Routes.of(routes)).total < math.inf:
+        return Routes.of(routes)
+    ranks, group_of = job_ranks(prepared), prepared.groups.group_of.tolist()
     vehicle_of = {job: vehicle for vehicle, jobs in enumerate(routes) for job in jobs}
-    previous = {job: before for jobs in routes for before, job in pairwise(jobs)}
-    given = set[int | None]([None])
+    follower = {group_of[job]: group_of[then] for jobs in routes for job, then in pairwise(jobs)}
+    held_back = set(follower.values())  # the groups whose vehicles still have earlier jobs to do
+    dispatcher, queue, known = Dispatcher(prepared, model), list[tuple[Any, ...]](), 0
 
-    def urgency(group: int) -> tuple[Any, ...]:
-        job = dispatcher.open[group][0]
-        return previous.get(job) not in given, job not in vehicle_of, rank[group]
+    def offer(group: int) -> None:
+        is_new = dispatcher.open[group][0] not in vehicle_of
+        heapq.heappush(queue, (group in held_back, is_new, ranks[group], group))
 
     while dispatcher.open:
-        jobs = dispatcher.open[group := min(dispatcher.open, key=urgency)]
-        given.update(jobs)
-        dispatcher.give(group, vehicle_of.get(jobs[0]))
+        for group in dispatcher.opened[known:]:
+            offer(group)
+        known = len(dispatcher.opened)
+        if (group := heapq.heappop(queue)[-1]) in dispatcher.open:
+            dispatcher.give(group, vehicle_of.get(dispatcher.open[group][0]))
+            held_back.discard(follower.get(group, NONE))
+            if follower.get(group) in dispatcher.open:
+                offer(follower[group])
     return Routes.of(dispatcher.routes)
 
 
 def job_ranks(prepared: PreparedInstance) -> list[tuple[float, int]]:
-    """Each knot's place in the list of jobs. One that a station's job waits for is as urgent as that job."""
+    """Each group's place in the list of jobs. One that a station's job waits for is as urgent as that job."""
     groups, jobs = prepared.groups, prepared.instance.jobs
     due_ms = prepared.situation.events.due_ms | {start.load: -1 for start in prepared.situation.starts}
     rank = [(math.inf, 2 * len(jobs))] * len(groups.waits_for)

@@ -74,8 +74,9 @@ def _fill(dispatcher: Dispatcher, vehicle: int, candidates: Array, job: int, dea
     model, allowed_ms = dispatcher.model, np.array(dispatcher.timeline.allowed_ms)
     place, free_ms = dispatcher.place[vehicle], dispatcher.free_ms[vehicle]
     yard_jobs, total = list[int](), 0.0
+    candidates = candidates[model.eligible[candidates, vehicle]]
     while True:
-        carry_ms, setdown_ms = model.carry_ms[candidates], model.setdown_ms
+        carry_ms, setdown_ms = model.carry_ms[candidates], model.setdown_ms[candidates]
         start_ms = np.maximum(free_ms + model.approach_ms[place, candidates], allowed_ms[pickup_of(candidates)])
         finish_ms = np.maximum(start_ms + carry_ms, allowed_ms[setdown_of(candidates)]) + setdown_ms
         fits = finish_ms + model.approach_ms[candidates, job] <= deadline_ms

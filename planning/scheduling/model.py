@@ -1,18 +1,19 @@
-"""An instance as the arrays that the evaluator reads."""
+"""Prepares an instance for the search: its event graph, legs and prices as the arrays that the evaluator reads."""
 
 from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.errors import Impossible
 from ...datasets.instance import Array, Instance
-from ...datasets.numbering import PICKUP, SETDOWN
-from ..network.roads import FAR, Roads, group_starts
-from ..network.travel import RoadNetwork, Travel, travel_on
+from ...datasets.numbering import NONE, PICKUP, SETDOWN, setdown_of
+from ..network.roads import Roads, group_starts
+from ..network.travel import FIELD_BYTES, RoadNetwork, Travel, travel_on
 from .coupled_jobs import CoupledJobs, find_coupled_jobs
+from .events import Events
+from .legs import Legs, can_park_after, check_reach, find_legs
 from .situation import Situation
-from .timing import INDEX, Model
+from .timing import INDEX, NO_DEADLINE, Model
 
 
 class Routes(NamedTuple):
@@ -27,6 +28,7 @@ class Routes(NamedTuple):
         return cls(order, np.array([len(jobs) for jobs in lists], np.int32))
 
     def lists(self) -> list[list[int]]:
+        """Each vehicle's jobs."""
         return [part.tolist() for part in np.split(self.order, np.cumsum(self.counts)[:-1])]
 
 
@@ -36,7 +38,7 @@ class PreparedInstance:
 
     instance: Instance
     roads: Roads
-    guide: Roads
+    guide: Travel  # the fields that guide the path search
     groups: CoupledJobs
     situation: Situation
     model: Model  # the job scheduling model of section 3.5
@@ -46,91 +48,95 @@ class PreparedInstance:
 def prepare(
     instance: Instance, *, paths: bool = False, situation: Situation | None = None, network: RoadNetwork | None = None
 ) -> PreparedInstance:
-    """Work out the travel times. Raises `NoPlanError` if it is already plain that the jobs cannot be done."""
+    """Work out the travel times and the event graph.
+
+    Args:
+        instance: what to prepare.
+        paths: whether paths are going to be planned, so that stops and the vehicles' ends count.
+        situation: what the plan starts from; by default, the start of the shift.
+        network: roads and travel times that are already known.
+
+    Raises:
+        NoPlanError: if it is already plain that the jobs cannot be done.
+    """
     situation = situation or Situation.at_start(instance)
-    travel = network.travel if network else travel_on(instance)
-    roads, guide = (network.roads, network.guide) if network else (travel.roads, travel.roads)
-    events, working = situation.events, np.array([start.works for start in situation.starts])
-    groups = find_coupled_jobs(instance, events, working.sum())
-    count, handling = len(events.release_ms), instance.spec.handling_ms
-    empty, loaded, approach, carry = _legs(instance, travel, paths)
-    _check_reach(instance, empty[len(instance.jobs) :][working].min(axis=0, initial=FAR), loaded)
+    travel = network.travel if network else travel_on(instance, FIELD_BYTES if paths else 0)
+    roads = network.roads if network else travel.roads
+    guide = travel if network is None or network.guide is travel.roads else Travel(network.guide)
+    working = np.array([start.works for start in situation.starts])
+    eligible = instance.eligibility() & working
+    can_park = can_park_after(instance, travel) if paths else np.ones_like(eligible)
+    legs = find_legs(instance, travel, paths)
+    for vehicle, start in enumerate(situation.starts):
+        if start.load != NONE:
+            eligible[start.load] = np.arange(len(working)) == vehicle
+            can_park[start.load] = True
+    check_reach(instance, legs, working, can_park)
+    eligible &= can_park
+    groups = find_coupled_jobs(instance, situation.events, working.sum(), eligible)
+    model = driven = _model(instance, situation.events, legs, eligible)
+    if paths:
+        ready_ms = situation.adjust_first_legs(instance, legs.approach_ms)
+        carry_ms = legs.carry_ms + model.pickup_ms
+        driven = model._replace(ready_ms=ready_ms, approach_ms=legs.approach_ms, carry_ms=carry_ms)
+    return PreparedInstance(instance, roads, guide, groups, situation, model, driven)
+
+
+def _model(instance: Instance, events: Events, legs: Legs, eligible: Array) -> Model:
+    jobs, vehicles, count = instance.jobs, instance.vehicles, len(events.release_ms)
+    handling_ms = np.array(instance.handling_ms, np.int64)
+    pickup_ms, setdown_ms = handling_ms[PICKUP::2].copy(), handling_ms[SETDOWN::2].copy()
     arcs = np.array(sorted(events.arcs), np.int64).reshape(-1, 3)
-    entries = arcs[np.argsort(arcs[:, 1], kind="stable")]
+    predecessors = events.waits_for()
+    entries = np.array([entry for entries in predecessors for entry in entries], np.int64).reshape(-1, 2)
+    waits_for = np.array([len(entries) for entries in predecessors], np.int32)
     last_turns = np.array(events.last_turns, np.int64).reshape(-1, 3)
-    priority = np.array([index for index, job in enumerate(instance.jobs) if job.priority], np.int32)
-    weights, price = instance.weights, np.zeros(count)
-    price[2 * priority + SETDOWN] = weights.priority_finish
-    turn_price, is_last_turn = np.zeros(count), np.isin(np.arange(count), last_turns[:, 0])
-    for turns, (_, _, is_crane) in zip(filter(None, events.turns), events.last_turns, strict=True):
-        turn_price[turns] = weights.crane_wait if is_crane else weights.truck_wait
-    model = Model(
+    is_last_turn = np.isin(np.arange(count), last_turns[:, 0])
+    priority = np.flatnonzero([job.priority for job in jobs]).astype(np.int32)
+    due_ms = np.full(count, NO_DEADLINE)
+    for number, job in enumerate(jobs):
+        if job.due_ms is not None:
+            due_ms[setdown_of(number)] = job.due_ms - setdown_ms[number]
+    turn_price = _turn_prices(instance, events)
+    price = turn_price * is_last_turn
+    price[setdown_of(np.arange(len(jobs)))] += instance.weights.job_time
+    price[setdown_of(priority)] += instance.weights.priority_finish
+    return Model(
         release_ms=np.array(events.release_ms, np.int64),
         first_arc=group_starts(arcs[:, 0], count).astype(INDEX),
         later=arcs[:, 1].astype(INDEX),
         lag_ms=arcs[:, 2].copy(),
-        waits_for=np.bincount(arcs[:, 1], minlength=count).astype(np.int32),
-        first_entry=group_starts(entries[:, 1], count).astype(INDEX),
+        first_entry=np.cumsum([0, *waits_for]).astype(INDEX),
         earlier=entries[:, 0].astype(INDEX),
-        entry_lag_ms=entries[:, 2].copy(),
-        ready_ms=np.array([vehicle.ready_ms for vehicle in instance.vehicles], np.int64),
-        empty_ms=empty,
-        approach_ms=empty,
-        carry_ms=loaded + handling[PICKUP],
-        delay_ms=np.zeros(2 * len(instance.jobs), np.int64),
+        entry_lag_ms=entries[:, 1].copy(),
+        waits_for=waits_for,
+        ready_ms=np.array([vehicle.ready_ms for vehicle in vehicles], np.int64),
+        eligible=eligible,
+        restricted=not eligible.all(),
+        empty_ms=legs.empty_ms,
+        approach_ms=legs.empty_ms,
+        carry_ms=legs.loaded_ms + pickup_ms,
+        pickup_ms=pickup_ms,
+        setdown_ms=setdown_ms,
+        delay_ms=np.zeros(2 * len(jobs), np.int64),
+        weights=np.array(astuple(instance.weights), np.float64),
         last_turns=last_turns,
+        priority=priority,
+        due_ms=due_ms,
+        until_ms=np.array([NO_DEADLINE if v.until_ms is None else v.until_ms for v in vehicles], np.int64),
+        has_due_times=any(job.due_ms is not None for job in jobs),
+        has_shift_ends=any(vehicle.until_ms is not None for vehicle in vehicles),
+        loaded_ms=int(legs.loaded_ms.sum()),
+        handled_ms=int(handling_ms.sum()),
+        released_ms=sum(job.release_ms for job in jobs),
+        price=price,
         is_last_turn=is_last_turn,
         turn_price=turn_price,
-        priority=priority,
-        price=price + turn_price * is_last_turn,
-        weights=np.array(astuple(weights), np.float64),
-        loaded_ms=int(loaded.sum()),
-        pickup_ms=handling[PICKUP],
-        setdown_ms=handling[SETDOWN],
     )
-    driven = model
-    if paths:
-        ready_ms = situation.restrict(instance, approach)
-        driven = model._replace(ready_ms=ready_ms, approach_ms=approach, carry_ms=carry + handling[PICKUP])
-    return PreparedInstance(instance, roads, guide, groups, situation, model, driven)
 
 
-def _legs(instance: Instance, travel: Travel, paths: bool) -> tuple[Array, Array, Array, Array]:
-    """The shortest empty and loaded legs, and the same with their stops (Eq 3.29 to 3.31)."""
-    jobs, roads = instance.jobs, travel.roads
-    stop_ms = roads.accelerate_ms + roads.decelerate_ms
-    origins = np.array([job.origin for job in jobs], np.int64)
-    destinations = np.array([job.destination for job in jobs], np.int64)
-    places = np.array([*destinations, *(vehicle.node for vehicle in instance.vehicles)], np.int64)
-    empty = np.empty((len(places), len(jobs)), np.int32)
-    approach = np.empty_like(empty) if paths else empty
-    loaded, carry = np.empty((2, len(jobs)), np.int64)
-
-    def with_stops(sources: Array, goal: int, time_ms: Array, turns: Array) -> Array:
-        return np.minimum(time_ms + (turns.astype(np.int64) + 1) * stop_ms * (sources != goal), FAR)
-
-    for goal in np.unique(origins).tolist():
-        time_ms, turns = travel.between(places, goal)
-        empty[:, origins == goal] = time_ms[:, None]
-        if paths:
-            driven = with_stops(places, goal, time_ms, turns)
-            driven[len(jobs) :] -= roads.accelerate_ms * (driven[len(jobs) :] < FAR)  # no handling to pull away from
-            approach[:, origins == goal] = np.maximum(driven, time_ms)[:, None]
-    for goal in np.unique(destinations).tolist():
-        these = destinations == goal
-        loaded[these], turns = travel.between(origins[these], goal)
-        carry[these] = with_stops(origins[these], goal, loaded[these], turns)
-    return empty, loaded, approach, carry
-
-
-def _check_reach(instance: Instance, from_starts: Array, loaded: Array) -> None:
-    name = instance.map.nodes
-    for number, (job, approach_ms, loaded_ms) in enumerate(zip(instance.jobs, from_starts, loaded)):
-        origin, destination = name[job.origin], name[job.destination]
-        if max(approach_ms, loaded_ms) >= FAR:
-            way = f'from "{origin}" to "{destination}"' if loaded_ms >= FAR else f'from any vehicle to "{origin}"'
-            raise Impossible(
-                f"Job {job.id} cannot be done: no way leads {way}",
-                "Check the links, one-way ones above all.",
-                (number,),
-            )
+def _turn_prices(instance: Instance, events: Events) -> Array:
+    prices = np.zeros(len(events.release_ms))
+    for turns, (_, _, is_crane) in zip(filter(None, events.turns), events.last_turns, strict=True):
+        prices[turns] = instance.weights.crane_wait if is_crane else instance.weights.truck_wait
+    return prices

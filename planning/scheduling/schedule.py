@@ -10,6 +10,8 @@ from .timing import INDEX, PARTS, Model, cost_of, evaluate, link_routes, new_tim
 
 
 class Schedule(NamedTuple):
+    """Routes, the time of each event, and what they cost."""
+
     routes: Routes
     time_ms: Array  # when each event begins
     total: float
@@ -22,12 +24,13 @@ class Schedule(NamedTuple):
 
 
 def links_of(routes: Routes) -> Array:
+    """The job that follows each place, or END."""
     after = np.empty(len(routes.order) + len(routes.counts), INDEX)
     link_routes(routes.order, routes.counts, after)
     return after
 
 
-def timed(model: Model, routes: Routes, time_ms: list[int] | None = None) -> Schedule:
+def timed(model: Model, routes: Routes, time_ms: list[int] | Array | None = None) -> Schedule:
     """The routes at the given times, or else at their earliest."""
     timing = new_timing(model)
     if time_ms is None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...datasets.instance import Array, Instance
-from ...datasets.numbering import NONE, PICKUP
+from ...datasets.numbering import NONE, pickup_of
 from ..network.roads import FAR
 from .events import Events, build_events
 
@@ -26,24 +26,31 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Situation:
+    """The rules that are left, the state of each vehicle, and the schedule to go on from."""
+
     events: Events
     starts: list[Start]
     closed_ms: dict[int, int] = field(default_factory=dict)  # until when nodes are closed
-    routes: list[list[int]] = field(default_factory=list)  # as far as the plan before had them
+    routes: list[list[int]] = field(default_factory=list)  # the schedule to start from, which may lack jobs
+    horizon_ms: int | None = None  # only jobs for which a vehicle sets off before this get paths
+    now_ms: int = 0
 
     @classmethod
     def at_start(cls, instance: Instance) -> "Situation":
         brake_ms = instance.spec.decelerate_ms
         return cls(build_events(instance), [Start(max(v.ready_ms, brake_ms), v.ready_ms) for v in instance.vehicles])
 
-    def restrict(self, instance: Instance, approach_ms: Array) -> Array:
-        """Count first legs from each vehicle's duty, whose start is returned, and bar those that it cannot take."""
-        jobs, spec, duty_ms = len(instance.jobs), instance.spec, []
+    def adjust_first_legs(self, instance: Instance, approach_ms: Array) -> Array:
+        """Change `approach_ms` in place: add idle time to first legs, and set those that cannot be taken to FAR.
+
+        Returns when each vehicle's cost starts to count.
+        """
+        first_legs, duty_ms = approach_ms[len(instance.jobs) :], []
         approach_ms[:, [start.load for start in self.starts if start.load != NONE]] = FAR
-        for row, vehicle, start in zip(approach_ms[jobs:], instance.vehicles, self.starts):
+        for row, vehicle, start in zip(first_legs, instance.vehicles, self.starts):
             idle_ms = min(vehicle.ready_ms - start.duty_ms, FAR // 4)
             duty_ms.append(vehicle.ready_ms - idle_ms)
             row[:] = np.minimum(row + idle_ms, FAR) if start.works and start.load == NONE else FAR
             if start.load != NONE:
-                row[start.load] = idle_ms - spec.handling_ms[PICKUP] - spec.accelerate_ms
+                row[start.load] = idle_ms - instance.handling_ms[pickup_of(start.load)] - instance.spec.accelerate_ms
         return np.array(duty_ms, np.int64)

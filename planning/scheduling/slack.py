@@ -1,21 +1,24 @@
-"""How much each event of a timed schedule matters: what its delay costs, and how late it may be for free."""
+"""How much each event of a timed schedule matters: what its delay costs, and how late it may be for free.
+
+This is the backward pass of the critical path method, with a price on each critical path.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...datasets.instance import Array
+from ...datasets.numbering import SETDOWN, job_of, kind_of, pickup_of
 from ..kernels.jit import helper, int64, kernel
-from .timing import END, VEHICLE_WAIT, Model, Timing, approach_ms, carry_ms
-
-NO_DEADLINE = 1 << 60
+from .prices import end_price
+from .timing import END, LATENESS, NO_DEADLINE, Model, Timing, approach_ms, carry_ms
 
 
 class Slack(NamedTuple):
     """The last two leave out what follows through the event's own vehicle, so they still hold if it changes route."""
 
-    latest_ms: Array  # later than this, the event makes a station wait
-    price: Array  # what a millisecond's delay costs in all
+    latest_ms: Array  # later than this, the event makes a station wait or a job late
+    price: Array  # what a millisecond's delay costs now, with all that it delays in turn
     stake: Array  # what it costs from `latest_ms` on
     rule_latest_ms: Array
     rule_price: Array
@@ -27,12 +30,23 @@ def new_slack(model: Model) -> Slack:
 
 
 @helper
-def price_event(model: Model, after: Array, timing: Timing, slack: Slack, event: int) -> bool:
-    """Work out an event's slack from that of all that waits for it. Returns whether earlier events can be affected."""
-    jobs, time, job = len(model.carry_ms), timing.time_ms[event], event >> 1
+def _own_slack(model: Model, event: int, time: int) -> tuple[int, float, float]:
+    """The event's latest time, price and stake if nothing waited for it."""
     latest, price, stake = NO_DEADLINE, model.price[event], 0.0
     if model.is_last_turn[event] and price > 0:
         latest, stake = time, price
+    if model.has_due_times and model.due_ms[event] < latest:
+        if model.due_ms[event] < time:
+            price += model.weights[LATENESS]
+        latest, stake = max(time, model.due_ms[event]), stake + model.weights[LATENESS]
+    return latest, price, stake
+
+
+@helper
+def price_event(model: Model, after: Array, timing: Timing, slack: Slack, event: int) -> bool:
+    """Work out an event's slack from that of all that waits for it. Returns whether it has changed."""
+    time, job = timing.time_ms[event], job_of(event)
+    latest, price, stake = _own_slack(model, event, time)
     for arc in range(model.first_arc[event], model.first_arc[event + 1]):
         later, lag = model.later[arc], model.lag_ms[arc]
         if time + lag == timing.time_ms[later]:
@@ -40,11 +54,14 @@ def price_event(model: Model, after: Array, timing: Timing, slack: Slack, event:
         if slack.latest_ms[later] - lag < latest:
             latest, stake = slack.latest_ms[later] - lag, slack.stake[later]
     slack.rule_latest_ms[event], slack.rule_price[event] = latest, price
-    if job < jobs and event & 1 and after[job] == END:
-        price += model.weights[VEHICLE_WAIT]
-    elif job < jobs:
-        later = 2 * after[job] if event & 1 else event + 1
-        lag = model.setdown_ms + approach_ms(model, job, later >> 1) if event & 1 else carry_ms(model, job)
+    is_job, is_setdown = job < len(model.carry_ms), kind_of(event) == SETDOWN
+    if is_job and is_setdown and after[job] == END:
+        price += end_price(model, time + model.setdown_ms[job])
+        if model.curvature and model.target_ms - model.setdown_ms[job] < latest:
+            latest = max(time, model.target_ms - model.setdown_ms[job])
+    elif is_job:
+        later = pickup_of(int64(after[job])) if is_setdown else event + 1
+        lag = model.setdown_ms[job] + approach_ms(model, job, job_of(later)) if is_setdown else carry_ms(model, job)
         if timing.time_ms[later] > timing.allowed_ms[later]:
             price += slack.price[later]
         if slack.latest_ms[later] - lag < latest:
@@ -56,6 +73,6 @@ def price_event(model: Model, after: Array, timing: Timing, slack: Slack, event:
 
 @kernel
 def find_slack(model: Model, after: Array, timing: Timing, slack: Slack) -> None:
-    """One pass backwards over the events that `evaluate` has just timed."""
+    """Fill `slack` in one pass backwards over the events that `evaluate` has just timed."""
     for position in range(len(model.release_ms) - 1, -1, -1):
         price_event(model, after, timing, slack, int64(timing.sequence[position]))

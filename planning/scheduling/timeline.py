@@ -1,4 +1,4 @@
-"""The rules between events, for callers that fix one event's time after another: dispatchers and the path planner."""
+"""The rules between events, for Python code that builds routes as it goes and fixes one event after another."""
 
 from .timing import Model
 

@@ -1,53 +1,75 @@
 """The evaluator: the earliest times of a schedule, and the cost of any times (Eq 3.4).
 
 No part of the cost falls when an event comes later, so the earliest times are the best ones. They are the longest
-paths in the graph of events, and a cycle in that graph means that vehicles wait on each other for ever.
+paths in the graph of events, which Kahn's topological sort finds. A cycle in that graph is a deadlock.
 
-A schedule is held as links between *places*. Place j is "job j is done"; place `jobs + v` is vehicle v's start.
+A schedule is held as links between *places*. Place j is "job j is done", and place `jobs + v` is vehicle v's start.
+The array `after` has the job that follows each place, or END.
 """
 
+from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.instance import Array
+from ...datasets.instance import Array, Weights
+from ...datasets.numbering import PICKUP, job_of, kind_of, pickup_of, setdown_of
 from ..kernels.jit import helper, int64, kernel
 
 END = 2**32 - 1
+NO_DEADLINE = 1 << 60
 INDEX = np.uint32  # arrays of indices are unsigned, which spares kernels the test for an index that counts from the end
-PARTS = ("travel", "vehicle_wait", "crane_wait", "truck_wait", "priority_finish", "makespan")
-TRAVEL, VEHICLE_WAIT, CRANE_WAIT, TRUCK_WAIT, PRIORITY_FINISH, MAKESPAN = range(len(PARTS))
+PARTS = tuple(part.name for part in fields(Weights))
+TRAVEL, VEHICLE_WAIT, CRANE_WAIT, TRUCK_WAIT, PRIORITY_FINISH, MAKESPAN, JOB_TIME, LATENESS = range(len(PARTS))
 
 
 class Model(NamedTuple):
+    """The job scheduling model as arrays. Times are in milliseconds, and a price is a weight on one of them."""
+
+    # The rules between events, as arcs with time lags, listed both by the event that they leave and that they enter.
     release_ms: Array  # for each event
     first_arc: Array
-    later: Array  # the event that each arc leads to; arcs are sorted by the event that they leave
+    later: Array
     lag_ms: Array
-    waits_for: Array  # how many arcs end at each event
     first_entry: Array
-    earlier: Array  # the event that each arc leaves, with the arcs sorted by the event that they lead to
+    earlier: Array
     entry_lag_ms: Array
+    waits_for: Array  # how many arcs enter each event
+    # The vehicles and their legs.
     ready_ms: Array  # for each vehicle
+    eligible: Array  # [job, vehicle]: whether the vehicle may do the job
+    restricted: bool  # whether any may not
     empty_ms: Array  # [place, job]: the shortest time to the job's pickup, which counts as travel
     approach_ms: Array  # [place, job]: the time that this leg takes
-    carry_ms: Array  # from the beginning of a job's pickup to the beginning of its set-down
+    carry_ms: Array  # for each job: from the beginning of its pickup to the beginning of its set-down
+    pickup_ms: Array  # for each job: how long its pickup lasts
+    setdown_ms: Array
     delay_ms: Array  # what traffic is expected to add to the leg that ends at each event
-    last_turns: Array  # rows of (event, its time if the station never waits, is a crane)
+    # The cost.
+    weights: Array  # in the order of PARTS
+    last_turns: Array  # for each station: (its last event, that event's time if it never waits, whether it is a crane)
+    priority: Array  # the jobs that have priority
+    due_ms: Array  # for each event: it is late if it begins after this
+    until_ms: Array  # for each vehicle: the end of its shift
+    has_due_times: bool
+    has_shift_ends: bool
+    loaded_ms: int  # the travel of all loaded legs
+    handled_ms: int  # the duration of all handlings
+    released_ms: int  # the sum of the jobs' releases
+    # The same cost as the local search sees it: see `prices`.
+    price: Array  # the linear price of each event's time
     is_last_turn: Array  # for each event
     turn_price: Array  # for each event that is a station's turn: the weight of that station's waiting
-    priority: Array  # the jobs that have it
-    price: Array  # what a millisecond's delay of each event costs by itself
-    weights: Array  # in the order of PARTS
-    loaded_ms: int  # the travel of all loaded legs
-    pickup_ms: int
-    setdown_ms: int
+    target_ms: int = NO_DEADLINE  # routes that end after this pay the stand-in for the makespan
+    curvature: float = 0.0  # by how much that price grows with each millisecond
 
 
 class Timing(NamedTuple):
+    """The times of one schedule, and scratch space for finding them."""
+
     time_ms: Array  # when each event begins
     allowed_ms: Array  # when it could begin if its vehicle were there
-    sequence: Array  # the events, each after all that it waits for
+    sequence: Array  # the events in a topological order
     waiting: Array
     parts: Array  # the cost, unweighted, in milliseconds
 
@@ -60,41 +82,55 @@ def new_timing(model: Model) -> Timing:
 
 @kernel
 def link_routes(order: Array, counts: Array, after: Array) -> None:
-    """Fill `after` with the job that follows each place, or END."""
+    """Fill `after` from the two parts of a chromosome."""
     position = 0
     for vehicle in range(len(counts)):
         place = len(order) + vehicle
         for _ in range(counts[vehicle]):
             after[place] = order[position]
-            place, position = order[position], position + 1
+            place = order[position]
+            position += 1
         after[place] = END
 
 
-@helper
-def list_routes(after: Array, order: Array, counts: Array) -> None:
-    """The inverse of `link_routes`."""
+@kernel
+def list_routes(after: Array, order: Array, counts: Array) -> int:
+    """The inverse of `link_routes`. Returns how many jobs the routes have, which is all unless links form a loop."""
     position = 0
     for vehicle in range(len(counts)):
         job, first = after[len(order) + vehicle], position
         while job != END:
             order[position] = job
-            job, position = after[job], position + 1
+            job = after[job]
+            position += 1
         counts[vehicle] = position - first
+    return position
 
 
 @helper
 def approach_ms(model: Model, place: int, job: int) -> int:
-    return model.approach_ms[place, job] + model.delay_ms[2 * job]
+    """The time from leaving `place` until the job's pickup can begin."""
+    return model.approach_ms[place, job] + model.delay_ms[pickup_of(job)]
 
 
 @helper
 def carry_ms(model: Model, job: int) -> int:
-    return model.carry_ms[job] + model.delay_ms[2 * job + 1]
+    """The time from the beginning of the job's pickup until its set-down can begin."""
+    return model.carry_ms[job] + model.delay_ms[setdown_of(job)]
+
+
+@helper
+def free_ms(model: Model, timing: Timing, place: int) -> int:
+    """When the vehicle can leave a place."""
+    jobs = len(model.carry_ms)
+    if place < jobs:
+        return timing.time_ms[setdown_of(place)] + model.setdown_ms[place]
+    return model.ready_ms[place - jobs]
 
 
 @helper
 def _satisfy(timing: Timing, event: int, queued: int) -> int:
-    """Count off one thing that `event` waits for, and queue it if that was the last."""
+    """Count off one thing that `event` waits for, and queue it if that was the last. Returns the queue's length."""
     timing.waiting[event] -= 1
     timing.sequence[queued] = event
     return queued + (timing.waiting[event] == 0)
@@ -102,26 +138,27 @@ def _satisfy(timing: Timing, event: int, queued: int) -> int:
 
 @helper
 def _begin(model: Model, after: Array, timing: Timing) -> int:
-    """Queue the events that wait for nothing but a vehicle's first leg; returns their number."""
+    """Queue the events that wait for nothing but a vehicle's first leg. Returns their number."""
     jobs, queued = len(model.carry_ms), int64(0)
-    for event in range(2 * jobs):
-        timing.allowed_ms[event], timing.waiting[event] = model.release_ms[event], model.waits_for[event] + 1
+    for event in range(len(model.release_ms)):
+        timing.allowed_ms[event] = model.release_ms[event]
+        timing.waiting[event] = model.waits_for[event] + 1
     for turn in range(2 * jobs, len(model.release_ms)):
-        timing.allowed_ms[turn], timing.waiting[turn] = model.release_ms[turn], model.waits_for[turn] + 1
-        timing.time_ms[turn] = 0
+        timing.time_ms[turn] = model.release_ms[turn]
         queued = _satisfy(timing, turn, queued)
     for vehicle in range(len(model.ready_ms)):
         job = int64(after[jobs + vehicle])
         if job != END:
-            timing.time_ms[2 * job] = model.ready_ms[vehicle] + approach_ms(model, jobs + vehicle, job)
-            queued = _satisfy(timing, 2 * job, queued)
+            timing.time_ms[pickup_of(job)] = model.ready_ms[vehicle] + approach_ms(model, jobs + vehicle, job)
+            queued = _satisfy(timing, pickup_of(job), queued)
     return queued
 
 
 @helper
 def earliest_times(model: Model, after: Array, timing: Timing) -> bool:
-    """Eq 3.10 to 3.23. Returns False if the schedule is a deadlock."""
-    jobs, queued, done = len(model.carry_ms), _begin(model, after, timing), 0
+    """Fill `timing` by Eq 3.10 to 3.23. Returns False if the schedule is a deadlock."""
+    jobs, done = len(model.carry_ms), 0
+    queued = _begin(model, after, timing)
     while done < queued:
         event = int64(timing.sequence[done])
         done += 1
@@ -131,20 +168,43 @@ def earliest_times(model: Model, after: Array, timing: Timing) -> bool:
             later = model.later[arc]
             timing.allowed_ms[later] = max(timing.allowed_ms[later], time + model.lag_ms[arc])
             queued = _satisfy(timing, later, queued)
-        job = event >> 1
-        if job < jobs and event & 1 == 0:
-            timing.time_ms[event + 1] = time + carry_ms(model, job)
-            queued = _satisfy(timing, event + 1, queued)
+        job = job_of(event)
+        if job < jobs and kind_of(event) == PICKUP:
+            timing.time_ms[setdown_of(job)] = time + carry_ms(model, job)
+            queued = _satisfy(timing, setdown_of(job), queued)
         elif job < jobs and after[job] != END:
             following = int64(after[job])
-            timing.time_ms[2 * following] = time + model.setdown_ms + approach_ms(model, job, following)
-            queued = _satisfy(timing, 2 * following, queued)
+            timing.time_ms[pickup_of(following)] = time + model.setdown_ms[job] + approach_ms(model, job, following)
+            queued = _satisfy(timing, pickup_of(following), queued)
     return done == len(model.release_ms)
 
 
-@kernel
-def cost_of(model: Model, after: Array, timing: Timing) -> float:
-    """Eq 3.4 to 3.9 for the times in `timing`, whose parts it fills. The total is in seconds."""
+@helper
+def _all_eligible(model: Model, after: Array) -> bool:
+    for vehicle in range(len(model.ready_ms) if model.restricted else 0):
+        job = after[len(model.carry_ms) + vehicle]
+        while job != END:
+            if not model.eligible[job, vehicle]:
+                return False
+            job = after[job]
+    return True
+
+
+@helper
+def _overtime_ms(model: Model, after: Array, timing: Timing) -> int:
+    """By how much the vehicles that have a job work beyond their shifts."""
+    jobs, overtime = len(model.carry_ms), 0
+    for vehicle in range(len(model.ready_ms) if model.has_shift_ends else 0):
+        last = jobs + vehicle
+        while after[last] != END:
+            last = int64(after[last])
+        if last < jobs:
+            overtime += max(0, free_ms(model, timing, last) - model.until_ms[vehicle])
+    return overtime
+
+
+@helper
+def _add_vehicle_parts(model: Model, after: Array, timing: Timing) -> None:
     jobs, parts = len(model.carry_ms), timing.parts
     travel, on_duty, makespan = model.loaded_ms, 0, 0
     for place in range(len(after)):
@@ -152,23 +212,47 @@ def cost_of(model: Model, after: Array, timing: Timing) -> float:
             travel += model.empty_ms[place, after[place]]
             on_duty -= model.ready_ms[place - jobs] if place >= jobs else 0
         elif place < jobs:
-            finish = timing.time_ms[2 * place + 1] + model.setdown_ms
-            on_duty, makespan = on_duty + finish, max(makespan, finish)
-    parts[TRAVEL], parts[MAKESPAN] = travel, makespan
-    parts[VEHICLE_WAIT] = on_duty - travel - jobs * (model.pickup_ms + model.setdown_ms)
-    parts[CRANE_WAIT] = parts[TRUCK_WAIT] = parts[PRIORITY_FINISH] = 0
+            finish = free_ms(model, timing, place)
+            on_duty += finish
+            makespan = max(makespan, finish)
+    parts[TRAVEL] += travel
+    parts[VEHICLE_WAIT] += on_duty - travel - model.handled_ms
+    parts[MAKESPAN] += makespan
+    parts[LATENESS] += _overtime_ms(model, after, timing)
+
+
+@helper
+def _add_job_parts(model: Model, timing: Timing) -> None:
+    jobs, parts = len(model.carry_ms), timing.parts
     for station in range(len(model.last_turns)):
         wait = timing.time_ms[model.last_turns[station, 0]] - model.last_turns[station, 1]
         parts[CRANE_WAIT if model.last_turns[station, 2] else TRUCK_WAIT] += wait
     for job in model.priority:
-        parts[PRIORITY_FINISH] += timing.time_ms[2 * job + 1] + model.setdown_ms
+        parts[PRIORITY_FINISH] += free_ms(model, timing, job)
+    finishes = 0
+    for job in range(jobs):
+        finishes += timing.time_ms[setdown_of(job)] + model.setdown_ms[job]
+    parts[JOB_TIME] += finishes - model.released_ms
+    for job in range(jobs if model.has_due_times else 0):
+        parts[LATENESS] += max(0, timing.time_ms[setdown_of(job)] - model.due_ms[setdown_of(job)])
+
+
+@kernel
+def cost_of(model: Model, after: Array, timing: Timing) -> float:
+    """Fill `timing.parts` by Eq 3.4 to 3.9 for the times in `timing`. Returns the weighted total in seconds."""
+    for part in range(len(timing.parts)):
+        timing.parts[part] = 0
+    _add_vehicle_parts(model, after, timing)
+    _add_job_parts(model, timing)
     total = 0.0
-    for part in range(len(parts)):
-        total += model.weights[part] * parts[part]
+    for part in range(len(timing.parts)):
+        total += model.weights[part] * timing.parts[part]
     return total / 1000
 
 
 @kernel
 def evaluate(model: Model, after: Array, timing: Timing) -> float:
-    """The cost of a schedule at its earliest times, or infinity for a deadlock."""
-    return cost_of(model, after, timing) if earliest_times(model, after, timing) else np.inf
+    """The cost of a schedule at its earliest times. It is infinite for a deadlock or an ineligible vehicle."""
+    if _all_eligible(model, after) and earliest_times(model, after, timing):
+        return cost_of(model, after, timing)
+    return np.inf

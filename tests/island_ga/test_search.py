@@ -9,7 +9,7 @@ from cases import QUICK, drawn, random_cities, random_instance, seeds
 import straddle
 from straddle import Method
 from straddle.datasets.instance import Station, Weights
-from straddle.island_ga.chromosome import random_genome, routes_of
+from straddle.island_ga.chromosome import genome_of, random_genome, routes_of
 from straddle.island_ga.jobs.cost_bias import biased
 from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.jobs.problem import JobProblem
@@ -18,13 +18,14 @@ from straddle.island_ga.mtsp.problem import TourProblem, greedy_tours
 from straddle.island_ga.problem import CostBias
 from straddle.island_ga.rng import stream
 from straddle.island_ga.topology import sources
+from straddle.planning.scheduling.dispatch import nearest
 from straddle.planning.scheduling.model import prepare
 from straddle.planning.scheduling.schedule import timed
 
 
 def problem_of(instance, *penalties):
     prepared = prepare(instance)
-    seed = np.zeros(len(instance.jobs) + len(instance.vehicles), np.int32)
+    seed = genome_of(nearest(prepared, prepared.model))
     return JobProblem(prepared.model, prepared.groups, new_penalties(instance, *penalties), seed)
 
 
@@ -68,7 +69,7 @@ def test_local_search_keeps_true_books_under_every_kind_of_rule(penalties):
     generator, gains = np.random.default_rng(0), 0
     for seed in seeds(80):
         try:
-            instance = replace(random_instance(seed, jobs=12), weights=Weights(*generator.integers(0, 4, 6).tolist()))
+            instance = replace(random_instance(seed, jobs=12), weights=Weights(*generator.integers(0, 4, 8).tolist()))
             problem = problem_of(instance, *penalties)
         except straddle.NoPlanError:
             continue
@@ -85,7 +86,7 @@ def test_local_search_keeps_true_books_under_every_kind_of_rule(penalties):
     assert gains > 30
 
 
-def test_slanted_prices_lean_at_first_and_end_true(small):
+def test_biased_prices_lean_at_first_and_end_true(small):
     model = prepare(small).model
     turns, last = np.flatnonzero(model.turn_price), model.last_turns[:, 0]
     assert len(turns) == sum(len(station.jobs) for station in small.stations)

@@ -1,0 +1,56 @@
+"""The scheduler's side of the search over plans: smooth costs, and new routes from short runs of annealing."""
+
+import numpy as np
+
+from ...datasets.instance import Array
+from ...datasets.numbering import setdown_of
+from ...planning.scheduling.model import Routes
+from ...planning.scheduling.schedule import Schedule
+from ...planning.scheduling.timing import MAKESPAN, Model
+from ..chromosome import genome_of, routes_of
+from ..parameters import Tuning
+from ..rng import stream
+from .cost_bias import with_smooth_makespan
+from .problem import JobProblem
+from .regions import Region
+
+
+class ScheduleGuide:
+    """See `neighbourhood_search.Guide`."""
+
+    def __init__(self, problem: JobProblem, generator: np.random.Generator) -> None:
+        self._problem, self._rng = problem, stream(generator)
+        self._width_ms = Tuning.PLAN_SMOOTHING * problem.leg_ms
+        self._region: tuple[Array, Region] | None = None
+
+    def smoothed(self, model: Model, schedule: Schedule) -> Model:
+        return with_smooth_makespan(model, self._finish_ms(schedule), self._width_ms)
+
+    def cost(self, schedule: Schedule) -> float:
+        model = self._problem.model
+        if not model.weights[MAKESPAN]:
+            return schedule.total
+        finish_ms = self._finish_ms(schedule)
+        smooth = with_smooth_makespan(model, finish_ms, self._width_ms)
+        squares = (np.maximum(finish_ms - smooth.target_ms, 0).astype(float) ** 2).sum()
+        stand_in_ms = finish_ms.sum() / len(model.ready_ms) + smooth.target_ms - finish_ms.max()
+        return schedule.total + (model.weights[MAKESPAN] * stand_in_ms + smooth.curvature / 2 * squares) / 1000
+
+    def propose(self, routes: Routes, model: Model, places: Array) -> Routes:
+        problem, start = self._problem, genome_of(routes)
+        genome, temperature = start.copy(), problem.heat[1]
+        with problem.using(model):
+            if self._region is None or self._region[0] is not places:
+                self._region = places, problem.region(start, places)
+            for _ in range(Tuning.PROPOSAL_RUNS):
+                problem.anneal(
+                    genome, Tuning.PROPOSAL_MOVES, temperature, temperature, self._rng, region=self._region[1]
+                )
+                if not np.array_equal(genome, start):
+                    break
+        return routes_of(genome, problem.genes)
+
+    def _finish_ms(self, schedule: Schedule) -> Array:
+        order, counts = schedule.routes
+        last = order[np.cumsum(counts)[counts > 0] - 1]
+        return schedule.time_ms[setdown_of(last)] + self._problem.model.setdown_ms[last]
