@@ -1,7 +1,11 @@
-"""An experiment's trials on disk: a journal that gains a line as each one ends, and the table that replaces it."""
+"""Stores an experiment's trials: in a journal that gains a line as each one ends, and at last in a Parquet table.
+
+Columns may be added within a format. Rows that were stored without one have null in it.
+"""
 
 import json
 from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +13,13 @@ import pyarrow as pa
 
 from ..errors import InputError
 from ..files import PathLike, check_format
+from ..instance import Weights
 from ..tabular.tables import read_parquet
 from ..tabular.text import read_text
 
 TRIALS_FORMAT = 1
 JOURNAL = "trials.jsonl"
-_COSTS = ("total", "travel", "vehicle_wait", "crane_wait", "truck_wait", "priority_finish", "makespan")
+_COSTS = ("total", *(part.name for part in fields(Weights)))
 SCHEMA = pa.schema(
     dict.fromkeys(("task", "case", "variant"), pa.string())
     | {"seed": pa.int64(), "status": pa.string()}
@@ -27,11 +32,15 @@ SCHEMA = pa.schema(
 
 
 def trials_table(rows: list[dict[str, Any]]) -> pa.Table:
+    """Return the rows as a table with the columns of SCHEMA."""
     return pa.Table.from_pylist([row | {"format": TRIALS_FORMAT} for row in rows], SCHEMA)
 
 
 def record(folder: Path, row: dict[str, Any]) -> None:
-    """Each row begins a new line, so one that a crash has cut short spoils no other."""
+    """Append a row to the journal. Raises `InputError` if it cannot be written.
+
+    The line break comes before the row, so that a row which a crash has cut short does not spoil the next.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / JOURNAL).open("a", encoding="utf-8") as journal:
@@ -41,7 +50,10 @@ def record(folder: Path, row: dict[str, Any]) -> None:
 
 
 def read_trials(folder: PathLike) -> list[dict[str, Any]]:
-    """The rows of the table and then those of the journal, as far as either is there."""
+    """Return the rows of the table and then those of the journal. Either file may be missing.
+
+    A journal line that was cut short is skipped. Raises `InputError` if the rows are of a later format.
+    """
     table, journal = Path(folder, "trials.parquet"), Path(folder, JOURNAL)
     rows = read_parquet(table, "trials").to_pylist() if table.exists() else []
     for line in read_text(journal).splitlines() if journal.exists() else ():
