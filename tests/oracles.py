@@ -3,11 +3,13 @@
 import math
 from itertools import combinations, pairwise, product
 
+import numpy as np
+
 import straddle
 
 
 def plan_exists(instance):
-    """Try every joint move. Whether a plan exists depends on no time, only on the order of things."""
+    """Try every joint move. With no clearance, whether a plan exists depends only on the order of moves."""
     xy, radius, jobs = instance.map.xy.tolist(), instance.spec.lock_radius_m, instance.jobs
     locks = {frozenset(pair) for pair in instance.map.locks.tolist()}
     locks |= {
@@ -27,6 +29,7 @@ def plan_exists(instance):
             for event, load in options:
                 job = jobs[event[0]]
                 allowed = event not in done and all(first in done for first, then in rules if then == event)
+                allowed = allowed and job.allows(instance.vehicles[v])
                 if allowed and node == job.node(event[1]) and (not box or job.flips in (None, box[1])):
                     yield nodes, (*boxes[:v], load, *boxes[v + 1 :]), done | {event}
         for choice in product(*(moves[node] for node in nodes)):
@@ -40,12 +43,15 @@ def plan_exists(instance):
 
     start = (tuple(vehicle.node for vehicle in instance.vehicles), (None,) * len(instance.vehicles), frozenset())
     seen, stacks = {start}, [[start] if apart(start[0]) else [], *([] for _ in range(2 * len(jobs)))]
-    while any(stacks) and not stacks[-1]:
-        for state in successors(*next(stack for stack in reversed(stacks) if stack).pop()):
+    while any(stacks):
+        nodes, boxes, done = next(stack for stack in reversed(stacks) if stack).pop()
+        if len(done) == 2 * len(jobs) and all(n in v.ends or not v.ends for n, v in zip(nodes, instance.vehicles)):
+            return True
+        for state in successors(nodes, boxes, done):
             if state not in seen:
                 seen.add(state)
                 stacks[len(state[2])].append(state)
-    return bool(stacks[-1])
+    return False
 
 
 def _order_rules(instance):
@@ -62,6 +68,24 @@ def _order_rules(instance):
                 if station.event == 1 and node[k] in node[p:k]:  # k's buffer is cleared by a turn from p on
                     rules.append((events[p], events[k]))
     return rules
+
+
+def least_distance(instance, result):
+    """The closest approach of two vehicles, by a ternary search in each stretch of time in which both move evenly."""
+    place, tracks = dict(zip(instance.map.nodes, instance.map.xy @ [1, 1j])), {}
+    for vehicle, node, *times in zip(*result.trajectories.to_pydict().values()):
+        tracks.setdefault(vehicle, []).extend((time, place[node]) for time in times if time is not None)
+    least = math.inf
+    for pair in combinations(tracks.values(), 2):
+        one, other = (tuple(zip(*track)) for track in pair)
+        low = np.unique(one[0] + other[0])
+        high = np.append(low[1:], low[-1])
+        for _ in range(60):
+            early, late = low + (high - low) / 3, high - (high - low) / 3
+            before, after = (abs(np.interp(time, *one) - np.interp(time, *other)) for time in (early, late))
+            low, high = np.where(before > after, early, low), np.where(before > after, high, late)
+        least = min(least, before.min())
+    return least
 
 
 def earliest_arrival(links, start, goal, others, horizon=60):

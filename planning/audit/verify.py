@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ...datasets.instance import EVENTS, Instance, Job, JobEnd, Station, to_ms
+from ...datasets.instance import EVENTS, Instance, Job, Station, to_ms
 from ...datasets.numbering import PICKUP, SETDOWN
 from ...datasets.results.result import Result
 from .verify_paths import PathVerdict, Span, check_paths
@@ -84,7 +84,9 @@ def _count_faults(instance: Instance, rows: list[dict[str, str]], undone: Counte
             yield f"rule 1: {job.id} is done, and also listed as undone"
         elif job.id not in undone and done[job.id] != 1:
             yield f"rule 1: {job.id} is done {done[job.id]} times"
-    yield from (f"rule 1: {job} is not a job of the instance" for job in done + undone if job not in jobs)
+    is_selection = instance.selected_container_pairs is not None  # then it may have left the undone jobs out
+    named = done if is_selection else done + undone
+    yield from (f"rule 1: {job} is not a job of the instance" for job in named if job not in jobs)
 
 
 def _assignment_faults(instance: Instance, rows: list[dict[str, str]]) -> Iterator[str]:
@@ -183,21 +185,11 @@ def _order_faults(instance: Instance, spans: list[tuple[Span, Span]]) -> Iterato
         if job.to_tier:
             stacks[job.destination].append((job.to_tier, (index, SETDOWN)))
     in_stacks = [(a, b) for stack in stacks.values() for (_, a), (_, b) in pairwise(sorted(stack))]
-    for (a, first), (b, then) in [*instance.precedence, *in_stacks, *_second_moves(instance)]:
+    moves = [((first, SETDOWN), (then, PICKUP)) for first, then in instance.container_pairs()]
+    for (a, first), (b, then) in [*instance.precedence, *in_stacks, *moves]:
         if spans[a][first][1] > spans[b][then][0]:
             one, other = instance.jobs[a].id, instance.jobs[b].id
             yield f"rule 3: the {EVENTS[first]} of {one} must end before the {EVENTS[then]} of {other} begins"
-
-
-def _second_moves(instance: Instance) -> Iterator[tuple[JobEnd, JobEnd]]:
-    """Each set-down of a box, with the pickup that takes it on from there."""
-    moves = defaultdict(list)
-    for index, job in enumerate(instance.jobs):
-        if job.container is not None:
-            moves[job.container].append(index)
-    for first, then in (pair for jobs in moves.values() for pair in pairwise(jobs)):
-        if instance.jobs[first].destination == instance.jobs[then].origin:
-            yield (first, SETDOWN), (then, PICKUP)
 
 
 def _station_faults(

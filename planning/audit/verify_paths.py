@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from ...datasets.instance import EVENTS, Instance, Vehicle, to_ms
 from ...datasets.results.result import Result
+from ...datasets.results.timetable import disruptions_of
 from .approach import approaches
 
 TOLERANCE_M = 0.001
@@ -167,14 +168,9 @@ def _stranded(
     instance: Instance, result: Result, locks: list[set[int]], last_node: dict[str, int], astray: list[Vehicle]
 ) -> tuple[str, ...]:
     """Of the vehicles that missed their ends, those that a shift's events have stopped or cut off for good."""
-    lasting: dict[str, set[str]] = {"breakdown": set(), "closure": set()}
-    for event in sorted(result.events.to_pylist() if result.events else [], key=lambda event: event["time_s"]):
-        if event["event"] == "resume":
-            lasting = {kind: targets - {event["target"]} for kind, targets in lasting.items()}
-        elif event["event"] in lasting and event["duration_s"] is None:
-            lasting[event["event"]].add(event["target"])
-    broken = lasting["breakdown"] & last_node.keys()
-    blocked = {node for node, name in enumerate(instance.map.nodes) if name in lasting["closure"]}
+    lasting = {(kind, target) for kind, target, _, until_ms in disruptions_of(result) if until_ms is None}
+    broken = {vehicle for vehicle in last_node if ("breakdown", vehicle) in lasting}
+    blocked = {node for node, name in enumerate(instance.map.nodes) if ("closure", name) in lasting}
     blocked.update(*(locks[last_node[vehicle]] for vehicle in broken))
     if not blocked:
         return ()

@@ -1,4 +1,7 @@
-"""The order in which vehicles pass each lock. Vehicles that keep it can be as late as they like, and never meet."""
+"""The order in which vehicles pass each lock and each zone. Vehicles that keep it never meet, however late they are.
+
+These are the arcs between vehicles (type 2 edges) of a temporal plan graph (Hönig et al. 2016).
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,9 +10,13 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...datasets.numbering import NONE, Visit
-from ..kernels.jit import kernel
+from ..kernels.jit import helper, int64, kernel
 from ..network.roads import Roads
+from ..network.zones import ENTER, HEAD, LEAVE, MIDDLE, WHOLE, resource_of
 from ..routing.reservations import FOREVER
+
+LEFT, ENTERED, LEFT_MARK, ENTERED_MARK = range(4)  # a row of the order
+_POINTS = WHOLE + 1  # a *point* of a trajectory is visit * _POINTS + a mark on the link into that visit
 
 
 class Visits(NamedTuple):
@@ -23,8 +30,8 @@ class Visits(NamedTuple):
 
     @classmethod
     def of(cls, trajectories: Sequence[Sequence[Visit]]) -> "Visits":
-        rows = np.array([row for way in trajectories for row in (*way[:-1], (*way[-1][:2], FOREVER))], np.int64)
-        lengths = [len(way) for way in trajectories]
+        rows = np.array([row for path in trajectories for row in (*path[:-1], (*path[-1][:2], FOREVER))], np.int64)
+        lengths = [len(path) for path in trajectories]
         node, arrive_ms, depart_ms = rows.T.copy()
         return cls(node, arrive_ms, depart_ms, np.repeat(np.arange(len(lengths)), lengths), np.cumsum([0, *lengths]))
 
@@ -36,29 +43,74 @@ class Visits(NamedTuple):
         return handover_ms
 
 
+class _Order(NamedTuple):
+    """The order while it is listed."""
+
+    node: Array  # of each visit
+    vehicle: Array
+    cleared_at: Array  # for each resource: the point at which its latest occupant has left it, or NONE
+    occupant: Array  # for each resource: that vehicle
+    known: Array  # for two vehicles: the furthest point of the second that the first has waited for
+    rows: Array
+
+
 def lock_order(roads: Roads, visits: Visits) -> Array:
     """Rows of (a, b): the hold of visit b may not begin before that of visit a, which takes its vehicle out of the way.
 
-    Rows that follow from earlier ones of the same two vehicles are left out.
+    This is `passing_order` without the marks. It keeps vehicles apart if the drive to b begins after a is reached.
     """
-    vehicles = len(visits.first) - 1
-    rows = np.empty((np.diff(roads.first_lock)[visits.node].sum(), 2), np.int64)
-    last, known = np.full(len(roads.first_lock), NONE), np.full((vehicles, vehicles), NONE)
-    in_turn = np.argsort(visits.handover_ms, kind="stable")
-    return rows[: _list_waits(roads, visits.node, visits.vehicle, in_turn, last, known, rows)].copy()
+    return passing_order(roads, visits)[:, [LEFT, ENTERED]]
+
+
+def passing_order(roads: Roads, visits: Visits) -> Array:
+    """Who waits for whom, as rows of (LEFT, ENTERED, LEFT_MARK, ENTERED_MARK).
+
+    The drive to the visit ENTERED may not pass its mark before the drive to the visit LEFT has passed its own. Rows
+    that follow from earlier ones of the same two vehicles are left out. In a plan that was made with these roads'
+    zones, the hold of LEFT never begins after that of ENTERED. In another plan it may, and then the order is unsafe.
+    """
+    vehicles, resources = len(visits.first) - 1, len(roads.zones.first_conflict) - 1
+    in_turn, room = np.argsort(visits.handover_ms, kind="stable"), len(visits.node)
+    while True:
+        cleared_at, occupant = np.full((2, resources), NONE)
+        known, rows = np.full((vehicles, vehicles), NONE), np.empty((room, 4), np.int64)
+        order = _Order(visits.node, visits.vehicle, cleared_at, occupant, known, rows)
+        if (room := _list_waits(roads, order, in_turn)) <= len(rows):
+            return rows[:room]
+
+
+@helper
+def _wait_for(order: _Order, count: int, first: Array, barred: Array, resource: int, visit: int, mark: int) -> int:
+    """Add a row for the latest occupant of all that `resource` bars. Returns the count, even if there is no room."""
+    vehicle = order.vehicle[visit]
+    for item in range(first[resource], first[resource + 1]):
+        point, other = order.cleared_at[barred[item]], order.occupant[barred[item]]
+        if point != NONE and other != vehicle and point > order.known[vehicle, other]:
+            order.known[vehicle, other] = point
+            if count < len(order.rows):
+                row, left = order.rows[count], point // _POINTS
+                row[LEFT], row[ENTERED], row[LEFT_MARK], row[ENTERED_MARK] = left, visit, point % _POINTS, mark
+                if left == len(order.vehicle) or order.vehicle[left] != other:  # the other never leaves
+                    row[LEFT], row[ENTERED], row[LEFT_MARK], row[ENTERED_MARK] = visit, left - 1, WHOLE, MIDDLE
+            count += 1
+    return count
 
 
 @kernel
-def _list_waits(
-    roads: Roads, node: Array, vehicle: Array, in_turn: Array, last: Array, known: Array, rows: Array
-) -> int:
-    """`last` is each node's latest visit, and `known[v, w]` the latest visit of w that v has waited to see ended."""
-    count = 0
+def _list_waits(roads: Roads, order: _Order, in_turn: Array) -> int:
+    """Go through the visits in turn: the zones of the link into each, and then its node. Returns the rows' number."""
+    count, zones = int64(0), roads.zones
     for visit in in_turn:
-        for lock in range(roads.first_lock[node[visit]], roads.first_lock[node[visit] + 1]):
-            other = last[roads.locked[lock]]
-            if other != NONE and vehicle[other] != vehicle[visit] and other > known[vehicle[visit], vehicle[other]]:
-                known[vehicle[visit], vehicle[other]] = other
-                rows[count, 0], rows[count, 1], count = other + 1, visit, count + 1
-        last[node[visit]] = visit
+        node, vehicle = order.node[visit], order.vehicle[visit]
+        if visit > 0 and order.vehicle[visit - 1] == vehicle:
+            tail = order.node[visit - 1]
+            for zone in range(zones.first[tail], zones.first[tail + 1]):
+                if zones.rows[zone, HEAD] == node:
+                    resource, mark = resource_of(zones, zone), zones.rows[zone, ENTER]
+                    count = _wait_for(order, count, zones.first_conflict, zones.conflicts, resource, visit, mark)
+                    order.cleared_at[resource] = visit * _POINTS + zones.rows[zone, LEAVE]
+                    order.occupant[resource] = vehicle
+        count = _wait_for(order, count, roads.first_lock, roads.locked, node, visit, MIDDLE)
+        count = _wait_for(order, count, zones.first_conflict, zones.conflicts, node, visit, MIDDLE)
+        order.cleared_at[node], order.occupant[node] = (visit + 1) * _POINTS + MIDDLE, vehicle
     return count

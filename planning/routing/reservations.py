@@ -1,7 +1,11 @@
-"""The reservation table: for each node, the stretches of time in which some vehicle holds it or locks it (Eq 3.28).
+"""The reservation table: for each node and zone, the intervals in which some vehicle bars it to others (Eq 3.28).
 
-A way is an array of visits (node, arrive_ms, depart_ms). The first visit's arrival and the last one's departure are
-where its reservation begins and ends. There are two layers: FIRM ways must be avoided, SOFT ones can be moved aside.
+A *path* is an array of visits (node, arrive_ms, depart_ms). Its reservation begins at the first visit's arrival and
+ends at the last one's departure. It bars whatever the nodes that it holds lock, and whatever these nodes and the zones
+that it passes conflict with, so a search need only look up the resources that it occupies itself.
+
+There are two layers: FIRM paths must be avoided, and SOFT ones can be moved aside. Each resource has a *shelf* in each
+layer: a run of rows in one shared array, which moves to the end of that array when it outgrows its room.
 """
 
 from typing import NamedTuple
@@ -11,36 +15,44 @@ import numpy as np
 from ...datasets.instance import Array
 from ..kernels.jit import helper, int64, kernel
 from ..network.roads import Roads
+from ..network.zones import ENTER, HEAD, LEAVE, Zones, passing_ms, resource_of
 
 FOREVER = 1 << 42
 FIRM, SOFT = 0, 1
 NOBODY = -1  # holds a node that is closed
-NODE, ARRIVE, DEPART = range(3)
+NODE, ARRIVE, DEPART = range(3)  # a visit
 BEGIN, END, HOLDER, REACH = range(4)  # an entry; REACH is the latest END of it and those before it
+RESOURCE = 2  # a span is a BEGIN, an END and a RESOURCE
 FIRST, COUNT, ROOM = range(3)  # a shelf
 
 
 class Table(NamedTuple):
-    shelves: Array  # row 2 * node + layer: where that node's entries lie
+    shelves: Array  # row 2 * resource + layer: where that resource's entries lie
     entries: Array  # on each shelf, sorted by BEGIN
     used: Array  # how many rows of `entries` belong to shelves
-    spans: Array  # scratch space: rows of (begin, end, node)
-    open_span: Array  # scratch space: each node's latest span
+    spans: Array  # scratch space: the intervals that one path bars
+    open_span: Array  # scratch space: each resource's latest span
+    zones: Zones
 
 
 class Reservations:
+    """A reservation table that grows as needed."""
+
     def __init__(self, roads: Roads) -> None:
-        self.roads, nodes = roads, len(roads.first_link) - 1
-        self._most_locks = int(np.diff(roads.first_lock).max())
+        self.roads, resources = roads, len(roads.zones.first_conflict) - 1
+        most_conflicts = int(np.diff(roads.zones.first_conflict).max())  # of a node and of each of a link's two zones
+        self._most_locks = int(np.diff(roads.first_lock).max()) + 3 * most_conflicts  # spans for each visit
         self.table = Table(
-            np.zeros((2 * nodes, 3), np.int32),
+            np.zeros((2 * resources, 3), np.int32),
             np.empty((1024, 4), np.int64),
             np.zeros(1, np.int64),
             np.empty((0, 3), np.int64),
-            np.zeros(nodes, np.int32),
+            np.zeros(resources, np.int32),
+            roads.zones,
         )
 
     def reserve(self, visits: Array, vehicle: int, layer: int = FIRM) -> None:
+        """Enter the vehicle's path in a layer. It is not checked against the paths that are there."""
         self._enter(self.roads.first_lock, self.roads.locked, visits, vehicle, layer)
 
     def close(self, node: int, until_ms: int) -> None:
@@ -64,7 +76,7 @@ class Reservations:
         self.table.shelves[:, COUNT] = 0
 
     def in_the_way(self, visits: Array, layer: int, vehicles: int) -> dict[int, int]:
-        """The vehicles whose ways in `layer` clash with this one, and when each first does."""
+        """The vehicles whose paths in `layer` clash with this one, and when each first does."""
         when = np.empty(vehicles + 1, np.int64)  # the last is for NOBODY
         if not _find_clashes(self.table, visits, layer, when):
             return {}
@@ -81,6 +93,15 @@ def hold(visits: Array, index: int) -> tuple[int, int]:
     if index + 1 < len(visits):
         end = (end + visits[index + 1, ARRIVE]) >> 1
     return begin, end
+
+
+@helper
+def _occupancy(zones: Zones, zone: int, visits: Array, index: int) -> tuple[int, int]:
+    """When a zone of the link into this visit is occupied. That is for at least a millisecond."""
+    depart = visits[index - 1, DEPART]
+    drive = visits[index, ARRIVE] - depart
+    begin = depart + passing_ms(drive, zones.rows[zone, ENTER])
+    return begin, max(depart + passing_ms(drive, zones.rows[zone, LEAVE]), begin + 1)
 
 
 @helper
@@ -101,6 +122,7 @@ def _entries_until(table: Table, shelf: int, time: int) -> int:
 
 @helper
 def _gap_on(table: Table, shelf: int, time: int) -> tuple[int, int]:
+    """The shelf's first free interval that ends after `time`."""
     first, row = table.shelves[shelf, FIRST], _entries_until(table, shelf, time)
     last = first + table.shelves[shelf, COUNT]
     begin = table.entries[row - 1, REACH] if row > first else -1
@@ -110,13 +132,13 @@ def _gap_on(table: Table, shelf: int, time: int) -> tuple[int, int]:
 
 
 @helper
-def next_gap(table: Table, node: int, time: int, top_layer: int) -> tuple[int, int]:
-    """The first free stretch of `node` that ends after `time`. It begins at FOREVER if there is none."""
+def next_gap(table: Table, resource: int, time: int, top_layer: int) -> tuple[int, int]:
+    """The first safe interval of a node or zone that ends after `time`. It begins at FOREVER if there is none."""
     while True:
-        begin, end = _gap_on(table, 2 * node, time)
+        begin, end = _gap_on(table, 2 * resource, time)
         if top_layer == FIRM or begin >= FOREVER:
             return begin, end
-        soft_begin, soft_end = _gap_on(table, 2 * node + SOFT, max(time, begin))
+        soft_begin, soft_end = _gap_on(table, 2 * resource + SOFT, max(time, begin))
         if soft_begin < end or soft_begin >= FOREVER:
             return max(begin, soft_begin), min(end, soft_end)
         time = soft_begin
@@ -136,39 +158,74 @@ def oncoming(table: Table, here: int, there: int, time: int, layer: int) -> int:
     return -1
 
 
-@kernel
-def _find_clashes(table: Table, visits: Array, layer: int, when: Array) -> bool:
-    found = False
-    for vehicle in range(len(when)):
-        when[vehicle] = FOREVER
-    for index in range(len(visits) - 1, -1, -1):
-        begin, end = hold(visits, index)
-        shelf = 2 * visits[index, NODE] + layer
-        row = _entries_until(table, shelf, end - 1) - 1
-        while begin < end and row >= table.shelves[shelf, FIRST] and table.entries[row, REACH] > begin:
-            if table.entries[row, END] > begin:
-                when[table.entries[row, HOLDER]], found = max(begin, table.entries[row, BEGIN]), True
-            row -= 1
-        other = oncoming(table, visits[index - 1, NODE], visits[index, NODE], begin, layer) if index else -1
-        if other >= 0:
-            when[other], found = begin, True
+@helper
+def _note_holders(table: Table, shelf: int, begin: int, end: int, when: Array) -> bool:
+    """Note in `when` who bars the shelf between `begin` and `end`, and from when. Returns whether anybody does."""
+    found, row = False, _entries_until(table, shelf, end - 1) - 1
+    while begin < end and row >= table.shelves[shelf, FIRST] and table.entries[row, REACH] > begin:
+        if table.entries[row, END] > begin:
+            holder, found = table.entries[row, HOLDER], True
+            when[holder] = min(when[holder], max(begin, table.entries[row, BEGIN]))
+        row -= 1
     return found
 
 
 @kernel
-def _lock_spans(first_lock: Array, locked: Array, table: Table, visits: Array) -> int:
-    """List when each node is locked by the way, joining the spans that follow on each other. Returns their number."""
-    spans, count = table.spans, 0
+def _find_clashes(table: Table, visits: Array, layer: int, when: Array) -> bool:
+    """Set `when` to the time of each vehicle's first clash with the path, or FOREVER. Returns whether any clashes."""
+    found, zones = False, table.zones
+    for vehicle in range(len(when)):
+        when[vehicle] = FOREVER
     for index in range(len(visits)):
+        node = visits[index, NODE]
         begin, end = hold(visits, index)
-        for lock in range(first_lock[visits[index, NODE]], first_lock[visits[index, NODE] + 1]):
-            node = locked[lock]
-            span = table.open_span[node]
-            if span < count and spans[span, 2] == node and spans[span, END] == begin:
-                spans[span, END] = end
-            elif begin < end:
-                spans[count, BEGIN], spans[count, END], spans[count, 2], table.open_span[node] = begin, end, node, count
-                count += 1
+        found |= _note_holders(table, 2 * node + layer, begin, end, when)
+        if index == 0:
+            continue
+        tail = visits[index - 1, NODE]
+        other = oncoming(table, tail, node, begin, layer)
+        if other >= 0:
+            when[other], found = min(when[other], begin), True
+        for zone in range(zones.first[tail], zones.first[tail + 1]):
+            if zones.rows[zone, HEAD] == node:
+                begin, end = _occupancy(zones, zone, visits, index)
+                found |= _note_holders(table, 2 * resource_of(zones, zone) + layer, begin, end, when)
+    return found
+
+
+@helper
+def _add_spans(table: Table, count: int, first: Array, barred: Array, resource: int, begin: int, end: int) -> int:
+    """Add a span for all that `resource` bars, or extend one that it follows on. Returns the new number of spans."""
+    spans = table.spans
+    for item in range(first[resource], first[resource + 1]):
+        other = barred[item]
+        span = table.open_span[other]
+        if span < count and spans[span, RESOURCE] == other and spans[span, BEGIN] <= begin <= spans[span, END]:
+            spans[span, END] = max(spans[span, END], end)
+        elif begin < end:
+            spans[count, BEGIN], spans[count, END], spans[count, RESOURCE] = begin, end, other
+            table.open_span[other] = count
+            count += 1
+    return count
+
+
+@kernel
+def _barred_spans(first_lock: Array, locked: Array, table: Table, visits: Array, vehicle: int) -> int:
+    """List in `table.spans` when the path bars each resource. Returns their number. A closure bars no zone."""
+    count, zones = int64(0), table.zones
+    for index in range(len(visits)):
+        node = visits[index, NODE]
+        begin, end = hold(visits, index)
+        count = _add_spans(table, count, first_lock, locked, node, begin, end)
+        if len(zones.rows) == 0 or vehicle == NOBODY:
+            continue
+        count = _add_spans(table, count, zones.first_conflict, zones.conflicts, node, begin, end)
+        for zone in range(zones.first[node], zones.first[node + 1]):
+            if index + 1 < len(visits) and zones.rows[zone, HEAD] == visits[index + 1, NODE]:
+                begin, end = _occupancy(zones, zone, visits, index + 1)
+                count = _add_spans(
+                    table, count, zones.first_conflict, zones.conflicts, resource_of(zones, zone), begin, end
+                )
     return count
 
 
@@ -180,6 +237,7 @@ def _copy_entry(entries: Array, source: int, target: int) -> None:
 
 @helper
 def _mend_reach(table: Table, shelf: int, row: int) -> None:
+    """Work out REACH again from this row on."""
     first = table.shelves[shelf, FIRST]
     reach = table.entries[row - 1, REACH] if row > first else -1
     for later in range(row, first + table.shelves[shelf, COUNT]):
@@ -203,8 +261,9 @@ def _make_room(table: Table, shelf: int, wanted: int) -> bool:
 
 @kernel
 def _remove(table: Table, spans: int, vehicle: int, layer: int) -> None:
+    """Take the first so many of `table.spans` off their shelves."""
     for span in range(spans):
-        shelf = 2 * table.spans[span, 2] + layer
+        shelf = 2 * table.spans[span, RESOURCE] + layer
         row = _entries_until(table, shelf, table.spans[span, BEGIN]) - 1
         while table.entries[row, HOLDER] != vehicle or table.entries[row, END] != table.spans[span, END]:
             row -= 1
@@ -216,9 +275,9 @@ def _remove(table: Table, spans: int, vehicle: int, layer: int) -> None:
 
 @kernel
 def _reserve(first_lock: Array, locked: Array, table: Table, visits: Array, vehicle: int, layer: int) -> bool:
-    """Returns False, with nothing reserved, if `entries` must grow first."""
-    for span in range(_lock_spans(first_lock, locked, table, visits)):
-        shelf, begin, end = 2 * table.spans[span, 2] + layer, table.spans[span, BEGIN], table.spans[span, END]
+    """Enter a path. Returns False, with nothing reserved, if `entries` must grow first."""
+    for span in range(_barred_spans(first_lock, locked, table, visits, vehicle)):
+        shelf, begin, end = 2 * table.spans[span, RESOURCE] + layer, table.spans[span, BEGIN], table.spans[span, END]
         if not _make_room(table, shelf, table.shelves[shelf, COUNT] + 1):
             _remove(table, span, vehicle, layer)
             return False
@@ -234,4 +293,4 @@ def _reserve(first_lock: Array, locked: Array, table: Table, visits: Array, vehi
 
 @kernel
 def _release(first_lock: Array, locked: Array, table: Table, visits: Array, vehicle: int, layer: int) -> None:
-    _remove(table, _lock_spans(first_lock, locked, table, visits), vehicle, layer)
+    _remove(table, _barred_spans(first_lock, locked, table, visits, vehicle), vehicle, layer)

@@ -1,6 +1,7 @@
 """The path search: A* over safe intervals (Phillips and Likhachev 2011), with stops at sharp turns and box flips.
 
-A *label* is an arrival at a node within one of its free stretches, with a flip parity and the exits that need no stop.
+A *label* is an arrival at a node within one of its safe intervals, with the parity of the flips so far and the exits
+that need no stop. Vehicles wait only at nodes, so a link is started only at a time when all its zones can be passed.
 """
 
 from typing import NamedTuple
@@ -8,16 +9,22 @@ from typing import NamedTuple
 from ...datasets.instance import Array
 from ..kernels.heap import pop, push
 from ..kernels.jit import helper, int64, kernel
-from ..network.roads import FAR, QUICKEST_DRIVE_MS, Roads, needs_stop
+from ..network.roads import FAR, NO_LENGTH, QUICKEST_DRIVE_MS, Roads, needs_stop
+from ..network.zones import ENTER, HEAD, LEAVE, passing_ms, resource_of
 from .reservations import FIRM, FOREVER, Table, next_gap, oncoming
 
 ANYWHERE = -1
 NO_WAY, OUT_OF_LABELS = -1, -2
-STATE, TIME, GAP_END, EXITS, PARENT, LINK, OLDER, BEATEN = range(8)  # a label; STATE is 2 * node + parity
+# A label. STATE is 2 * node + parity, and GAP_END the end of its safe interval. LINK led there from the label PARENT,
+# and its zones let it be started until LATEST_START. OLDER is the state's previous label. A BEATEN one is dominated.
+LABEL_COLUMNS = 9
+STATE, TIME, GAP_END, EXITS, PARENT, LINK, LATEST_START, OLDER, BEATEN = range(LABEL_COLUMNS)
 TIE_BITS = 20
 
 
 class Request(NamedTuple):
+    """What a path is wanted for."""
+
     start: int
     since_ms: int  # the vehicle may leave from then on
     stands_ms: int  # it could begin its work here from then on, if the goal is the start
@@ -31,6 +38,8 @@ class Request(NamedTuple):
 
 
 class Labels(NamedTuple):
+    """The search's scratch space."""
+
     rows: Array
     heap: Array
     newest: Array  # for each state: its last label, or -1
@@ -43,20 +52,20 @@ def drive_ms(roads: Roads, link: int) -> int:
 
 @helper
 def fits(request: Request, begin: int, gap_end: int) -> bool:
-    """Whether the work, and getting away after it, fit into a free stretch."""
+    """Whether the work, and getting away after it, fit into a safe interval."""
     return gap_end >= FOREVER or begin + request.stay_ms < gap_end
 
 
 @helper
 def work_begins(roads: Roads, request: Request, labels: Labels, label: int) -> int:
-    """Eq 3.29: the vehicle brakes first."""
+    """When the work at the label's node can begin. The vehicle must brake first (Eq 3.29)."""
     stands = labels.rows[label, TIME] + roads.decelerate_ms if label else request.stands_ms
     return max(stands, request.not_before_ms)
 
 
 @kernel
 def _window(table: Table, request: Request, decelerate_ms: int, arrival: int) -> tuple[int, int]:
-    """The earliest and the latest useful arrival in the goal's first free stretch that can still be made."""
+    """The earliest and the latest useful arrival in the goal's first safe interval that can still be made."""
     arrival = max(arrival, request.not_before_ms - decelerate_ms)
     if request.goal == ANYWHERE:
         return 0, FOREVER
@@ -70,7 +79,7 @@ def _window(table: Table, request: Request, decelerate_ms: int, arrival: int) ->
 
 @helper
 def _is_new(labels: Labels, state: int, time: int, gap_end: int, exits: int, stop_ms: int) -> bool:
-    """Whether an arrival can take some exit sooner than the known ones in its stretch. Marks those that it beats."""
+    """Whether an arrival can take some exit sooner than the known ones in its interval. Marks those it beats."""
     rows, covered, label = labels.rows, 0, int64(labels.newest[state])
     while label >= 0:
         if rows[label, GAP_END] == gap_end:
@@ -102,10 +111,34 @@ def _meets_head_on(table: Table, here: int, there: int, time: int, top_layer: in
 
 
 @kernel
+def _clear_start(table: Table, here: int, there: int, drive: int, depart: int, top_layer: int) -> tuple[int, int]:
+    """The first interval, from `depart` on, in which a vehicle can start on a link and find its zones free.
+
+    Returns its first and its last instant. The first is FOREVER or more if there is none.
+    """
+    zones, latest = table.zones, int64(FOREVER)
+    zone = int64(zones.first[here])
+    while zone < zones.first[here + 1] and depart < FOREVER:
+        if zones.rows[zone, HEAD] == there:
+            enter, leave = passing_ms(drive, zones.rows[zone, ENTER]), passing_ms(drive, zones.rows[zone, LEAVE])
+            begin, end = next_gap(table, resource_of(zones, zone), depart + enter, top_layer)
+            if begin > depart + enter or end < depart + leave:
+                if begin >= FOREVER or (end >= FOREVER and begin <= depart + enter):
+                    return FOREVER, FOREVER
+                depart = (begin if begin > depart + enter else end) - enter
+                zone, latest = int64(zones.first[here]), FOREVER  # the earlier zones must be checked again
+                continue
+            latest = min(latest, end - leave)
+        zone += 1
+    return depart, latest
+
+
+@kernel
 def search(roads: Roads, table: Table, field: Array, request: Request, labels: Labels, greed: float, most: int) -> int:
     """The label at which the work can begin first, or NO_WAY, or OUT_OF_LABELS after `most` of them.
 
-    A `greed` above 0 hurries the search, and may make the way later by that share of its length.
+    A `greed` above 0 hurries the search, and may make the path later by that share of its length. `field` has
+    the travel times to the goal on an empty map, and `top_layer` in the request says which reservations count.
     """
     rows, heap, parity_bit = labels.rows, labels.heap, field.shape[1] - 1
     stop_ms, found = roads.accelerate_ms + roads.decelerate_ms, NO_WAY
@@ -124,15 +157,24 @@ def search(roads: Roads, table: Table, field: Array, request: Request, labels: L
         if at_goal and fits(request, work_begins(roads, request, labels, label), leave_by):
             found = label
             break
+        has_zones = table.zones.first[node] < table.zones.first[node + 1]
         for link in range(roads.first_link[node], roads.first_link[node + 1]):
             there, drive = int64(roads.head[link]), drive_ms(roads, link)
             state = 2 * there + ((parity ^ roads.flip[link]) & parity_bit)
             to_go = int64(field[there, (state ^ request.flips) & parity_bit])
             handover = rows[label, TIME] + (drive >> 1)
-            handover += stop_ms * needs_stop(rows[label, EXITS], link - roads.first_link[node])
+            handover += stop_ms * needs_stop(rows[label, EXITS], roads.exit_bit[link])
+            exits = rows[label, EXITS] if roads.exit_bit[link] == NO_LENGTH else roads.exits[link]
             while handover <= leave_by and handover < FOREVER and to_go < FAR:
                 begin, end = next_gap(table, there, handover, request.top_layer)
                 passes, handover = max(handover, begin), end
+                latest_start = int64(FOREVER)
+                if has_zones and passes <= leave_by:
+                    depart, latest_start = _clear_start(
+                        table, node, there, drive, passes - (drive >> 1), request.top_layer
+                    )
+                    passes = depart + (drive >> 1)
+                    handover = max(handover, passes)
                 arrival = passes + drive - (drive >> 1)
                 if passes > leave_by or arrival >= end:
                     continue
@@ -141,12 +183,13 @@ def search(roads: Roads, table: Table, field: Array, request: Request, labels: L
                 at_best = max(arrival + to_go, opens)
                 if at_best > closes:
                     at_best = _window(table, request, roads.decelerate_ms, at_best)[0]
-                if at_best > request.latest_ms or not _is_new(labels, state, arrival, end, roads.exits[link], stop_ms):
+                if at_best > request.latest_ms or not _is_new(labels, state, arrival, end, exits, stop_ms):
                     continue
                 if count == most:
                     found = OUT_OF_LABELS
                     break
-                _record(labels, count, state, arrival, end, roads.exits[link], label, link)
+                _record(labels, count, state, arrival, end, exits, label, link)
+                rows[count, LATEST_START] = latest_start
                 key = (at_best + int64(greed * to_go) << TIE_BITS) + min(to_go, (1 << TIE_BITS) - 1)
                 count, size = count + 1, push(heap, size, key, count)
     for label in range(count):
