@@ -19,9 +19,8 @@ from ...island_ga.method import METHODS, Method
 from ..checkpoints.fingerprint import fingerprint
 from ..engines.engine import InlineEngine
 from ..options import ShiftOptions, options_in
-from ..simulation.replanner import Policy
+from ..simulation.settings import ShiftSettings, settings_of
 from ..simulation.shift import Shift
-from ..simulation.simulation import policy_of
 from ..solving.api import job_run, tour_run
 from ..solving.job_solver import JobSolver
 from ..solving.run import Run
@@ -94,7 +93,9 @@ def run_trial(loaded: LoadedTrial) -> dict[str, Any]:
     """Run a trial on one core, and return its measures."""
     subject, settings = _set_up(loaded)
     measures = (
-        _simulate(subject, settings, loaded) if isinstance(settings, Policy) else _solve(subject, settings, loaded)
+        _simulate(subject, settings, loaded)
+        if isinstance(settings, ShiftSettings)
+        else _solve(subject, settings, loaded)
     )
     return measures | {"versions": _versions()}
 
@@ -123,11 +124,11 @@ def _solve(subject: Instance | TourSolver, run: Run, loaded: LoadedTrial) -> dic
     return cost | counts | {"seconds": run.budget.spent_s, "convergence": list(best_by_epoch.values())}
 
 
-def _simulate(instance: Instance, policy: Policy, loaded: LoadedTrial) -> dict[str, Any]:
+def _simulate(instance: Instance, settings: ShiftSettings, loaded: LoadedTrial) -> dict[str, Any]:
     trial, incidents = loaded.trial, loaded.incidents
     if incidents is None:
         incidents = draw_incidents(instance, trial.settings.get("events", "none"), trial.seed)
-    shift = Shift(InlineEngine(1), instance, policy, incidents)
+    shift = Shift(InlineEngine(1), instance, settings, incidents)
     shift.advance()
     result = shift.result()
     repairs_s = result.replannings["repair_s"].to_pylist()[1:] if result.replannings else []  # without the first plan
@@ -148,7 +149,7 @@ def _method(trial: Trial, policies: Mapping[str, Callable[..., Any]]) -> Method:
     return Method("policy", policy=policies[name], **settings) if name in policies else Method(name, **settings)
 
 
-def _set_up(loaded: LoadedTrial) -> tuple[Any, Run | Policy]:
+def _set_up(loaded: LoadedTrial) -> tuple[Any, Run | ShiftSettings]:
     """Check a trial's settings. Returns what it works on, an instance or a `TourSolver`, and how it is to run."""
     trial, settings = loaded.trial, loaded.trial.settings
     islands = settings.get("islands", ISLANDS if loaded.method.name == "islands" else None)
@@ -159,7 +160,7 @@ def _set_up(loaded: LoadedTrial) -> tuple[Any, Run | Policy]:
         run = tour_run(loaded.content, options)
         return TourSolver(loaded.content, settings.get("salesmen", 0), settings.get("objective", "minmax"), run), run
     instance = _instance(trial, loaded.content).with_objective(options["objective"])
-    return instance, policy_of(options) if trial.task == "simulate" else job_run(instance, options)
+    return instance, settings_of(options) if trial.task == "simulate" else job_run(instance, options)
 
 
 def _instance(trial: Trial, content: Instance | None) -> Instance:

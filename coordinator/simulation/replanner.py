@@ -1,70 +1,45 @@
-"""One replanning: from a snapshot of the vehicles to a commit, or to the finding that their orders are still best."""
+"""One replanning: from the orders that the vehicles hold to a commit, or to the finding that those are still best."""
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.errors import Impossible, InputError, check_number
+from ...datasets.errors import Impossible
 from ...datasets.instance import Instance
-from ...island_ga.method import Method
+from ...datasets.numbering import SETDOWN, job_of, kind_of
+from ...planning.execution.job_choice import choose_jobs
 from ...planning.execution.job_status import NEVER, JobStatus, Window
+from ...planning.execution.obstacles import PassableMap
 from ...planning.execution.orders import Orders
 from ...planning.execution.plan_graph import Disruptions, TemporalPlanGraph
-from ...planning.execution.remaining_instance import Passable, blocked_nodes, remaining_instance, slowed
+from ...planning.execution.put_backs import PutBacks
+from ...planning.execution.remaining_instance import Scope, remaining_instance, slowed_map
 from ...planning.network.roads import build_roads
+from ...planning.network.travel import RoadNetwork
 from ...planning.routing.planner import Plan
 from ...planning.scheduling.model import PreparedInstance, Routes
 from ...planning.scheduling.schedule import timed
+from ...planning.scheduling.situation import Situation
 from ..engines.engine import Engine
-from ..solving.budget import Budget
 from ..solving.fleet import Fleet
 from ..solving.job_solver import JobSolver
 from ..solving.run import Run
+from .living_schedule import LivingSchedule
+from .settings import ShiftSettings
 
-HORIZON = 8
-EVERY_S = 120
 FORECASTS = 6  # draws of the noise over which two plans are compared
 
 
-@dataclass(frozen=True)
-class Policy:
-    """How a shift is planned and replanned. The budget is that of one replanning."""
+class Moment(NamedTuple):
+    """What one replanning starts from."""
 
-    method: Method
-    budget: Budget
-    seed: int
-    islands: int | None
-    noise: float
-    replan: bool
-    every_s: float | None
-    horizon: int | None
-
-    def __post_init__(self) -> None:
-        check_number("noise", self.noise, 0, 10)
-        if not isinstance(self.replan, bool):
-            raise InputError(f"replan must be true or false, not {self.replan!r}.")
-        if self.every_s is not None:
-            check_number("replan_every", self.every_s, 0, 1e9)
-        if self.horizon is not None:
-            check_number("horizon", self.horizon, 1, whole=True)
-        self.run(0)
-
-    @property
-    def jobs_per_vehicle(self) -> float:
-        return self.horizon or (HORIZON if self.replan else math.inf)
-
-    @property
-    def every_ms(self) -> int:
-        """NEVER if only events and new jobs cause a replanning."""
-        return math.ceil(1000 * (EVERY_S if self.every_s is None else self.every_s) * self.replan) or NEVER
-
-    def run(self, number: int) -> Run:
-        method = replace(self.method, seeded=True) if number else self.method
-        seed = (self.seed + number * 1_000_003) % 2**63 if number else self.seed
-        return Run(method, Budget(self.budget.total, self.budget.timed), seed, self.islands)
+    number: int  # the first plan is number 0
+    status: JobStatus
+    disruptions: Disruptions
+    schedule: LivingSchedule
 
 
 class Outcome(NamedTuple):
@@ -73,104 +48,126 @@ class Outcome(NamedTuple):
     forecast: float | None  # that of the orders that they have now
     repair_s: float  # until a first valid plan was committed, or found to be no gain
     run: Run
+    schedule: LivingSchedule
 
 
 class Replanner:
-    def __init__(self, engine: Engine, fleet: Fleet, instance: Instance, policy: Policy) -> None:
-        self._engine, self._fleet, self._policy = engine, fleet, policy
-        self.roads = build_roads(instance.map, instance.spec)
-        self._passable = Passable(slowed(instance, policy.noise))
+    def __init__(self, engine: Engine, fleet: Fleet, instance: Instance, settings: ShiftSettings) -> None:
+        self._engine, self._fleet, self._settings = engine, fleet, settings
+        self._roads = build_roads(instance.map, instance.spec)
+        self._passable = PassableMap(replace(instance, map=slowed_map(instance.map, settings.noise)))
 
-    def graph(self, orders: list[Orders], window: Window, disruptions: Disruptions) -> TemporalPlanGraph:
-        return TemporalPlanGraph(self.roads, self._fleet.parameters, orders, window, disruptions)
+    def graph_of(self, orders: list[Orders], status: JobStatus, disruptions: Disruptions) -> TemporalPlanGraph:
+        """The temporal plan graph of the orders that the vehicles hold."""
+        window = status.window(jobs_in(orders), disruptions.now_ms, status.record.returning)
+        return self._graph(orders, window, disruptions)
 
-    def current(self, status: JobStatus, disruptions: Disruptions) -> TemporalPlanGraph:
-        """The course of the orders that the vehicles hold."""
-        return self.graph(self._fleet.log, status.window(_jobs_of(self._fleet.log), disruptions.now_ms), disruptions)
+    def choose(self, status: JobStatus, orders: list[Orders], disruptions: Disruptions, size: float) -> list[int]:
+        """Give up the jobs that cannot be done any more, and choose about `size` of the others."""
+        states = [held.state for held in orders]
+        self._passable.update(states, disruptions)
+        self._passable.give_up_cut_off_jobs(status, states, disruptions)
+        return choose_jobs(status, disruptions.now_ms, size)
 
-    def replan(self, status: JobStatus, disruptions: Disruptions, number: int) -> Outcome | None:
-        """Gives up the jobs that prove impossible. Returns None if there was nothing to plan, or no plan was found."""
-        start, orders = time.perf_counter(), self._fleet.orders()
-        blocked = blocked_nodes(status.instance, self.roads, [held.state for held in orders], disruptions)
-        self._block(status, disruptions, {node: why for node, (until_ms, why) in blocked.items() if until_ms >= NEVER})
-        size = self._policy.jobs_per_vehicle * len(orders)
-        while (jobs := status.choose(disruptions.now_ms, size)) or _jobs_of(self._fleet.log):
+    def replan(self, moment: Moment) -> Outcome | None:
+        """Returns None if there was nothing to plan, or if no plan was found and the present orders can go on.
+
+        Jobs that prove impossible are given up. In the first plan they raise `NoPlanError` instead.
+        """
+        started, orders = time.perf_counter(), self._fleet.orders()
+        status, disruptions, size = moment.status, moment.disruptions, self._settings.most_jobs(len(orders))
+        put_backs, may_park = PutBacks(status, [held.state for held in orders], disruptions, self._passable), True
+        while True:
+            jobs = self.choose(status, orders, disruptions, size)
+            places = put_backs.places(jobs)
+            window = status.window(sorted([*jobs, *places]), disruptions.now_ms, places)
+            final = len(jobs) == len(status.open_jobs(disruptions.now_ms))
+            scope = Scope(window, places, final, parks=may_park and (final or len(jobs) < size))
             try:
-                return self._plan(status, status.window(jobs, disruptions.now_ms), disruptions, blocked, number, start)
+                return self._plan(moment, scope, orders, started)
             except Impossible as error:
-                if not number:
+                if not moment.number:
                     raise
-                graph = self.current(status, disruptions)
-                if not error.proven and 0 <= graph.span(graph.times())[1] < NEVER:
+                failed = [window.jobs[job] for job in error.jobs]
+                if put_backs.reconsider(failed, places):
+                    continue
+                if not error.proven and jobs_in(orders) and self._can_go_on(orders, moment):
                     return None
-                for k in error.jobs:
-                    status.give_up(jobs[k], error.cause)
-        return None
+                if open_jobs := [job for job in failed if job not in places]:
+                    for job in open_jobs:
+                        status.give_up(job, error.cause)
+                elif scope.parks:
+                    may_park = False
+                else:
+                    return None
 
-    def _block(self, status: JobStatus, disruptions: Disruptions, for_good: dict[int, str]) -> None:
-        """Take these nodes off the map, and give up the jobs that end at one, unless a working vehicle is there."""
-        states, jobs = [held.state for held in self._fleet.log], status.instance.jobs
-        dead = [state.node for state, until_ms in zip(states, disruptions.held_ms) if until_ms >= NEVER]
-        self._passable.block(sorted(for_good), dead)
-        out_of_reach = for_good.keys() - ({state.node for state in states} - set(dead))
-        for job in status.unfinished(disruptions.now_ms).tolist() if for_good else ():
-            for node in map(jobs[job].node, range(any(state.load == job for state in states), 2)):
-                if node in out_of_reach:
-                    status.give_up(job, f"{for_good[node]} for good")
+    def _graph(self, orders: list[Orders], window: Window, disruptions: Disruptions) -> TemporalPlanGraph:
+        return TemporalPlanGraph(self._roads, self._fleet.parameters, orders, window, disruptions)
 
-    def _plan(
-        self,
-        status: JobStatus,
-        window: Window,
-        disruptions: Disruptions,
-        blocked: dict[int, tuple[int, str]],
-        number: int,
-        start: float,
-    ) -> Outcome:
-        fleet, run = self._fleet, self._policy.run(number)
-        instance = replace(slowed(status.instance, self._policy.noise), map=self._passable.map)
-        situation = None
-        if number or len(window.jobs) < len(instance.jobs):
-            last = len(window.jobs) + len(status.record.lost) >= len(status.unfinished(disruptions.now_ms))
-            instance, situation = remaining_instance(instance, window, fleet.log, disruptions, blocked, last)
-        goals = {job.node(end) for job in instance.jobs for end in (0, 1)}
-        starts = [v.node for v, until_ms in zip(instance.vehicles, disruptions.held_ms) if until_ms < NEVER]
-        job = JobSolver(instance, run, paths=True, situation=situation, network=self._passable.network(goals, starts))
-        same_jobs = _jobs_of(fleet.log) == window.jobs
-        kept = best = self._forecast(job.prepared, window, fleet.log, disruptions) if same_jobs else math.inf
-        seconds = []
+    def _can_go_on(self, orders: list[Orders], moment: Moment) -> bool:
+        """Whether the vehicles can carry out these orders to the end."""
+        return self.graph_of(orders, moment.status, moment.disruptions).times().max() < NEVER
+
+    def _plan(self, moment: Moment, scope: Scope, orders: list[Orders], started: float) -> Outcome | None:
+        status, disruptions, window = moment.status, moment.disruptions, scope.window
+        states, noise = [held.state for held in orders], self._settings.noise
+        instance, situation = remaining_instance(status.instance, scope, states, disruptions, self._passable, noise)
+        parks = all(held.trajectory[-1][0] in v.ends for v, held in zip(instance.vehicles, orders) if v.ends)
+        same_work = parks and jobs_in(orders) == window.jobs and set(status.record.returning) == scope.put_backs.keys()
+        if same_work and not window.jobs and self._can_go_on(orders, moment):
+            return None
+        situation = replace(situation, routes=moment.schedule.warm_start(window.jobs, situation.starts, disruptions))
+        run = self._settings.run(moment.number)
+        solver = JobSolver(instance, run, paths=True, situation=situation, network=self._network(instance, situation))
+        comparable = same_work and not self._settings.method.policy
+        kept = best = self._forecast(solver.prepared, window, orders, disruptions) if comparable else math.inf
+        schedule, offers = moment.schedule, list[tuple[Plan, float]]()
 
         def offer(plan: Plan) -> None:
-            nonlocal best
-            orders = self.graph(fleet.proposal(instance, plan, window.jobs), window, disruptions).retimed()
-            if (cost := self._forecast(job.prepared, window, orders, disruptions)) < best:
-                fleet.commit(orders)
-                best = cost
-            seconds.append(time.perf_counter() - start)
+            nonlocal best, schedule
+            if offers and plan is offers[0][0]:
+                return
+            proposal = self._fleet.proposal(instance, plan, window.jobs, status.instance)
+            proposal = self._graph(proposal, window, disruptions).retimed()
+            if (cost := self._forecast(solver.prepared, window, proposal, disruptions)) < best:
+                self._fleet.commit(proposal)
+                status.record.returning = sorted(scope.put_backs)
+                best, schedule = cost, LivingSchedule.of(plan, solver.prepared, window.jobs)
+            offers.append((plan, time.perf_counter() - started))
 
-        plan = job.best_plan(self._engine, fleet.orders, offer if number else None)
+        plan = solver.best_plan(self._engine, self._fleet.orders, offer if moment.number else None)
         run.finish()
         offer(plan)
         before, after = (None if cost == math.inf else round(cost, 3) for cost in (kept, best))
-        return Outcome(len(window.jobs), before, after, seconds[0], run)
+        return Outcome(len(window.jobs), before, after, offers[0][1], run, schedule)
+
+    def _network(self, instance: Instance, situation: Situation) -> RoadNetwork:
+        loads = {start.load for start in situation.starts}
+        goals = {job.destination for job in instance.jobs}
+        goals |= {job.origin for number, job in enumerate(instance.jobs) if number not in loads}
+        starts = [vehicle.node for vehicle, start in zip(instance.vehicles, situation.starts) if start.works]
+        return self._passable.network(goals, starts)
 
     def _forecast(
         self, prepared: PreparedInstance, window: Window, orders: list[Orders], disruptions: Disruptions
     ) -> float:
         """The mean cost of the window's jobs under these orders, or infinity if they would never end."""
-        graph, noise, local = self.graph(orders, window, disruptions), self._policy.noise, window.numbers()
-        routes = Routes.of(
-            [[local[handling.event] // 2 for handling in held.handlings if handling.event % 2] for held in orders]
-        )
-        generator, costs = np.random.default_rng(self._policy.seed), []
-        model = prepared.driven._replace(setdown_ms=np.round(prepared.model.setdown_ms / (1 + noise)).astype(np.int64))
+        graph, noise = self._graph(orders, window, disruptions), self._settings.noise
+        local = {job: k for k, job in enumerate(window.jobs)}
+        routes = Routes.of([[local[job] for job in _route_of(held)] for held in orders])
+        generator, costs = np.random.default_rng(self._settings.seed), []
         for _ in range(FORECASTS if noise else 1):
             time_ms = graph.times(graph.guess_extra_ms(noise, generator))
-            if graph.span(time_ms)[1] >= NEVER:
+            if time_ms.max() >= NEVER:
                 return math.inf
-            costs.append(timed(model, routes, graph.event_times(time_ms)).total)
+            costs.append(timed(prepared.driven, routes, graph.event_times(time_ms)).total)
         return float(np.mean(costs))
 
 
-def _jobs_of(orders: list[Orders]) -> list[int]:
-    return sorted(handling.event // 2 for held in orders for handling in held.handlings if handling.event % 2)
+def jobs_in(orders: list[Orders]) -> list[int]:
+    """The jobs that these orders have yet to finish, sorted by number."""
+    return sorted(job for held in orders for job in _route_of(held))
+
+
+def _route_of(orders: Orders) -> list[int]:
+    return [job_of(handling.event) for handling in orders.handlings if kind_of(handling.event) == SETDOWN]

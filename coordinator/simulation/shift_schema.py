@@ -5,20 +5,22 @@ from ...planning.execution.job_status import StatusRecord
 from ...planning.execution.orders import Handling, Orders, VehicleState
 from ..checkpoints.fingerprint import fix_fields
 from ..checkpoints.schema import Record, Schema
-from .replanner import Policy
-from .shift import ShiftState
+from .living_schedule import LivingSchedule
+from .settings import ShiftSettings
+from .shift_state import ShiftState
 
-fix_fields(Policy, "method budget seed islands noise replan every_s horizon")
+fix_fields(ShiftSettings, "method budget seed islands noise replan every_s horizon")
 
 _SHIFT_KEYS = (
     "drivers held_ms moves incidents orders now_ms happened closures causes next_replanning_ms "
-    "replannings nearest effort"
+    "replannings nearest effort schedule notes"
 )
 _VEHICLE_KEYS = "node stands_ms leave_ms finish_ms arrive_ms came_from cleared_ms load turned links clock_ms"
 
 SHIFT_SCHEMA = Schema(
     Record("shift", ShiftState, *_SHIFT_KEYS.split(), status="record"),
-    Record("job_status", StatusRecord, "done_ms", "postponed_ms", "lost"),
+    Record("job_status", StatusRecord, "done_ms", "postponed_ms", "lost", "cancelled", "returning", "put_back"),
+    Record("living_schedule", LivingSchedule, "routes", "set_off_ms"),
     Record("incident", Incident, "time_ms", "kind", "target", "duration_ms"),
     Record("orders", Orders, "version", "trajectory", "flips", "state", "handlings"),
     Record("vehicle_state", VehicleState, *_VEHICLE_KEYS.split()),

@@ -1,6 +1,6 @@
 """The function behind the command `simulate`, and a simulation that stays open."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, Unpack
@@ -11,62 +11,79 @@ from ...agents.warm_up import warm_up
 from ...datasets.errors import InputError, check_choice, check_number
 from ...datasets.files import PathLike, check_writable
 from ...datasets.instance import Instance, to_ms
-from ...datasets.instances.incidents import Incident, read_incidents
+from ...datasets.instances.incidents import CANCELLED, Incident, read_incidents
 from ...datasets.instances.read_instance import InstanceLike, as_instance, with_job
-from ...datasets.results.result import Result, result_table
+from ...datasets.notes import collecting_notes
+from ...datasets.results.result import Result, read_result, result_table
 from ...datasets.tabular.tables import FORMATS, find_table
 from ...planning.execution.job_status import NEVER
+from ...planning.execution.stacks import StackHistory, after_history, settle_stacks
 from ...planning.scheduling.coupled_jobs import find_coupled_jobs
 from ...planning.scheduling.events import build_events
 from ..checkpoints.checkpoint import open_checkpoint
+from ..checkpoints.fingerprint import fingerprint
+from ..engines.backend import WorkerFailure
 from ..engines.opening import check_engine, open_engine
-from ..options import ShiftOptions, SimulateOptions, as_method, takes_options
+from ..options import ShiftOptions, SimulateOptions, takes_options
 from ..solving.api import save
-from ..solving.budget import Budget, budget_of
 from ..solving.results import visit_rows, with_objective
-from .replanner import Policy
+from .settings import ShiftSettings, settings_of
 from .shift import Shift
 from .shift_schema import SHIFT_SCHEMA
 
-REPLANNING_S = 1
 UNFINISHED = "unfinished"
 
 
 @takes_options
 def simulate(instance: InstanceLike, out: PathLike | None = None, **options: Unpack[SimulateOptions]) -> Result:
-    """Drive a shift through noise and events, replanning as it goes. The budget is that of one replanning.
+    """Drive a shift through noise and events, replanning as it goes.
 
-    Returns what was driven. Jobs that could not be done are in its table `undone`. Such a result does not replace an
-    earlier one in `out`, but goes into the subfolder `unfinished`.
+    Args:
+        instance: An instance, or what `read_instance` takes.
+        out: The folder for the result and the checkpoint. A result with jobs that could not be done does not replace
+            an earlier one there, but goes into the subfolder `unfinished`.
+        options: Those of the command. The budget is that of one replanning.
+
+    Returns:
+        What was driven. Its table `undone` has the jobs that were cancelled or could not be done, with the reasons.
+
+    Raises:
+        InputError: For bad input, or an impossible answer of a policy.
+        NoPlanError: If no first plan exists or none was found.
     """
     folder = None if out is None else Path(out)
     check_choice("format", options["format"], FORMATS)
-    terminal, policy, incidents = _prepare(instance, options)
+    instance, settings, incidents = _prepare(instance, options)
     if folder:
         check_writable(folder)
-    identity = {"instance": terminal, "command": "simulate", "policy": policy, "table of events": incidents}
+    identity = {"instance": instance, "command": "simulate", "policy": settings, "table of events": incidents}
     checkpoint, saved = open_checkpoint(folder, SHIFT_SCHEMA, identity, options["resume"])
+    run = fingerprint(identity)
     tell = options["progress"] or (lambda stage, done, cost: None)
 
     def step_done() -> None:
         if checkpoint:
             checkpoint.save_if_due({"shift": shift.state})
-        tell("driving", 1 - len(shift.status.unfinished()) / max(1, len(terminal.jobs)), None)
+        tell("driving", 1 - len(shift.status.unfinished()) / max(1, len(instance.jobs)), None)
 
     def hand_in(result: Result) -> Result:
-        aside = folder and result.undone and find_table(folder, "schedule")
         result = with_objective(result, options["objective"])
-        return save(terminal, result, folder / UNFINISHED if folder and aside else folder, options["format"])
+        return save(
+            instance,
+            result,
+            folder and _place_for(result, folder, run if options["resume"] else None),
+            options["format"],
+        )
 
     tell("starting", 0, None)
-    with open_engine(options["engine"], options["address"]) as opened:
-        shift = Shift(opened, terminal, policy, incidents, saved["shift"] if saved else None)
+    with open_engine(options["engine"], options["address"]) as engine:
+        shift = Shift(engine, instance, settings, incidents, saved["shift"] if saved else None)
         try:
             shift.advance(NEVER, step_done)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, WorkerFailure):
             if shift.state.now_ms:
                 result = shift.result("the run was interrupted")
-                hand_in(replace(result, summary=result.summary | {"interrupted": True}))
+                hand_in(replace(result, summary=result.summary | {"interrupted": True, "run": run}))
             raise
         result = hand_in(shift.result())
     if checkpoint:
@@ -82,9 +99,12 @@ class Simulation:
 
     @takes_options
     def __init__(self, instance: InstanceLike, **options: Unpack[ShiftOptions]) -> None:
-        prepared, self._objective = _prepare(instance, options), options["objective"]
+        instance, settings, incidents = _prepare(instance, options)
+        self._objective = options["objective"]
+        self._stacks: StackHistory = {}
         with ExitStack() as stack:
-            self._shift = Shift(stack.enter_context(open_engine(options["engine"], options["address"])), *prepared)
+            engine = stack.enter_context(open_engine(options["engine"], options["address"]))
+            self._shift = Shift(engine, instance, settings, incidents)
             self._shift.catch_up()
             self._stack: ExitStack | None = stack.pop_all()
 
@@ -109,16 +129,30 @@ class Simulation:
         self._open().advance(to_ms(until_s))
 
     def report(self, event: str, target: str, duration_s: float | None = None) -> None:
-        """A breakdown, closure or delay that happens now. With no duration it is for good."""
+        """Let a breakdown, closure, delay, resume or cancel happen now, like a row of the table of events.
+
+        With no duration, a disruption lasts until a resume. Raises `InputError` for an unknown event or target.
+        """
         row = {"time_s": [self.time_s], "event": [event], "target": [target], "duration_s": [duration_s]}
         self._open().report(*read_incidents(row, self.instance))
 
     def add_job(self, job: str, origin: str | None, destination: str | None, **columns: Any) -> None:
-        """`columns` are further ones of the jobs table. A station's job becomes its last."""
+        """Add a job that becomes known now. A station's job becomes its last.
+
+        `columns` are further ones of the jobs table. Raises `InputError` for a fault in them, and `NoPlanError` if
+        the job's tiers contradict those of unfinished jobs. The simulation then goes on without the job.
+        """
         row = {"known_s": self.time_s, **columns, "job": job, "from": origin, "to": destination}
-        instance = with_job(self.instance, row)
-        find_coupled_jobs(instance, build_events(instance), len(instance.vehicles))
-        self._open().add_job(instance)
+        status, stacked = self._open().status, columns.get("from_tier") or columns.get("to_tier")
+        instance, stacks = status.instance, self._stacks
+        if stacked:
+            instance, stacks = settle_stacks(status, stacks, (str(origin), str(destination)))
+        instance = with_job(instance, row)
+        status = status.with_job(after_history(instance, stacks) if stacked else instance)
+        if stacked:  # only tiers can put a new job before others
+            _check_orderings(status.instance.only(status.unfinished().tolist()))
+        self._shift.add_job(status)
+        self._stacks = stacks
 
     def replan(self) -> int:
         """Replan now, whether it is due or not. Returns the version that the vehicles hold afterwards."""
@@ -147,28 +181,35 @@ class Simulation:
         return self._shift
 
 
-def policy_of(options: ShiftOptions) -> Policy:
-    """Check the options that say how a shift is planned and replanned."""
-    if options["replan_every"] and not options["replan"]:
-        raise InputError("Replanning every so many seconds cannot go with no replanning.")
-    return Policy(
-        as_method(options["method"]),
-        budget_of(options["time"], options["generations"], Budget(REPLANNING_S, True)),
-        options["seed"],
-        options["islands"],
-        options["noise"],
-        options["replan"],
-        options["replan_every"],
-        options["horizon"],
-    )
-
-
-def _prepare(given: InstanceLike, options: ShiftOptions) -> tuple[Instance, Policy, list[Incident]]:
+def _prepare(given: InstanceLike, options: ShiftOptions) -> tuple[Instance, ShiftSettings, list[Incident]]:
     """Read the inputs, refuse what is plainly hopeless before an engine is started, and compile."""
-    instance, policy = as_instance(given).with_objective(options["objective"]), policy_of(options)
-    incidents = [] if options["events"] is None else read_incidents(options["events"], instance)
+    instance, settings = as_instance(given).with_objective(options["objective"]), settings_of(options)
+    with collecting_notes() as notes:
+        incidents = [] if options["events"] is None else read_incidents(options["events"], instance)
     check_engine(options["engine"], options["address"])
     instance.map.check_drivable()
-    find_coupled_jobs(instance, build_events(instance), len(instance.vehicles))
+    _check_orderings(instance)
     warm_up(driving=True)
-    return instance, policy, incidents
+    return replace(instance, notes=(*instance.notes, *notes)), settings, incidents
+
+
+def _check_orderings(instance: Instance) -> None:
+    find_coupled_jobs(instance, build_events(instance), len(instance.vehicles))
+
+
+def _place_for(result: Result, folder: Path, resumed_run: str | None) -> Path:
+    """A result with jobs that could not be done replaces no earlier one, except that of the run which it resumed."""
+    reasons = result.undone["reason"].to_pylist() if result.undone else []
+    if set(reasons) <= {CANCELLED} or not find_table(folder, "schedule"):
+        return folder
+    earlier: dict[str, Any] = {}
+    with suppress(InputError):
+        earlier = read_result(folder).summary
+    # Release 1 did not record which run was interrupted.
+    own = (
+        resumed_run
+        and earlier.get("interrupted")
+        and "noise" in earlier
+        and earlier.get("run", resumed_run) == resumed_run
+    )
+    return folder if own else folder / UNFINISHED

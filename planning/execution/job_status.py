@@ -1,14 +1,15 @@
-"""Which of a shift's events have happened, and what the rules ask of those that have not."""
+"""Which of a shift's events have happened, and what the rules still ask of the others."""
 
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.errors import InputError
 from ...datasets.instance import Array, Instance
-from ...datasets.numbering import NONE
+from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, job_of, pickup_of, setdown_of
 from ..scheduling.events import Events, build_events
 
 NEVER = 1 << 50
@@ -16,151 +17,210 @@ NEVER = 1 << 50
 
 @dataclass
 class StatusRecord:
-    """The part of a ledger that changes. The arrays have an item for each event."""
+    """The part of the job status that changes. The arrays have an item for each event, stations' turns included."""
 
     done_ms: Array  # when it began, or NONE
-    postponed_ms: Array
-    lost: dict[str, str] = field(default_factory=dict)  # why each job that cannot be done cannot, by its id
+    postponed_ms: Array  # until when a delay holds it back
+    lost: dict[str, str] = field(default_factory=dict)  # why each job that was given up cannot be done, by its id
+    cancelled: list[int] = field(default_factory=list)
+    returning: list[int] = field(default_factory=list)  # the jobs whose set-down in the orders only puts the box back
+    put_back: dict[str, int] = field(default_factory=dict)  # the node where each undelivered box was left, by job id
 
 
 class Window(NamedTuple):
-    """Some of the jobs, and their rules, with job `jobs[k]` numbered k. What has happened is part of the releases."""
+    """Some of the jobs and their rules, with job `jobs[k]` numbered k. What has happened is part of the releases."""
 
     jobs: list[int]
     events: Events
 
     def numbers(self) -> dict[int, int]:
-        """The number that each of its jobs' events has here."""
-        return {2 * job + end: 2 * k + end for k, job in enumerate(self.jobs) for end in (0, 1)}
+        """Map the numbers that its jobs' events have in the whole shift to those that they have here."""
+        return {event_of(job, kind): event_of(k, kind) for k, job in enumerate(self.jobs) for kind in (PICKUP, SETDOWN)}
+
+
+class Rules:
+    """The event graph of a whole shift. Cancelled jobs keep their numbers, but no rule involves them."""
+
+    def __init__(self, instance: Instance, cancelled: Collection[int]) -> None:
+        instance = _detached(instance, set(cancelled))
+        self.stations, self.events = instance.stations, build_events(instance)
+        self.before = self.events.waits_for()
+        self.station_of = {job: number for number, station in enumerate(self.stations) for job in station.jobs}
+        pairs = (zip(turns, station.jobs) for turns, station in zip(self.events.turns, self.stations))
+        self.job_of_turn = {turn: job for pair in pairs for turn, job in pair}
+
+    def followers(self, event: int) -> list[int]:
+        """The events that wait directly for this one."""
+        return [after for before, after, _ in self.events.arcs if before == event]
+
+    def job_of(self, event: int) -> int:
+        """The job that a pickup, a set-down or a station's turn belongs to."""
+        return self.job_of_turn.get(event, job_of(event))
 
 
 class JobStatus:
     def __init__(self, instance: Instance, record: StatusRecord | None = None) -> None:
-        self.instance, self.rules = instance, build_events(instance)
-        count, jobs = len(self.rules.release_ms), instance.jobs
+        self.instance = instance
+        count = 2 * len(instance.jobs) + sum(len(station.jobs) for station in instance.stations if station.buffers)
         self.record = record or StatusRecord(np.full(count, NONE), np.zeros(count, np.int64))
-        self._before = self.rules.waits_for()
-        self._station_of = {job: number for number, station in enumerate(instance.stations) for job in station.jobs}
-        self._known_ms = np.array([job.known_ms for job in jobs], np.int64)
-        self._due_ms = np.array([self.rules.due_ms.get(k, job.release_ms) for k, job in enumerate(jobs)], np.int64)
-        self._kind = np.array([2 if k in self._station_of else 1 - job.priority for k, job in enumerate(jobs)], int)
+
+    @cached_property
+    def rules(self) -> Rules:
+        return Rules(self.instance, self.record.cancelled)
+
+    @cached_property
+    def known_ms(self) -> Array:
+        return np.array([job.known_ms for job in self.instance.jobs], np.int64)
 
     def with_job(self, instance: Instance) -> "JobStatus":
-        """The ledger of an instance that has one more job, the last of all and of its station."""
-        status, new = JobStatus(instance), 2 * len(self.instance.jobs)
-        station = status._station_of.get(len(self.instance.jobs))
-        added = [new, new + 1, *([] if station is None else status.rules.turns[station][-1:])]
-        old = np.setdiff1d(np.arange(len(status._before)), added)
-        status.record.done_ms[old], status.record.postponed_ms[old] = self.record.done_ms, self.record.postponed_ms
-        status.record.lost = self.record.lost
-        for before, after, _ in status.rules.arcs:
-            if before in added and after < new and status._done(after):
-                job, other = instance.jobs[-1].id, instance.jobs[after // 2].id
-                raise InputError(f"By its tiers, job {job} would have to come before {other}, which has happened.")
-        return status
+        """The status of an instance that has one more job, the last of all and of its station. This one stays as is."""
+        new = len(self.instance.jobs)
+        places, turns_end = [pickup_of(new)] * 2, pickup_of(new)
+        for old, station in zip(self.instance.stations, instance.stations):
+            if station.buffers:
+                turns_end += len(set(old.jobs).difference(self.record.cancelled))
+                places += [turns_end] * (len(station.jobs) - len(old.jobs))
+        done_ms = np.insert(self.record.done_ms, places, NONE)
+        postponed_ms = np.insert(self.record.postponed_ms, places, 0)
+        return JobStatus(instance, replace(self.record, done_ms=done_ms, postponed_ms=postponed_ms))
+
+    def has_happened(self, event: int) -> bool:
+        return self.record.done_ms[event] != NONE
+
+    def is_lost(self, job: int) -> bool:
+        return self.instance.jobs[job].id in self.record.lost
+
+    def finished(self) -> Array:
+        """The jobs whose set-down has begun."""
+        return np.flatnonzero(self.record.done_ms[setdown_of(np.arange(len(self.instance.jobs)))] != NONE)
 
     def unfinished(self, now_ms: int = NEVER) -> Array:
-        """The jobs that are known by then, and whose set-down has not begun."""
-        return np.flatnonzero(
-            (self.record.done_ms[1 : 2 * len(self._known_ms) : 2] == NONE) & (self._known_ms <= now_ms)
-        )
+        """The jobs that are known by then, and neither finished nor cancelled. Those that were given up count."""
+        waiting = self.known_ms <= now_ms
+        waiting[self.finished()] = waiting[self.record.cancelled] = False
+        return np.flatnonzero(waiting)
+
+    def open_jobs(self, now_ms: int) -> list[int]:
+        """The unfinished jobs that have not been given up."""
+        return [job for job in self.unfinished(now_ms).tolist() if not self.is_lost(job)]
 
     def next_news_ms(self, now_ms: int) -> int:
         """When the next job becomes known."""
-        return int(self._known_ms[self._known_ms > now_ms].min(initial=NEVER))
+        return int(self.known_ms[self.known_ms > now_ms].min(initial=NEVER))
+
+    def record_handling(self, event: int, node: int, begin_ms: int) -> None:
+        """Record that a vehicle has begun a pickup or a set-down."""
+        if (job := job_of(event)) in self.record.returning:
+            self.record.returning.remove(job)
+            self.record.put_back[self.instance.jobs[job].id] = node
+        else:
+            self.record.done_ms[event] = begin_ms
 
     def give_up(self, job: int, reason: str) -> None:
+        """The first reason stands."""
         self.record.lost.setdefault(self.instance.jobs[job].id, reason)
 
-    def postpone(self, station: int, now_ms: int, duration_ms: int) -> None:
-        """Make the station's next turn later."""
-        for turn in self.rules.turns[station][self._next_turn(station, now_ms) :][:1]:
-            self.record.postponed_ms[turn] = min(max(self._allowed_ms(turn), now_ms) + duration_ms, NEVER)
+    def cancel(self, job: int, now_ms: int) -> bool:
+        """Drop a job and its rules, so that its station's sequence closes up. Returns False if that is too late."""
+        record, name = self.record, self.instance.jobs[job].id
+        if job in record.cancelled or (self.has_happened(pickup_of(job)) and name not in record.put_back):
+            return job in record.cancelled
+        if (station := self.rules.station_of.get(job)) is not None:
+            self._drop_turn(station, job, now_ms)
+        record.cancelled.append(job)
+        record.lost.pop(name, None)
+        self.__dict__.pop("rules", None)
+        return True
 
-    def choose(self, now_ms: int, size: float) -> list[int]:
-        """About so many jobs to plan now, with all that they wait for. Gives up those that would wait for ever.
+    def postpone(self, station: int, now_ms: int, duration_ms: int) -> bool:
+        """Make the station's next turn later. Returns False if it has no turn left."""
+        turns = self.coming_turns(station, now_ms)
+        if turns:
+            self.record.postponed_ms[turns[0]] = min(max(self._allowed_ms(turns[0]), now_ms) + duration_ms, NEVER)
+        return bool(turns)
 
-        Boxes in the air come first, then priority jobs; then the stations' jobs and the rest, in proportion, by time.
-        """
-        jobs, chosen, held_back = self.unfinished(now_ms), set[int](), set[int]()
-        jobs = jobs[np.argsort(self._due_ms[jobs], kind="stable")]
-        rank = np.zeros(len(jobs))
-        for kind in (1, 2):
-            these = self._kind[jobs] == kind
-            rank[these] = np.arange(1, these.sum() + 1) / max(1, these.sum())
-        rank[self.record.done_ms[2 * jobs] != NONE] = -1
-        for place in np.argsort(rank, kind="stable"):
-            if len(chosen) >= size and rank[place] >= 0:
+    def end_delay(self, station: int, now_ms: int) -> bool:
+        """Let the station's next turn come as soon as it can from now on. Returns False if it was not delayed."""
+        delayed = [turn for turn in self.coming_turns(station, now_ms) if self.record.postponed_ms[turn] > now_ms]
+        self.record.postponed_ms[delayed] = now_ms
+        return bool(delayed)
+
+    def coming_turns(self, station: int, now_ms: int) -> list[int]:
+        """The turns that a station has yet to take. One with buffers takes them by itself, so they are booked here."""
+        turns = self.rules.events.turns[station]
+        count = bisect_left(turns, True, key=lambda turn: not self.has_happened(turn))
+        while self.instance.stations[station].buffers and count < len(turns):
+            turn = turns[count]
+            time_ms = self._allowed_ms(turn)
+            if time_ms >= now_ms or not all(self.has_happened(before) for before, _ in self.rules.before[turn]):
                 break
-            if (needed := self._needs(int(jobs[place]), now_ms, chosen, held_back)) is None:
-                held_back.add(int(jobs[place]))
-            chosen |= needed or set()
-        return sorted(chosen)
+            self.record.done_ms[turn] = time_ms
+            count += 1
+        return turns[count:]
 
-    def window(self, jobs: list[int], now_ms: int) -> Window:
-        """An event that waits for one outside the window is never released."""
-        window = Window(jobs, Events([0] * 2 * len(jobs)))
-        local = {event: number for event, number in window.numbers().items() if not self._done(event)}
-        for station in sorted({self._station_of[job] for job in jobs if job in self._station_of}):
+    def window(self, jobs: list[int], now_ms: int, returning: Collection[int] = ()) -> Window:
+        """The rules among these jobs. An event that waits for one outside the window is never released.
+
+        The `returning` jobs only have their boxes put back, which no rule restricts.
+        """
+        rules, window = self.rules, Window(jobs, Events([0] * 2 * len(jobs)))
+        local = {
+            event: number
+            for event, number in window.numbers().items()
+            if not self.has_happened(event) and job_of(event) not in returning
+        }
+        served = {k: job for k, job in enumerate(jobs) if job in rules.station_of and job not in returning}
+        for station in sorted({rules.station_of[job] for job in served.values()}):
             self._add_turns(station, now_ms, local, window.events)
         for event, number in local.items():
-            waits_for = [(before, lag_ms) for before, lag_ms in self._before[event] if not self._done(before)]
+            waits_for = [(before, lag_ms) for before, lag_ms in rules.before[event] if not self.has_happened(before)]
             inside = [(local[before], number, lag_ms) for before, lag_ms in waits_for if before in local]
             window.events.release_ms[number] = self._allowed_ms(event) if len(inside) == len(waits_for) else NEVER
             window.events.arcs += inside
-        window.events.due_ms = {k: self.rules.due_ms[job] for k, job in enumerate(jobs) if job in self._station_of}
+        window.events.due_ms = {k: rules.events.due_ms[job] for k, job in served.items()}
         return window
 
-    def _done(self, event: int) -> bool:
-        return self.record.done_ms[event] != NONE
-
     def _allowed_ms(self, event: int) -> int:
-        """As far as what has happened tells."""
-        after = (self.record.done_ms[before] + lag_ms for before, lag_ms in self._before[event] if self._done(before))
-        return int(max(self.rules.release_ms[event], self.record.postponed_ms[event], *after))
+        """The event's earliest time, as far as its release, a delay and what has happened tell."""
+        done_ms = self.record.done_ms
+        bounds = (done_ms[before] + lag_ms for before, lag_ms in self.rules.before[event] if done_ms[before] != NONE)
+        return int(max(self.rules.events.release_ms[event], self.record.postponed_ms[event], *bounds))
 
-    def _next_turn(self, station: int, now_ms: int) -> int:
-        """How many turns the station has had. One with buffers takes them by itself, so those are booked here."""
-        turns = self.rules.turns[station]
-        count = bisect_left(turns, True, key=lambda turn: not self._done(turn))
-        while self.instance.stations[station].buffers and count < len(turns):
-            time_ms = self._allowed_ms(turns[count])
-            if time_ms >= now_ms or not all(self._done(before) for before, _ in self._before[turns[count]]):
-                break
-            self.record.done_ms[turns[count]], count = time_ms, count + 1
-        return count
+    def _drop_turn(self, number: int, job: int, now_ms: int) -> None:
+        """Pass a delay of the job's turn on to the next one. With buffers the turn is an event, which goes."""
+        self.coming_turns(number, now_ms)
+        record, station, turns = self.record, self.rules.stations[number], self.rules.events.turns[number]
+        turn, *later = turns[station.jobs.index(job) :]
+        if later and not self.has_happened(turn):
+            record.postponed_ms[later[0]] = record.postponed_ms[turn]
+        if station.buffers:
+            record.done_ms, record.postponed_ms = np.delete(record.done_ms, turn), np.delete(record.postponed_ms, turn)
 
     def _add_turns(self, number: int, now_ms: int, local: dict[int, int], events: Events) -> None:
         """Add the station's turns as far as the window's jobs decide them, and price the last."""
-        station, turns, last = self.instance.stations[number], self.rules.turns[number], []
-        events.turns.append([])
-        for k in range(self._next_turn(number, now_ms), len(turns)):
-            decided = all(self._done(before) or before in local for before, _ in self._before[turns[k]])
-            if station.buffers and decided and self.record.postponed_ms[turns[k]] < NEVER:
-                local[turns[k]] = len(events.release_ms)
+        rules, station, added = self.rules, self.instance.stations[number], []
+        for turn in self.coming_turns(number, now_ms):
+            decided = all(self.has_happened(before) or before in local for before, _ in rules.before[turn])
+            if station.buffers and decided and self.record.postponed_ms[turn] < NEVER:
+                local[turn] = len(events.release_ms)
                 events.release_ms.append(0)
-            if turns[k] not in local:
+            if turn not in local:
                 break
-            events.turns[-1].append(local[turns[k]])
-            last = [(local[turns[k]], self.rules.due_ms[station.jobs[k]], station.is_crane)]
-        events.last_turns += last
+            added.append(turn)
+        events.turns.append([local[turn] for turn in added])
+        if added:
+            events.last_turns.append((local[added[-1]], rules.events.due_ms[rules.job_of(added[-1])], station.is_crane))
 
-    def _needs(self, job: int, now_ms: int, chosen: set[int], held_back: set[int]) -> set[int] | None:
-        """The job and those that it waits for, unless one of them is unknown or cannot be done."""
-        jobs, events, seen = self.instance.jobs, [2 * job, 2 * job + 1], set[int]()
-        for event in events:
-            other = event // 2 if event < 2 * len(jobs) else None
-            if event in seen or other in chosen or self._done(event):
-                continue
-            if self.record.postponed_ms[event] >= NEVER:
-                station = next(s for s, turns in zip(self.instance.stations, self.rules.turns) if event in turns)
-                self.give_up(job, f"it waits for {station.id}, which has stopped for good")
-                return None
-            if other is not None and jobs[other].id in self.record.lost:
-                self.give_up(job, f"it waits for {jobs[other].id}, which cannot be done")
-                return None
-            if other is not None and (other in held_back or jobs[other].known_ms > now_ms):
-                return None
-            seen.add(event)
-            events += [*(before for before, _ in self._before[event]), *([] if other is None else [event ^ 1])]
-        return {event // 2 for event in seen if event < 2 * len(jobs)}
+
+def _detached(instance: Instance, jobs: set[int]) -> Instance:
+    """The instance in which these jobs belong to no station, stack or ordering."""
+    if not jobs:
+        return instance
+    untiered = (replace(job, from_tier=None, to_tier=None) if k in jobs else job for k, job in enumerate(instance.jobs))
+    return replace(
+        instance,
+        jobs=tuple(untiered),
+        stations=tuple(replace(s, jobs=tuple(job for job in s.jobs if job not in jobs)) for s in instance.stations),
+        precedence=tuple((a, b) for a, b in instance.precedence if a[0] not in jobs and b[0] not in jobs),
+        selected_container_pairs=tuple(pair for pair in instance.container_pairs() if jobs.isdisjoint(pair)),
+    )

@@ -1,29 +1,12 @@
-import random
 from dataclasses import replace
 
 import pytest
-from cases import QUICK, drawn, events, random_events, random_instance, seeds
-from oracles import plan_exists, shift_faults
+from cases import QUICK, drawn, events
+from shifts import LOOP, driven, reasons, visits
 
 import straddle
 from straddle.coordinator.checkpoints import checkpoint
 from straddle.datasets.instance import Station
-
-LOOP = "abcde\n.   .\nf...g"
-
-
-def driven(instance, *rows, **options):
-    result = straddle.simulate(instance, events=events(*rows) if rows else None, **QUICK | options)
-    assert shift_faults(instance, result) == []
-    return result
-
-
-def visits(result, vehicle="V1"):
-    return [tuple(row.values())[1:] for row in result.trajectories.to_pylist() if row["vehicle"] == vehicle]
-
-
-def reasons(result):
-    return dict(zip(*result.undone.to_pydict().values()))
 
 
 def test_a_broken_vehicle_finishes_its_link_and_then_stands():
@@ -109,61 +92,6 @@ def test_every_method_can_replan(small, method):
     assert driven(small, (90, "breakdown", "ASC1", 200), method=method, horizon=2).undone is None
 
 
-@pytest.mark.parametrize("seed", seeds(30))
-def test_random_shifts_on_small_terminals_have_no_collision_and_no_deadlock(seed):
-    instance = straddle.generate("tiny", seed=seed, rows=28, blocks=1, slots=4, vehicles=2 + seed % 4)
-    result = random_shift(instance, seed)
-    assert not result.undone or result.events["duration_s"].null_count
-
-
-@pytest.mark.parametrize("seed", seeds(40))
-def test_random_shifts_on_awkward_maps_have_no_collision(seed):
-    instance = random_instance(seed)
-    try:
-        straddle.plan(instance, **QUICK)
-        random_shift(instance, seed)
-    except straddle.NoPlanError:
-        assert not plan_exists(instance)
-
-
-def random_shift(instance, seed):
-    rng = random.Random(seed)
-    options = {
-        "noise": rng.choice([0, 0.2, 1]),
-        "horizon": rng.choice([1, 8]),
-        "replan_every": rng.choice([0, 60, 120]),
-    }
-    result = straddle.simulate(instance, events=random_events(instance, seed), **QUICK | options | {"generations": 1})
-    assert shift_faults(instance, result) == []
-    return result
-
-
-def test_an_open_simulation_takes_events_and_jobs():
-    with straddle.Simulation(drawn(LOOP, "ag", ["bd"]), **QUICK) as run:
-        run.advance(33)
-        run.report("closure", "e", 1000)
-        run.add_job("rush", "f", "g", priority=True)
-        assert {"f", "g"} <= set(run.reservations()["node"].to_pylist())
-        assert run.replan() >= 2
-        with pytest.raises(straddle.InputError, match='"z" is not in the nodes'):
-            run.add_job("bad", "z", "g")
-        with pytest.raises(straddle.InputError, match="already"):
-            run.add_job("rush", "f", "g")
-        result = run.finish()
-    assert shift_faults(run.instance, result) == []
-    assert result.schedule["job"].to_pylist() == ["J1", "rush"]
-    with pytest.raises(straddle.InputError, match="closed"):
-        run.advance(1e6)
-
-
-def test_an_added_job_takes_its_stations_next_turn_and_buffer():
-    instance = drawn("abc", "c", ["ac"], stations=(Station("QC", "discharge", 0, 100_000, (0, 1), (0,)),))
-    with straddle.Simulation(instance, **QUICK) as run:
-        run.advance(150)
-        run.add_job("J2", None, "c", station="QC")
-        assert run.finish().schedule.select(["from", "pickup_s"]).to_pylist()[1] == {"from": "b", "pickup_s": 200}
-
-
 def test_an_interrupted_shift_resumes_to_the_undisturbed_result(small, tmp_path, monkeypatch):
     options = QUICK | {"noise": 0.2, "events": events((90, "breakdown", "ASC1", 200), (100, "closure", "R5S5", 400))}
     monkeypatch.setattr(checkpoint.Checkpoint, "save_if_due", checkpoint.Checkpoint.save)
@@ -179,6 +107,49 @@ def test_an_interrupted_shift_resumes_to_the_undisturbed_result(small, tmp_path,
     resumed = straddle.simulate(small, tmp_path, resume=True, progress=lambda *told: shares.append(told[1]), **options)
     assert shares[1] > 0.3
     assert resumed.trajectories == straddle.simulate(small, **options).trajectories
+
+
+@pytest.mark.parametrize("earlier", [False, True])
+def test_a_resumed_shift_with_undone_jobs_replaces_only_its_own_interrupted_result(tmp_path, monkeypatch, earlier):
+    instance, options = drawn("abc", "a", ["ab", "ba", "ab", "bc"]), QUICK | {"replan_every": 30}
+    monkeypatch.setattr(checkpoint.Checkpoint, "save_if_due", checkpoint.Checkpoint.save)
+
+    def interrupted(**more):
+        def interrupt(stage, done, cost):
+            if done:
+                raise KeyboardInterrupt
+
+        with pytest.raises(KeyboardInterrupt):
+            straddle.simulate(instance, tmp_path, progress=interrupt, **options | more)
+
+    if earlier:
+        interrupted(seed=1)
+    closure = {"events": events((1, "closure", "c", None))}
+    interrupted(**closure)
+    resumed = straddle.simulate(instance, tmp_path, resume=True, **options | closure)
+    assert resumed.folder == (tmp_path / "unfinished" if earlier else tmp_path)
+    assert reasons(straddle.read_result(resumed.folder)) == {"J4": '"c" is closed for good'}
+
+
+def test_the_cost_is_worked_out_from_the_driven_times():
+    instance = drawn("abc", "a", [("bc", {"priority": True, "due_ms": 100_000, "setdown_duration_ms": 5000})])
+    # The pickup lasts from 6 to 26 s. The vehicle stands until 110 s, arrives at 112 s, and sets down from 116 s.
+    assert driven(instance, (10, "breakdown", "V1", 100)).cost == {
+        "total": 4 + 92 + 121 + 20 * 21,
+        "travel": 4,
+        "vehicle_wait": 121 - 4 - 25,
+        "crane_wait": 0,
+        "truck_wait": 0,
+        "priority_finish": 121,
+        "makespan": 121,
+        "job_time": 121,
+        "lateness": 21,
+    }
+
+
+def test_the_objective_replaces_the_weights_of_a_shift(tiny):
+    result = driven(tiny, objective="service")
+    assert (result.summary["objective"], result.cost["total"]) == ("service", result.cost["job_time"])
 
 
 def test_replanning_trials_are_an_experiment(tmp_path):

@@ -1,0 +1,66 @@
+"""The cost of a shift (Eq 3.4), from the times at which the vehicles really handled the boxes.
+
+It uses the planner's travel times and event graph, and nothing of the checker. So `verify` is a second opinion.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import pairwise
+
+import numpy as np
+
+from ...datasets.instance import Instance
+from ...datasets.numbering import pickup_of, setdown_of
+from ...planning.network.travel import travel_on
+from ...planning.scheduling.events import build_events
+
+
+def driven_cost(instance: Instance, work: Sequence[tuple[int, int, int, int]]) -> dict[str, float]:
+    """Return the weighted total and the unweighted parts, in seconds, of the jobs that were done.
+
+    Each row of `work` has a job, its vehicle, and the times at which its pickup and its set-down began.
+    """
+    done = instance.only([job for job, *_ in work])
+    begin_ms = [time_ms for _, _, *times in work for time_ms in times]
+    finish_ms = [begin_ms[setdown_of(job)] + done.handling_ms[setdown_of(job)] for job in range(len(work))]
+    routes: list[list[int]] = [[] for _ in instance.vehicles]
+    for job in sorted(range(len(work)), key=lambda job: (begin_ms[pickup_of(job)], finish_ms[job])):
+        routes[work[job][1]].append(job)
+    workers = [(vehicle, finish_ms[route[-1]]) for vehicle, route in zip(instance.vehicles, routes) if route]
+    jobs = list(zip(done.jobs, finish_ms))
+    deadlines = [(job.due_ms, end_ms) for job, end_ms in jobs] + [(v.until_ms, end_ms) for v, end_ms in workers]
+    travel_ms, on_duty_ms = _travel_ms(done, routes), sum(end_ms - vehicle.ready_ms for vehicle, end_ms in workers)
+    parts_ms = {
+        "travel": travel_ms,
+        "vehicle_wait": on_duty_ms - travel_ms - sum(done.handling_ms),
+        **_station_waits_ms(done, begin_ms),
+        "priority_finish": sum(end_ms for job, end_ms in jobs if job.priority),
+        "makespan": max(finish_ms, default=0),
+        "job_time": sum(end_ms - job.release_ms for job, end_ms in jobs),
+        "lateness": sum(max(0, end_ms - due_ms) for due_ms, end_ms in deadlines if due_ms is not None),
+    }
+    total_ms = sum(weight * parts_ms[part] for part, weight in asdict(instance.weights).items())
+    return {name: round(time_ms / 1000, 6) for name, time_ms in {"total": total_ms, **parts_ms}.items()}
+
+
+def _travel_ms(instance: Instance, routes: list[list[int]]) -> int:
+    """The shortest times of all empty and loaded legs, with one search for each node that a leg ends at."""
+    sources = defaultdict(list)
+    for vehicle, route in zip(instance.vehicles, routes):
+        stops = [node for job in route for node in (instance.jobs[job].origin, instance.jobs[job].destination)]
+        for source, goal in pairwise([vehicle.node, *stops]):
+            sources[goal].append(source)
+    travel = travel_on(instance)
+    return sum(int(travel.between(np.array(nodes), goal)[0].sum(dtype=np.int64)) for goal, nodes in sources.items())
+
+
+def _station_waits_ms(instance: Instance, begin_ms: list[int]) -> dict[str, int]:
+    """A station with buffers takes each turn as early as the handlings let it."""
+    events, time_ms = build_events(instance), begin_ms.copy()
+    for release_ms, waits_for in list(zip(events.release_ms, events.waits_for()))[len(begin_ms) :]:
+        time_ms.append(max([release_ms, *(time_ms[before] + lag_ms for before, lag_ms in waits_for)]))
+    waits_ms = {"crane_wait": 0, "truck_wait": 0}
+    for turn, on_time_ms, is_crane in events.last_turns:
+        waits_ms["crane_wait" if is_crane else "truck_wait"] += time_ms[turn] - on_time_ms
+    return waits_ms

@@ -1,0 +1,75 @@
+"""The checked settings of a shift: how it is planned, and when it is replanned."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from ...datasets.errors import InputError, check_number
+from ...island_ga.method import Method
+from ...planning.execution.job_status import NEVER
+from ..options import ShiftOptions, as_method
+from ..solving.budget import Budget, budget_of
+from ..solving.run import Run
+
+REPLANNING_S = 1  # the default budget of one replanning
+EVERY_S = 120  # the default time between two replannings
+HORIZON = 8  # the default number of jobs for each vehicle that the thesis's methods see
+
+
+@dataclass(frozen=True)
+class ShiftSettings:
+    """The budget is that of one replanning. Raises `InputError` for a setting that is out of range."""
+
+    method: Method
+    budget: Budget
+    seed: int
+    islands: int | None
+    noise: float
+    replan: bool
+    every_s: float | None
+    horizon: int | None
+    vehicle_actors: int | None = field(default=None, compare=False)  # it changes no result
+
+    def __post_init__(self) -> None:
+        check_number("noise", self.noise, 0, 10)
+        if not isinstance(self.replan, bool):
+            raise InputError(f"replan must be true or false, not {self.replan!r}.")
+        if self.every_s is not None:
+            check_number("replan_every", self.every_s, 0, 1e9)
+        if self.horizon is not None:
+            check_number("horizon", self.horizon, 1, whole=True)
+        if self.vehicle_actors is not None:
+            check_number("vehicle_actors", self.vehicle_actors, 1, whole=True)
+        if self.every_s and not self.replan:
+            raise InputError("Replanning every so many seconds cannot go with no replanning.")
+        self.run(0)
+
+    def most_jobs(self, vehicles: int) -> float:
+        """About how many jobs one replanning sees."""
+        return (self.horizon or (HORIZON if self.replan else math.inf)) * vehicles
+
+    @property
+    def every_ms(self) -> int:
+        """The time between two periodic replannings, or NEVER if there are none."""
+        every_s = EVERY_S if self.every_s is None else self.every_s
+        return math.ceil(1000 * every_s) if every_s and self.replan else NEVER
+
+    def run(self, number: int) -> Run:
+        """The run of the replanning with this number. The first plan is number 0."""
+        method = replace(self.method, seeded=True) if number else self.method
+        seed = (self.seed + number * 1_000_003) % 2**63 if number else self.seed
+        return Run(method, Budget(self.budget.total, self.budget.timed), seed, self.islands)
+
+
+def settings_of(options: ShiftOptions) -> ShiftSettings:
+    """Return the settings that these options ask for. Raises `InputError` for a bad option."""
+    return ShiftSettings(
+        as_method(options["method"]),
+        budget_of(options["time"], options["generations"], Budget(REPLANNING_S, True)),
+        options["seed"],
+        options["islands"],
+        options["noise"],
+        options["replan"],
+        options["replan_every"],
+        options["horizon"],
+        options["vehicle_actors"],
+    )

@@ -1,0 +1,64 @@
+"""Turns the state of a shift into a result: what was driven, what it cost, and what was left undone."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...datasets.instance import Instance
+from ...datasets.instances.incidents import CANCELLED
+from ...datasets.numbering import Visit, pickup_of, setdown_of
+from ...datasets.results.result import Result
+from ...planning.execution.job_status import JobStatus
+from ...planning.execution.orders import VehicleState
+from ..solving.results import result_of
+from .driven_cost import driven_cost
+from .shift_state import ShiftState
+
+
+def shift_result(
+    state: ShiftState, status: JobStatus, vehicles: list[VehicleState], summary: dict[str, Any], why_undone: str
+) -> Result:
+    """`summary` has the run's own keys. `why_undone` is the reason for unfinished jobs that were not given up."""
+    instance, done_ms = status.instance, status.record.done_ms.tolist()
+    finished = status.finished().tolist()
+    work = [(job, state.drivers[job], done_ms[pickup_of(job)], done_ms[setdown_of(job)]) for job in finished]
+    logs: dict[str, list[Any]] = {
+        "replannings": state.replannings,
+        "events": [incident.row(instance) for incident in state.incidents[: state.happened]],
+        "undone": list(_undone_rows(status, vehicles, why_undone)),
+    }
+    unparked = [
+        f'{vehicle.id} did not get to its end, and stands at "{instance.map.nodes[stands.node]}".'
+        for vehicle, stands in zip(instance.vehicles, vehicles)
+        if vehicle.ends and stands.node not in vehicle.ends
+    ]
+    summary = {"cost": driven_cost(instance, work)} | summary
+    summary |= {
+        "nearest": state.nearest,
+        "planned": next((after for _, cause, _, _, _, after, _, _ in state.replannings if cause == "start"), None),
+        "search": {name: int(state.effort.get(name, 0)) for name in ("generations", "offspring")},
+        "notes": [*summary["notes"], *state.notes, *unparked],
+    }
+    trajectories = [_trajectory(instance, state, vehicle) for vehicle in range(len(vehicles))]
+    return result_of(instance, work, trajectories, summary, logs)
+
+
+def _undone_rows(status: JobStatus, vehicles: list[VehicleState], why_undone: str) -> Iterator[tuple[str, str]]:
+    instance, record, cancelled = status.instance, status.record, set(status.record.cancelled)
+    carriers = {stands.load: vehicle.id for vehicle, stands in zip(instance.vehicles, vehicles)}
+    for number in sorted([*status.unfinished().tolist(), *cancelled]):
+        job = instance.jobs[number]
+        reason = record.lost.get(job.id, why_undone)
+        if number in cancelled:
+            reason = CANCELLED
+        elif (node := record.put_back.get(job.id)) is not None:
+            reason += f'; its box was {"put back" if node == job.origin else "left"} at "{instance.map.nodes[node]}"'
+        elif number in carriers and job.id in record.lost and not reason.startswith("its box"):
+            reason += f"; its box is still on {carriers[number]}"
+        yield job.id, reason
+
+
+def _trajectory(instance: Instance, state: ShiftState, vehicle: int) -> list[Visit]:
+    departures, nodes, arrivals = np.concatenate([np.empty((0, 3), int), *state.moves[vehicle]]).T.tolist()
+    return list(zip([instance.vehicles[vehicle].node, *nodes], [0, *arrivals], [*departures, None]))

@@ -1,0 +1,88 @@
+"""Chooses the jobs of the next plan: the most urgent known ones, closed under "waits for"."""
+
+import numpy as np
+
+from ...datasets.numbering import NONE, job_of, pickup_of, setdown_of
+from .job_status import NEVER, JobStatus
+
+
+def choose_jobs(status: JobStatus, now_ms: int, size: float) -> list[int]:
+    """Return about `size` open jobs with all that they wait for, sorted by number. Boxes in the air always count.
+
+    A job that waits for an unknown one is left for later. One that would wait for ever is given up.
+    """
+    _take_up_put_backs(status, now_ms)
+    chosen, held_back = set[int](), set[int]()
+    for job in _by_urgency(status, now_ms):
+        if len(chosen) >= size and not status.has_happened(pickup_of(job)):
+            break
+        needed = _needs(status, job, now_ms, chosen, held_back)
+        if needed is None:
+            held_back.add(job)
+        else:
+            chosen |= needed
+    return sorted(chosen)
+
+
+def _by_urgency(status: JobStatus, now_ms: int) -> list[int]:
+    """Boxes in the air, then priority jobs; then the stations' jobs and the rest in proportion, each kind by time."""
+    rules, jobs = status.rules, status.instance.jobs
+
+    def wanted_ms(job: int) -> int:
+        due_ms = jobs[job].due_ms
+        return rules.events.due_ms.get(job, jobs[job].release_ms if due_ms is None else due_ms)
+
+    by_time = sorted(status.open_jobs(now_ms), key=wanted_ms)
+    at_stations = [job for job in by_time if job in rules.station_of]
+    in_the_yard = [job for job in by_time if job not in rules.station_of and not jobs[job].priority]
+    rank = dict.fromkeys(by_time, 0.0)
+    for kind in (at_stations, in_the_yard):
+        rank |= zip(kind, (np.arange(1, len(kind) + 1) / max(1, len(kind))).tolist())
+    return sorted(by_time, key=lambda job: -1 if status.has_happened(pickup_of(job)) else rank[job])
+
+
+def _needs(status: JobStatus, job: int, now_ms: int, chosen: set[int], held_back: set[int]) -> set[int] | None:
+    """The job and those that it waits for, or None if one of them is unknown or cannot be done."""
+    rules, jobs = status.rules, status.instance.jobs
+    events, seen, needed = [pickup_of(job), setdown_of(job)], set[int](), set[int]()
+    for event in events:
+        other = job_of(event)
+        if event in seen or other in chosen or status.has_happened(event):
+            continue
+        seen.add(event)
+        if status.record.postponed_ms[event] >= NEVER:
+            station = rules.stations[rules.station_of[rules.job_of(event)]]
+            status.give_up(job, f"it waits for {station.id}, which has stopped for good")
+            return None
+        events += [before for before, _ in rules.before[event]]
+        if other >= len(jobs):  # a station's turn
+            continue
+        if status.is_lost(other):
+            status.give_up(job, f"it waits for {jobs[other].id}, which cannot be done")
+            return None
+        if other in held_back or jobs[other].known_ms > now_ms:
+            return None
+        needed.add(other)
+        events += [pickup_of(other), setdown_of(other)]
+    return needed
+
+
+def _take_up_put_backs(status: JobStatus, now_ms: int) -> None:
+    """A job whose box was put back begins again once its obstacle is gone, unless that would break a rule."""
+    record, rules = status.record, status.rules
+    for job in status.open_jobs(now_ms) if record.put_back else ():
+        name = status.instance.jobs[job].id
+        if name not in record.put_back:
+            continue
+        _needs(status, job, now_ms, set(), set())
+        if job in rules.station_of:
+            status.coming_turns(rules.station_of[job], now_ms)
+        followers = [event for event in rules.followers(pickup_of(job)) if status.has_happened(event)]
+        if record.put_back[name] != status.instance.jobs[job].origin:
+            status.give_up(job, "for a time its box could be neither delivered nor put back")
+        elif followers:
+            other = status.instance.jobs[rules.job_of(followers[0])].id
+            status.give_up(job, f"for a time it could not be delivered, and {other}, which follows it, has gone ahead")
+        if not status.is_lost(job):
+            del record.put_back[name]
+            record.done_ms[pickup_of(job)] = NONE

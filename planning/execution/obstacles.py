@@ -1,0 +1,138 @@
+"""What closures and broken-down vehicles do to the map, and which jobs they make impossible.
+
+Nodes that are blocked for good lose their links. Reachability is then found by breadth-first search, once for each
+strongly connected component that is asked about.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from ...datasets.errors import listing
+from ...datasets.instance import Array, Instance, Job
+from ...datasets.numbering import NONE
+from ..network.roads import Roads, build_roads
+from ..network.travel import RoadNetwork, Travel
+from .job_status import NEVER, JobStatus
+from .orders import VehicleState
+from .plan_graph import Disruptions
+
+MOST_BLOCKS_NAMED = 3
+
+
+class Block(NamedTuple):
+    """Why no vehicle can drive to a node, and until when."""
+
+    until_ms: int
+    cause: str
+
+
+def _blocked_nodes(
+    instance: Instance, roads: Roads, states: Sequence[VehicleState], disruptions: Disruptions
+) -> dict[int, Block]:
+    """The nodes that are closed, or locked by a vehicle that has broken down, each with its longest block."""
+    names = instance.map.nodes
+    blocks = [(Block(ms, f'"{names[node]}" is closed'), node) for node, ms in disruptions.closed_ms.items()]
+    for vehicle, state, until_ms in zip(instance.vehicles, states, disruptions.held_ms):
+        if until_ms > disruptions.now_ms:
+            block = Block(until_ms, f'{vehicle.id} has broken down at "{names[state.node]}"')
+            locked = roads.locked[roads.first_lock[state.node] : roads.first_lock[state.node + 1]]
+            blocks += [(block, node) for node in locked.tolist() if node < len(names)]
+    return {node: block for block, node in sorted(blocks) if block.until_ms > disruptions.now_ms}
+
+
+class PassableMap:
+    """The map that plans are made on. It lacks the links into the nodes that are blocked for good."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.map, self._instance = instance.map, instance
+        self.blocked: dict[int, Block] = {}
+        self._whole = self._exact = Travel(build_roads(instance.map, instance.spec))
+        self._removed: tuple[list[int], list[int]] = [], []
+        self._causes: dict[int, str] = {}
+        self._find_components()
+
+    @property
+    def has_blocks(self) -> bool:
+        """Whether any node is blocked for good."""
+        return bool(self._causes)
+
+    def update(self, states: Sequence[VehicleState], disruptions: Disruptions) -> None:
+        """Find the blocked nodes. A vehicle that has broken down for good also loses the links out of its node."""
+        self.blocked = _blocked_nodes(self._instance, self._whole.roads, states, disruptions)
+        self._causes = {node: block.cause for node, block in self.blocked.items() if block.until_ms >= NEVER}
+        dead_ends = [state.node for state, until_ms in zip(states, disruptions.held_ms) if until_ms >= NEVER]
+        if (removed := (sorted(self._causes), dead_ends)) != self._removed:
+            links, self._removed = self._instance.map.links, removed
+            kept = ~np.isin(links[:, 1], removed[0]) & ~np.isin(links[:, 0], dead_ends)
+            self.map = replace(self._instance.map, links=links[kept], link_details={})
+            self._exact = self._whole if kept.all() else Travel(build_roads(self.map, self._instance.spec))
+            self._find_components()
+
+    def reachable_from(self, node: int) -> Array:
+        """For each node, whether a path leads there from this one."""
+        component = self._component[node]
+        if component not in self._reached:
+            self._reached[component] = np.zeros(len(self._component), bool)
+            self._reached[component][breadth_first_order(self._graph, node, return_predecessors=False)] = True
+        return self._reached[component]
+
+    def network(self, goals: set[int], starts: list[int]) -> RoadNetwork:
+        """The roads, with travel times to the goals.
+
+        While the blocks cut no goal off from a start or another goal, the times on the whole map serve as estimates.
+        They are cached, so a block does not delay the repair.
+        """
+        for travel in (self._whole, self._exact):
+            travel.keep_only(goals)
+        nodes = list(goals)
+        connected = len(set(self._component[nodes].tolist())) <= 1
+        connected = connected and all(self.reachable_from(start)[nodes[:1]].all() for start in starts)
+        return RoadNetwork(self._exact.roads, self._whole if connected else self._exact, self._whole.roads)
+
+    def give_up_cut_off_jobs(self, status: JobStatus, states: Sequence[VehicleState], disruptions: Disruptions) -> None:
+        """Give up each open job that a closure or breakdown for good makes impossible, with the reason."""
+        if not self._causes:
+            return
+        instance = status.instance
+        carriers = {state.load: vehicle for vehicle, state in enumerate(states) if state.load != NONE}
+        alive = [vehicle for vehicle, until_ms in enumerate(disruptions.held_ms) if until_ms < NEVER]
+        for number in status.open_jobs(disruptions.now_ms):
+            job, carrier = instance.jobs[number], carriers.get(number)
+            if carrier is None:
+                able = (states[v].node for v in alive if job.allows(instance.vehicles[v]))
+                reason = self._obstacle_to_job(job, able)
+            elif carrier in alive:
+                reason = self._obstacle_to_leg(states[carrier].node, job.destination)
+            else:
+                reason = f"its box is on {instance.vehicles[carrier].id}, which has broken down for good"
+            if reason:
+                status.give_up(number, reason)
+
+    def _obstacle_to_job(self, job: Job, starts: Iterable[int]) -> str | None:
+        """`starts` has the nodes of the working vehicles that may do the job."""
+        reason = "every vehicle that may do it has broken down for good"
+        for start in starts:
+            if self.reachable_from(start)[job.origin]:
+                return self._obstacle_to_leg(job.origin, job.destination)
+            reason = self._no_path("any vehicle that may do it", job.origin)
+        return reason
+
+    def _obstacle_to_leg(self, start: int, goal: int) -> str | None:
+        return None if self.reachable_from(start)[goal] else self._no_path(f'"{self.map.nodes[start]}"', goal)
+
+    def _no_path(self, start: str, goal: int) -> str:
+        if goal in self._causes:
+            return f"{self._causes[goal]} for good"
+        causes = listing(dict.fromkeys(self._causes.values()), MOST_BLOCKS_NAMED)
+        return f'no path leads from {start} to "{self.map.nodes[goal]}" now that {causes} for good'
+
+    def _find_components(self) -> None:
+        tails, heads = self.map.links[:, :2].T.astype(np.int32)
+        self._graph = csr_array((np.ones(len(tails)), (tails, heads)), (len(self.map.nodes),) * 2)
+        self._component = connected_components(self._graph, connection="strong")[1]
+        self._reached: dict[int, Array] = {}

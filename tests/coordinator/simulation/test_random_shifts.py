@@ -1,0 +1,53 @@
+"""Seeded shifts with noise and every kind of event, judged by an independent oracle."""
+
+import math
+import random
+
+import pytest
+from cases import QUICK, random_instance, seeds
+from oracles import plan_exists
+from shifts import disruptions, random_events, reasons, shift_faults
+
+import straddle
+
+RULES = {
+    "due": 0.5,
+    "moved_twice": 0.25,
+    "shift_ends": 0.5,
+    "notice_s": 120,
+}
+
+
+@pytest.mark.parametrize("seed", seeds(30))
+def test_on_small_terminals_all_is_done_unless_a_disruption_lasts(seed):
+    rng = random.Random(seed)
+    rules = {name: value for name, value in RULES.items() if rng.random() < 0.5}
+    instance = straddle.generate("tiny", seed=seed, rows=28, blocks=1, slots=4, vehicles=2 + seed % 4, **rules)
+    result = random_shift(instance, seed)
+    if all(until_s < math.inf for *_, until_s in disruptions(result)):
+        causes = ("cancelled", "for a time", "it waits for J")
+        assert [reason for reason in reasons(result).values() if not reason.startswith(causes)] == []
+
+
+@pytest.mark.parametrize("seed", seeds(40))
+def test_on_awkward_maps_no_rule_is_broken(seed):
+    instance = random_instance(seed)
+    try:
+        straddle.plan(instance, **QUICK)
+        random_shift(instance, seed)
+    except straddle.NoPlanError:
+        assert not plan_exists(instance)
+
+
+def random_shift(instance, seed):
+    rng = random.Random(seed)
+    options = {
+        "noise": rng.choice([0, 0.2, 1]),
+        "horizon": rng.choice([1, None, None]),
+        "replan_every": rng.choice([0, 60, 120]),
+        "generations": 1,
+    }
+    result = straddle.simulate(instance, events=random_events(instance, seed), **QUICK | options)
+    assert shift_faults(instance, result) == []
+    assert "could not be carried out" not in str(reasons(result))
+    return result
