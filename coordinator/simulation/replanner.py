@@ -93,13 +93,14 @@ class Replanner:
                     continue
                 if not error.proven and jobs_in(orders) and self._can_go_on(orders, moment):
                     return None
-                if open_jobs := [job for job in failed if job not in places]:
-                    for job in open_jobs:
-                        status.give_up(job, error.cause)
-                elif scope.parks:
-                    may_park = False
-                else:
+                if scope.parks and any(vehicle.ends for vehicle in status.instance.vehicles):
+                    may_park = False  # jobs matter more than ends
+                    continue
+                if set(failed) <= places.keys():
                     return None
+                for job in failed:
+                    status.give_up(job, error.cause)
+                may_park = True
 
     def _graph(self, orders: list[Orders], window: Window, disruptions: Disruptions) -> TemporalPlanGraph:
         return TemporalPlanGraph(self._roads, self._fleet.parameters, orders, window, disruptions)
@@ -112,8 +113,8 @@ class Replanner:
         status, disruptions, window = moment.status, moment.disruptions, scope.window
         states, noise = [held.state for held in orders], self._settings.noise
         instance, situation = remaining_instance(status.instance, scope, states, disruptions, self._passable, noise)
-        parks = all(held.trajectory[-1][0] in v.ends for v, held in zip(instance.vehicles, orders) if v.ends)
-        same_work = parks and jobs_in(orders) == window.jobs and set(status.record.returning) == scope.put_backs.keys()
+        same_jobs = jobs_in(orders) == window.jobs and set(status.record.returning) == scope.put_backs.keys()
+        same_work = same_jobs and all_park(instance, orders)
         if same_work and not window.jobs and self._can_go_on(orders, moment):
             return None
         situation = replace(situation, routes=moment.schedule.warm_start(window.jobs, situation.starts, disruptions))
@@ -146,7 +147,7 @@ class Replanner:
         goals = {job.destination for job in instance.jobs}
         goals |= {job.origin for number, job in enumerate(instance.jobs) if number not in loads}
         starts = [vehicle.node for vehicle, start in zip(instance.vehicles, situation.starts) if start.works]
-        return self._passable.network(goals, starts)
+        return self._passable.network(goals, starts, {end for vehicle in instance.vehicles for end in vehicle.ends})
 
     def _forecast(
         self, prepared: PreparedInstance, window: Window, orders: list[Orders], disruptions: Disruptions
@@ -167,6 +168,11 @@ class Replanner:
 def jobs_in(orders: list[Orders]) -> list[int]:
     """The jobs that these orders have yet to finish, sorted by number."""
     return sorted(job for held in orders for job in _route_of(held))
+
+
+def all_park(instance: Instance, orders: list[Orders]) -> bool:
+    """Whether these orders take each vehicle that has an end to one."""
+    return all(held.trajectory[-1][0] in v.ends for v, held in zip(instance.vehicles, orders) if v.ends)
 
 
 def _route_of(orders: Orders) -> list[int]:

@@ -17,7 +17,7 @@ from ...planning.execution.orders import MovementAuthority, Orders
 from ...planning.execution.plan_graph import TemporalPlanGraph
 from ..engines.engine import Engine
 from ..solving.fleet import Fleet
-from .replanner import Moment, Outcome, Replanner, jobs_in
+from .replanner import Moment, Outcome, Replanner, all_park, jobs_in
 from .settings import ShiftSettings
 from .shift_result import shift_result
 from .shift_state import ShiftState
@@ -152,10 +152,11 @@ class Shift:
         first_ms, last_ms = graph.span(time_ms)
         period_ms = max(state.next_replanning_ms, first_ms + 1)  # while nothing moves, a new plan would be the same
         backlog = set(self.status.open_jobs(state.now_ms)).difference(set(ordered) - set(state.record.returning))
+        more_to_plan = backlog or state.causes or not all_park(self.instance, orders)
         return {
             "new jobs": self.status.next_news_ms(state.now_ms),
             "period": period_ms if period_ms <= last_ms else NEVER,
-            "horizon": last_ms + 1 if ordered and (backlog or state.causes) else NEVER,
+            "horizon": last_ms + 1 if ordered and more_to_plan else NEVER,
         }
 
     def _record(self, orders: list[Orders], authorities: list[MovementAuthority], driven: list[Driven]) -> None:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_bipartite_matching
 
 from ...datasets.errors import listing
-from ...datasets.instance import Array, Instance, Job
+from ...datasets.instance import Array, Instance, Job, Vehicle
 from ...datasets.numbering import NONE
 from ..network.roads import Roads, build_roads
 from ..network.travel import RoadNetwork, Travel
@@ -81,14 +81,24 @@ class PassableMap:
             self._reached[component][breadth_first_order(self._graph, node, return_predecessors=False)] = True
         return self._reached[component]
 
-    def network(self, goals: set[int], starts: list[int]) -> RoadNetwork:
-        """The roads, with travel times to the goals.
+    def usable_ends(self, vehicles: Sequence[Vehicle]) -> list[tuple[int, ...]]:
+        """The ends that each vehicle can reach. If too few are left for all, a maximum matching says who gets none."""
+        if not self._causes:
+            return [vehicle.ends for vehicle in vehicles]
+        ends = [tuple(end for end in v.ends if self.reachable_from(v.node)[end]) for v in vehicles]
+        pairs = np.array([(row, end) for row, own in enumerate(ends) for end in own], np.int32).reshape(-1, 2)
+        choices = csr_array((np.ones(len(pairs)), tuple(pairs.T)), (len(ends), len(self.map.nodes)))
+        matched = maximum_bipartite_matching(choices, perm_type="column")
+        return [own if end != NONE else () for own, end in zip(ends, matched)]
+
+    def network(self, goals: set[int], starts: list[int], ends: set[int]) -> RoadNetwork:
+        """The roads, with travel times to the jobs' nodes (`goals`) and the vehicles' ends.
 
         While the blocks cut no goal off from a start or another goal, the times on the whole map serve as estimates.
         They are cached, so a block does not delay the repair.
         """
         for travel in (self._whole, self._exact):
-            travel.keep_only(goals)
+            travel.keep_only(goals | ends)
         nodes = list(goals)
         connected = len(set(self._component[nodes].tolist())) <= 1
         connected = connected and all(self.reachable_from(start)[nodes[:1]].all() for start in starts)

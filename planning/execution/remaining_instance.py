@@ -49,19 +49,20 @@ def remaining_instance(
     for vehicle, state, held_ms in zip(instance.vehicles, states, disruptions.held_ms):
         load, alive = local.get(state.load, NONE), held_ms < NEVER
         free_ms = max(disruptions.now_ms, held_ms if alive else 0)
-        reachable = passable.reachable_from(state.node)
-        ends = tuple(node for node in vehicle.ends if reachable[node] and alive and scope.parks)
-        vehicles.append(_as_it_stands(vehicle, state, free_ms, ends))
-        trapped = passable.has_blocks and not reachable[origins].any()
+        vehicles.append(_as_it_stands(vehicle, state, free_ms, parks=alive and scope.parks))
+        trapped = passable.has_blocks and not passable.reachable_from(state.node)[origins].any()
         works = alive and (load != NONE or (state.load == NONE and not trapped))
         starts.append(_start(part, state, load, free_ms, scope.final)._replace(works=works))
         if load != NONE:
             jobs[load] = _carried(jobs[load], state, scope.put_backs.get(state.load))
+    vehicles = [replace(vehicle, ends=ends) for vehicle, ends in zip(vehicles, passable.usable_ends(vehicles))]
     part = replace(part, vehicles=tuple(vehicles), jobs=tuple(jobs))
     taken = {vehicle.node for vehicle in vehicles}
     closures = disruptions.closed_ms.items()
     closed_ms = {node: ms for node, ms in closures if disruptions.now_ms < ms < NEVER and node not in taken}
-    return part, Situation(_after_blocks(scope.window.events, part, starts, passable), starts, closed_ms)
+    return part, Situation(
+        _after_blocks(scope.window.events, part, starts, passable), starts, closed_ms, now_ms=disruptions.now_ms
+    )
 
 
 def _slowed_handlings(instance: Instance, noise: float) -> Instance:
@@ -81,9 +82,9 @@ def _slowed_handlings(instance: Instance, noise: float) -> Instance:
     return replace(instance, spec=spec, jobs=tuple(jobs))
 
 
-def _as_it_stands(vehicle: Vehicle, state: VehicleState, free_ms: int, ends: tuple[int, ...]) -> Vehicle:
+def _as_it_stands(vehicle: Vehicle, state: VehicleState, free_ms: int, parks: bool) -> Vehicle:
     """Overtime that the vehicle has worked already is spent, so its shift's end moves up to its last job's."""
-    until_ms = vehicle.until_ms
+    until_ms, ends = vehicle.until_ms, vehicle.ends if parks else ()
     if until_ms is not None and state.finish_ms > vehicle.ready_ms:
         until_ms = max(until_ms, state.finish_ms)
     return replace(vehicle, node=state.node, ready_ms=max(state.leave_ms, free_ms), until_ms=until_ms, ends=ends)

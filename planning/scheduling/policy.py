@@ -67,7 +67,7 @@ def ask_policy(policy: Callable[[Snapshot], Any], prepared: PreparedInstance, mo
     loads = [start.load for start in prepared.situation.starts]
     if len(prepared.instance.jobs) == len(loads) - loads.count(NONE):
         return Routes.of([[] if load == NONE else [load] for load in loads])
-    time_s = min(vehicle.ready_ms for vehicle in prepared.instance.vehicles) / 1000
+    time_s = prepared.situation.now_ms / 1000
     answer = policy(Snapshot(time_s, _vehicle_views(prepared, model), _job_views(prepared), _TravelTimes(prepared)))
     try:
         routes = _numbered(prepared, answer)
@@ -134,7 +134,7 @@ def _job_views(prepared: PreparedInstance) -> tuple[JobView, ...]:
     members = [part.tolist() for part in np.split(groups.members, groups.first_member[1:-1])]
     order = [job for group in sorted(range(len(ranks)), key=ranks.__getitem__) for job in members[group]]
     station_of = {job: station.id for station in instance.stations for job in station.jobs}
-    eligible = instance.eligibility() & [start.works for start in prepared.situation.starts]
+    eligible = prepared.model.eligible & [start.works for start in prepared.situation.starts]
     carriers = {start.load: vehicle for vehicle, start in enumerate(prepared.situation.starts) if start.load != NONE}
     free = np.ones(len(instance.vehicles), bool)  # a vehicle whose box waits for other jobs cannot do those
     free[[carriers[job] for job in _waiting_loads(prepared)]] = False
