@@ -15,8 +15,9 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, maxi
 from ...datasets.errors import listing
 from ...datasets.instance import Array, Instance, Job, Vehicle
 from ...datasets.numbering import NONE
-from ..network.roads import Roads, build_roads
+from ..network.roads import Roads, build_roads, locked_by
 from ..network.travel import RoadNetwork, Travel
+from ..network.zones import HEAD, Zones, conflicts_of
 from .job_status import NEVER, JobStatus
 from .orders import VehicleState
 from .plan_graph import Disruptions
@@ -40,18 +41,29 @@ def _blocked_nodes(
     for vehicle, state, until_ms in zip(instance.vehicles, states, disruptions.held_ms):
         if until_ms > disruptions.now_ms:
             block = Block(until_ms, f'{vehicle.id} has broken down at "{names[state.node]}"')
-            locked = roads.locked[roads.first_lock[state.node] : roads.first_lock[state.node + 1]]
-            blocks += [(block, node) for node in locked.tolist() if node < len(names)]
+            blocks += [(block, node) for node in locked_by(roads, state.node).tolist()]
     return {node: block for block, node in sorted(blocks) if block.until_ms > disruptions.now_ms}
 
 
-class PassableMap:
-    """The map that plans are made on. It lacks the links into the nodes that are blocked for good."""
+def _barred_links(zones: Zones, links: Array, standing: list[int]) -> Array:
+    """For each link: whether it leaves one of these nodes, or passes within the clearance of a vehicle there."""
+    nodes = len(zones.first) - 1
+    rows = np.array([zone for node in standing for zone in conflicts_of(zones, node)], np.int64) - nodes
+    tails = np.searchsorted(zones.first, rows, "right") - 1
+    too_close = np.isin(links[:, 0] * nodes + links[:, 1], tails * nodes + zones.rows[rows, HEAD])
+    return too_close | np.isin(links[:, 0], standing)
 
-    def __init__(self, instance: Instance) -> None:
+
+class PassableMap:
+    """The map that plans are made on. It lacks the links into the nodes that are blocked for good.
+
+    `roads` are those of the instance's map, or of the same map with quicker links.
+    """
+
+    def __init__(self, instance: Instance, roads: Roads) -> None:
         self.map, self._instance = instance.map, instance
         self.blocked: dict[int, Block] = {}
-        self._whole = self._exact = Travel(build_roads(instance.map, instance.spec))
+        self._whole = self._exact = Travel(build_roads(instance.map, instance.spec, roads))
         self._removed: tuple[list[int], list[int]] = [], []
         self._causes: dict[int, str] = {}
         self._find_components()
@@ -62,15 +74,17 @@ class PassableMap:
         return bool(self._causes)
 
     def update(self, states: Sequence[VehicleState], disruptions: Disruptions) -> None:
-        """Find the blocked nodes. A vehicle that has broken down for good also loses the links out of its node."""
+        """Find the blocked nodes. A vehicle that has broken down for good also bars the links that pass it."""
         self.blocked = _blocked_nodes(self._instance, self._whole.roads, states, disruptions)
         self._causes = {node: block.cause for node, block in self.blocked.items() if block.until_ms >= NEVER}
         dead_ends = [state.node for state, until_ms in zip(states, disruptions.held_ms) if until_ms >= NEVER]
         if (removed := (sorted(self._causes), dead_ends)) != self._removed:
             links, self._removed = self._instance.map.links, removed
-            kept = ~np.isin(links[:, 1], removed[0]) & ~np.isin(links[:, 0], dead_ends)
+            kept = ~np.isin(links[:, 1], removed[0]) & ~_barred_links(self._whole.roads.zones, links, dead_ends)
             self.map = replace(self._instance.map, links=links[kept], link_details={})
-            self._exact = self._whole if kept.all() else Travel(build_roads(self.map, self._instance.spec))
+            self._exact = self._whole
+            if not kept.all():
+                self._exact = Travel(build_roads(self.map, self._instance.spec, self._whole.roads))
             self._find_components()
 
     def reachable_from(self, node: int) -> Array:
