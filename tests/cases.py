@@ -182,21 +182,6 @@ def events(*rows):
     return dict(zip(("time_s", "event", "target", "duration_s"), map(list, zip(*rows))))
 
 
-def random_events(instance, seed):
-    """Up to four, of which one in four is for good."""
-    rng = random.Random(seed)
-    targets = {
-        "breakdown": [vehicle.id for vehicle in instance.vehicles],
-        "closure": [instance.map.nodes[job.node(end)] for job in instance.jobs for end in (0, 1)]
-        + rng.sample(instance.map.nodes, 3),
-        "delay": [station.id for station in instance.stations],
-    }
-    kinds = rng.choices(list(targets), k=rng.randint(1, 4))
-    return events(
-        *((rng.randint(0, 250_000) / 1000, k, rng.choice(targets[k]), rng.choice([None, 5, 60, 400])) for k in kinds)
-    )
-
-
 def random_cities(count, seed=0):
     xy = np.random.default_rng(seed).random((count, 2)) * 100
     return np.hypot(*(xy[:, None] - xy).T)

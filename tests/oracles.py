@@ -5,8 +5,6 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
-import straddle
-
 
 def plan_exists(instance):
     """Try every joint move. With no clearance, whether a plan exists depends only on the order of moves."""
@@ -105,24 +103,3 @@ def earliest_arrival(links, start, goal, others, horizon=60):
             if not any(at(path, step + 1) == b or (at(path, step), at(path, step + 1)) == (b, a) for path in others)
         }
     return None
-
-
-def shift_faults(instance, result):
-    """The checker's faults for the jobs that were done, and whatever was begun during a breakdown or a closure."""
-    done = result.schedule["job"].to_pylist()
-    undone = result.undone["job"].to_pylist() if result.undone else []
-    faults = [] if sorted(done + undone) == sorted(job.id for job in instance.jobs) else ["a job is unaccounted for"]
-    faults += straddle.verify(
-        instance.only([k for k, job in enumerate(instance.jobs) if job.id in done]), result
-    ).faults
-    visits = result.trajectories.to_pylist()
-    begun = [(a["depart_s"], a["vehicle"], b["node"]) for a, b in pairwise(visits) if a["depart_s"] is not None]
-    for row in result.schedule.to_pylist():
-        begun += [
-            (time_s, row["vehicle"], None) for time_s in (row["pickup_s"], row["setdown_s"] - instance.spec.setdown_s)
-        ]
-    for time_s, event, target, duration_s in zip(*result.events.to_pydict().values()) if result.events else ():
-        until_s, column = time_s + (math.inf if duration_s is None else duration_s), {"breakdown": 1, "closure": 2}
-        hit = (step for step in begun if event in column and step[column[event]] == target)
-        faults += [f"{step} begins during a {event}" for step in hit if time_s + 1e-6 < step[0] < until_s - 1e-6]
-    return faults

@@ -1,13 +1,29 @@
-"""The living schedule: the routes of all jobs that the last plan had, from which the next search starts."""
+"""The living schedule: routes for all known jobs, which the search improves from one replanning to the next.
+
+Only its near part, up to a horizon, gets paths and is committed, as in rolling-horizon collision resolution (Li et al.
+2021). The far part is priced all the same, so no plan acts as if the shift ended at the horizon.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ...datasets.instance import Instance
 from ...datasets.numbering import NONE, pickup_of
+from ...planning.execution.job_status import NEVER
 from ...planning.execution.plan_graph import Disruptions
+from ...planning.network.roads import FAR
+from ...planning.network.travel import Travel
 from ...planning.routing.planner import Plan
 from ...planning.scheduling.model import PreparedInstance
 from ...planning.scheduling.situation import Start
+
+WHOLE_JOBS = 100  # up to so many jobs, all get paths
+HORIZON_JOBS = 2.0  # the horizon is as far ahead as so many typical jobs take
+RENEWAL_SHARE = 0.25  # of the horizon: how long before it must set off a vehicle gets its next orders
+SAMPLED_JOBS = 64
+LEAST_HORIZON_MS = 1000
 
 
 @dataclass
@@ -16,16 +32,21 @@ class LivingSchedule:
 
     routes: list[list[int]] = field(default_factory=list)
     set_off_ms: list[list[int]] = field(default_factory=list)  # when the vehicle must set off for each of those jobs
+    renewal_ms: list[int] = field(default_factory=list)  # when it needs paths for more of its route, or NEVER
 
     @classmethod
     def of(cls, plan: Plan, prepared: PreparedInstance, jobs: Sequence[int]) -> "LivingSchedule":
         """The schedule of a plan whose jobs have the numbers `jobs` in the whole shift."""
-        schedule, empty_ms = cls(), prepared.model.empty_ms
+        schedule, empty_ms, situation = cls(), prepared.model.empty_ms, prepared.situation
+        margin_ms = int(RENEWAL_SHARE * ((situation.horizon_ms or situation.now_ms) - situation.now_ms))
         for vehicle, route in enumerate(plan.schedule.routes.lists()):
             legs = zip([len(jobs) + vehicle, *route], route)
             set_off_ms = [int(plan.schedule.time_ms[pickup_of(job)] - empty_ms[place, job]) for place, job in legs]
+            unplanned_ms = set_off_ms[len(plan.paths.legs[vehicle]) // 2 :]
+            renewal_ms = max(unplanned_ms[0] - margin_ms, situation.now_ms + margin_ms) if unplanned_ms else NEVER
             schedule.routes.append([jobs[job] for job in route])
             schedule.set_off_ms.append(set_off_ms)
+            schedule.renewal_ms.append(renewal_ms)
         return schedule
 
     def warm_start(self, jobs: Sequence[int], starts: Sequence[Start], disruptions: Disruptions) -> list[list[int]]:
@@ -42,3 +63,25 @@ class LivingSchedule:
             if starts[vehicle].works:
                 routes[vehicle] += [local[job] for job in route if job in local]
         return routes
+
+    def next_renewal_ms(self, last_handling_ms: Sequence[int]) -> int:
+        """When the first vehicle runs short of orders, given when each begins the last handling that it has."""
+        return min((max(last_ms + 1, ms) for last_ms, ms in zip(last_handling_ms, self.renewal_ms)), default=NEVER)
+
+
+def horizon_ms(instance: Instance, travel: Travel, now_ms: int) -> int | None:
+    """Until when the jobs of a remaining instance get paths, or None if all do.
+
+    A typical job is taken to last for its handlings, its stops, its loaded leg and an empty leg of the same length.
+    """
+    if len(instance.jobs) <= WHOLE_JOBS:
+        return None
+    spec, sample = instance.spec, instance.jobs[:: max(1, len(instance.jobs) // SAMPLED_JOBS)]
+    legs = (travel.shortest(np.array([job.origin]), job.destination, job.flips is not None) for job in sample)
+    leg_ms = (
+        np.mean([time_ms[0] if time_ms[0] < FAR else 0 for time_ms, _ in legs])
+        + spec.accelerate_ms
+        + spec.decelerate_ms
+    )
+    job_ms = 2 * (np.mean(instance.handling_ms) + leg_ms)
+    return now_ms + max(LEAST_HORIZON_MS, int(HORIZON_JOBS * job_ms))

@@ -27,7 +27,7 @@ from ..engines.engine import Engine
 from ..solving.fleet import Fleet
 from ..solving.job_solver import JobSolver
 from ..solving.run import Run
-from .living_schedule import LivingSchedule
+from .living_schedule import LivingSchedule, horizon_ms
 from .settings import ShiftSettings
 
 FORECASTS = 6  # draws of the noise over which two plans are compared
@@ -55,7 +55,7 @@ class Replanner:
     def __init__(self, engine: Engine, fleet: Fleet, instance: Instance, settings: ShiftSettings) -> None:
         self._engine, self._fleet, self._settings = engine, fleet, settings
         self._roads = build_roads(instance.map, instance.spec)
-        self._passable = PassableMap(replace(instance, map=slowed_map(instance.map, settings.noise)))
+        self._passable = PassableMap(replace(instance, map=slowed_map(instance.map, settings.noise)), self._roads)
 
     def graph_of(self, orders: list[Orders], status: JobStatus, disruptions: Disruptions) -> TemporalPlanGraph:
         """The temporal plan graph of the orders that the vehicles hold."""
@@ -117,10 +117,15 @@ class Replanner:
         same_work = same_jobs and all_park(instance, orders)
         if same_work and not window.jobs and self._can_go_on(orders, moment):
             return None
-        situation = replace(situation, routes=moment.schedule.warm_start(window.jobs, situation.starts, disruptions))
-        run = self._settings.run(moment.number)
-        solver = JobSolver(instance, run, paths=True, situation=situation, network=self._network(instance, situation))
-        comparable = same_work and not self._settings.method.policy
+        network, run = self._network(instance, situation), self._settings.run(moment.number)
+        situation = replace(
+            situation,
+            routes=moment.schedule.warm_start(window.jobs, situation.starts, disruptions),
+            horizon_ms=horizon_ms(instance, network.travel, disruptions.now_ms) if self._settings.lives else None,
+        )
+        solver = JobSolver(instance, run, paths=True, situation=situation, network=network)
+        whole = situation.horizon_ms is None
+        comparable = whole and same_work and not self._settings.method.policy
         kept = best = self._forecast(solver.prepared, window, orders, disruptions) if comparable else math.inf
         schedule, offers = moment.schedule, list[tuple[Plan, float]]()
 
@@ -129,8 +134,10 @@ class Replanner:
             if offers and plan is offers[0][0]:
                 return
             proposal = self._fleet.proposal(instance, plan, window.jobs, status.instance)
-            proposal = self._graph(proposal, window, disruptions).retimed()
-            if (cost := self._forecast(solver.prepared, window, proposal, disruptions)) < best:
+            ordered = window if whole else status.window(jobs_in(proposal), disruptions.now_ms, scope.put_backs)
+            proposal = self._graph(proposal, ordered, disruptions).retimed()
+            cost = self._forecast(solver.prepared, window, proposal, disruptions) if whole else plan.total
+            if cost < best or not whole:
                 self._fleet.commit(proposal)
                 status.record.returning = sorted(scope.put_backs)
                 best, schedule = cost, LivingSchedule.of(plan, solver.prepared, window.jobs)

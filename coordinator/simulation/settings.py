@@ -13,6 +13,7 @@ from ..solving.run import Run
 REPLANNING_S = 1  # the default budget of one replanning
 EVERY_S = 120  # the default time between two replannings
 HORIZON = 8  # the default number of jobs for each vehicle that the thesis's methods see
+MOST_LIVING_JOBS = 1500  # later jobs join the living schedule as earlier ones are done, which bounds time and memory
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,15 @@ class ShiftSettings:
             raise InputError("Replanning every so many seconds cannot go with no replanning.")
         self.run(0)
 
+    @property
+    def lives(self) -> bool:
+        """Whether a living schedule is kept, of which only the near part gets paths."""
+        return self.replan and self.horizon is None and self.method.name in ("islands", "policy")
+
     def most_jobs(self, vehicles: int) -> float:
         """About how many jobs one replanning sees."""
+        if self.lives:
+            return max(MOST_LIVING_JOBS, HORIZON * vehicles)
         return (self.horizon or (HORIZON if self.replan else math.inf)) * vehicles
 
     @property

@@ -113,9 +113,11 @@ class Shift:
         number = 0 if first else len(state.replannings) + 1
         outcome = self._replanner.replan(Moment(number, self.status, state.disruptions(), state.schedule))
         state.causes, state.next_replanning_ms = [], min(state.now_ms + self._settings.every_ms, NEVER)
-        if outcome:
+        if outcome is None:  # whatever failed would fail again, until the present orders are done
+            state.schedule.renewal_ms = []
+        else:
             state.schedule = outcome.schedule
-            if first and outcome.jobs == len(self.instance.jobs):
+            if first and len(jobs_in(self.fleet.log)) == len(self.instance.jobs):
                 state.nearest = outcome.run.paths.nearest
             self._log(causes, outcome, outcome.run.budget.spent_s if first else time.perf_counter() - started)
 
@@ -153,10 +155,12 @@ class Shift:
         period_ms = max(state.next_replanning_ms, first_ms + 1)  # while nothing moves, a new plan would be the same
         backlog = set(self.status.open_jobs(state.now_ms)).difference(set(ordered) - set(state.record.returning))
         more_to_plan = backlog or state.causes or not all_park(self.instance, orders)
+        done_ms = last_ms + 1 if ordered and more_to_plan else NEVER
+        renewal_ms = state.schedule.next_renewal_ms(graph.last_handling_ms(time_ms))
         return {
             "new jobs": self.status.next_news_ms(state.now_ms),
             "period": period_ms if period_ms <= last_ms else NEVER,
-            "horizon": last_ms + 1 if ordered and more_to_plan else NEVER,
+            "horizon": max(min(done_ms, renewal_ms), state.now_ms + 1),
         }
 
     def _record(self, orders: list[Orders], authorities: list[MovementAuthority], driven: list[Driven]) -> None:

@@ -20,7 +20,7 @@ _VEHICLE_KEYS = "node stands_ms leave_ms finish_ms arrive_ms came_from cleared_m
 SHIFT_SCHEMA = Schema(
     Record("shift", ShiftState, *_SHIFT_KEYS.split(), status="record"),
     Record("job_status", StatusRecord, "done_ms", "postponed_ms", "lost", "cancelled", "returning", "put_back"),
-    Record("living_schedule", LivingSchedule, "routes", "set_off_ms"),
+    Record("living_schedule", LivingSchedule, "routes", "set_off_ms", "renewal_ms"),
     Record("incident", Incident, "time_ms", "kind", "target", "duration_ms"),
     Record("orders", Orders, "version", "trajectory", "flips", "state", "handlings"),
     Record("vehicle_state", VehicleState, *_VEHICLE_KEYS.split()),

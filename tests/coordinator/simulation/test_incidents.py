@@ -81,6 +81,8 @@ def test_an_undeliverable_box_is_put_back_and_its_vehicle_works_on(tmp_path):
     assert reasons(result) == {"J1": '"d" is closed for good; its box was put back at "a"'}
     node, arrive_s, depart_s = visits(result)[2]
     assert (node, depart_s - arrive_s >= 28, list(pickups(result))) == ("a", True, ["J2"])
+    straddle.report(instance, result, tmp_path / "report.html")
+    assert straddle.export_vda5050(instance, result, tmp_path / "orders").num_rows
 
 
 @pytest.mark.parametrize(("resume_s", "pickup_s"), [(31, 4), (1000, pytest.approx(1000, abs=20))])

@@ -4,18 +4,29 @@ import math
 import random
 
 import pytest
-from cases import QUICK, random_instance, seeds
+from cases import QUICK, random_instance, scattered_instance, seeds
 from oracles import plan_exists
 from shifts import disruptions, random_events, reasons, shift_faults
 
 import straddle
+from straddle.coordinator.simulation import living_schedule
 
 RULES = {
     "due": 0.5,
+    "restricted": 0.3,
+    "own_handling": 0.4,
     "moved_twice": 0.25,
     "shift_ends": 0.5,
+    "parking": 0.5,
     "notice_s": 120,
 }
+
+
+@pytest.fixture(autouse=True)
+def _short_horizons(monkeypatch):
+    """Even these few jobs get paths only for the near part of their schedule."""
+    monkeypatch.setattr(living_schedule, "WHOLE_JOBS", 2)
+    monkeypatch.setattr(living_schedule, "HORIZON_JOBS", 0.7)
 
 
 @pytest.mark.parametrize("seed", seeds(30))
@@ -37,6 +48,16 @@ def test_on_awkward_maps_no_rule_is_broken(seed):
         random_shift(instance, seed)
     except straddle.NoPlanError:
         assert not plan_exists(instance)
+
+
+@pytest.mark.parametrize("seed", seeds(20))
+def test_on_maps_with_crossing_links_and_every_optional_rule_none_is_broken(seed):
+    instance = scattered_instance(seed)
+    try:
+        straddle.plan(instance, **QUICK)
+    except straddle.NoPlanError:
+        pytest.skip("the instance has no plan to begin with")
+    random_shift(instance, seed)
 
 
 def random_shift(instance, seed):

@@ -6,7 +6,7 @@ from shifts import LOOP, driven, reasons, visits
 
 import straddle
 from straddle.coordinator.checkpoints import checkpoint
-from straddle.datasets.instance import Station
+from straddle.datasets.instance import Job, Station
 
 
 def test_a_broken_vehicle_finishes_its_link_and_then_stands():
@@ -44,6 +44,21 @@ def test_nothing_before_an_event_depends_on_it(small):
         return [row for row in result.trajectories.to_pylist() if (row["depart_s"] or 200) < 200]
 
     assert until_200(driven(small, (200, "breakdown", "ASC2", 300), noise=0.2)) == until_200(driven(small, noise=0.2))
+
+
+@pytest.mark.parametrize("horizon", [None, 2])
+def test_nothing_depends_on_a_job_before_it_is_known(small, horizon):
+    def until_200(*late):
+        jobs = tuple(
+            Job("late", origin, destination, priority, known_ms=200_000) for origin, destination, priority in late
+        )
+        stations = tuple(replace(s, jobs=tuple(job + len(jobs) for job in s.jobs)) for s in small.stations)
+        instance = replace(small, jobs=(*jobs, *small.jobs), stations=stations, precedence=())
+        rows = driven(instance, noise=0.2, horizon=horizon, generations=1).trajectories.to_pylist()
+        return [row for row in rows if (row["depart_s"] or 200) < 200]
+
+    here, there = small.jobs[0].destination, small.jobs[-1].origin
+    assert until_200((here, there, False)) == until_200((there, here, True)) == until_200()
 
 
 def test_a_dead_vehicles_jobs_go_to_others():
