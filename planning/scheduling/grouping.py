@@ -59,9 +59,8 @@ def _fillings(dispatcher: Dispatcher, job: int, fit: str) -> list[_Filling]:
 
     If none can be on time, the job's time is put back until the first can.
     """
-    allowed_ms, arrival_ms = dispatcher.timeline.allowed_ms, dispatcher.arrival_ms(job)
-    wanted_ms = max(allowed_ms[pickup_of(job)], allowed_ms[setdown_of(job)] - dispatcher.model.carry_ms[job])
-    deadline_ms = max(wanted_ms, arrival_ms.min())
+    arrival_ms = dispatcher.arrival_ms(job)  # a vehicle that may not do the job never arrives
+    deadline_ms = max(dispatcher.wanted_ms(job), arrival_ms.min())
     yard_jobs = [jobs[0] for jobs in dispatcher.open.values() if len(jobs) == 1 and jobs[0] not in dispatcher.due_ms]
     candidates = np.array(sorted(yard_jobs) if fit == "first" else yard_jobs, int)
     by_arrival = np.argsort(arrival_ms, kind="stable")

@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 from cases import random_cities
@@ -6,6 +9,7 @@ from scipy import stats
 import straddle
 from straddle.coordinator.experiments import experiment as module
 from straddle.coordinator.experiments.study import named_studies, read_study
+from straddle.datasets.errors import InputWarning
 
 STUDY = """
 trials = 3
@@ -27,7 +31,7 @@ def run(tmp_path, text=STUDY, **options):
     return straddle.experiment(tmp_path / "study.toml", tmp_path / "out", engine="inline", **options)
 
 
-def test_rows_tables_and_plots(tmp_path):
+def test_an_experiment_writes_its_rows_tables_and_plots(tmp_path):
     findings = run(tmp_path)
     trials = findings.trials.to_pydict()
     assert trials["variant"] == ["ga tcx"] * 3 + ["ga orx"] * 3 + ["exhaustive"] * 3
@@ -77,6 +81,8 @@ def test_resuming_repeats_no_finished_trial(tmp_path, monkeypatch):
         ("seed =", "sed =", '"sed"'),
         ('"orx"', '"orc"', 'crossover "orc"'),
         ("= 20", "= -1", "generations must be"),
+        ("= 20", '= 20\nobjective = "minmax"', 'objective "minmax" is not one of makespan, service'),
+        ("= 20", '= 20\ngrouping_fit = "first"', "belongs to the method grouping"),
     ],
 )
 def test_a_mistake_is_refused_before_anything_runs(tmp_path, old, new, message):
@@ -85,13 +91,62 @@ def test_a_mistake_is_refused_before_anything_runs(tmp_path, old, new, message):
     assert not (tmp_path / "out").exists()
 
 
+OWN_POLICY = """
+task = "{task}"
+measures = ["total", "job_time", "lateness"]
+defaults = {{ objective = "service" }}
+[[instances]]
+generate = {{ preset = "tiny", due = 1, due_slack_s = 0 }}
+[[methods]]
+method = "one vehicle"
+"""
+
+
+def one_vehicle(snapshot):
+    return {snapshot.vehicles[0].id: [job.id for job in snapshot.jobs]}
+
+
+@pytest.mark.parametrize("task", ["schedule", "plan", "simulate"])
+def test_a_trial_takes_a_policy_and_an_objective(tmp_path, task):
+    findings = run(tmp_path, OWN_POLICY.format(task=task), policies={"one vehicle": one_vehicle})
+    instance = straddle.generate("tiny", due=1, due_slack_s=0)
+    alone = getattr(straddle, task)(instance, method=one_vehicle, objective="service", engine="inline")
+    assert set(alone.schedule["vehicle"].to_pylist()) == {"ASC1"}
+    assert alone.cost["lateness"] > 0
+    assert findings.figures["mean"].to_pylist() == [alone.cost[part] for part in ("job_time", "job_time", "lateness")]
+    assert findings.trials["lateness"].to_pylist() == [alone.cost["lateness"]]
+
+
+@pytest.mark.parametrize(
+    ("policies", "message"),
+    [
+        (None, 'method "one vehicle" is not one of'),
+        ({"one vehicle": "text"}, "must be a function"),
+        ({"one vehicle": one_vehicle, "spare": one_vehicle}, 'does not use the policy "spare"'),
+        ({"nearest": one_vehicle}, "built-in method"),
+    ],
+)
+def test_a_policy_that_does_not_fit_the_study_is_refused(tmp_path, policies, message):
+    with pytest.raises(straddle.InputError, match=message):
+        run(tmp_path, OWN_POLICY.format(task="schedule"), policies=policies)
+
+
+def test_a_note_names_the_measures_that_stored_trials_lack(tmp_path):
+    stored = shutil.copytree(Path(__file__).parents[2] / "stored" / "1", tmp_path / "1")
+    study = stored / "study.toml"
+    study.write_text('measures = ["job_time", "total"]\n' + study.read_text())
+    with pytest.warns(InputWarning, match="stored without job_time"):
+        findings = straddle.experiment(study, stored / "trials", resume=True, engine="inline")
+    assert findings.figures["trials"].to_pylist() == [0, 2]
+
+
 def test_missing_data_is_named(tmp_path):
     with pytest.raises(straddle.InputError, match=r"mtsp51\.txt, mtsp100\.txt and mtsp150\.txt"):
         straddle.experiment("mtsp", tmp_path / "out", data=tmp_path)
 
 
 @pytest.mark.parametrize("name", named_studies())
-def test_each_named_experiment_is_sound(tmp_path, name):
+def test_each_named_experiment_loads(tmp_path, name):
     matrices = [f"{name}_dist.txt" for name in ("sgb128", "sp11", "uk12")]
     for file in ["mtsp51.txt", "mtsp100.txt", "mtsp150.txt", "mtsp11a.tsp", "mtsp12a.tsp", "mtsp16.tsp", *matrices]:
         np.savetxt(tmp_path / file, random_cities(32))
