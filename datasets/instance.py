@@ -18,18 +18,19 @@ if TYPE_CHECKING:
 
 Array = NDArray[Any]
 
-NODE_KINDS = ("road", "yard", "buffer", "truck", "parking")
+NODE_KINDS = ("road", "yard", "buffer", "truck", "parking")  # users may add kinds of their own
 STATION_KINDS = ("discharge", "load", "export", "import")
 DISTANCES = ("straight", "right-angle")
 EVENTS = ("pickup", "setdown")
 
 
 def to_ms(seconds: float) -> int:
+    """Round seconds to whole milliseconds."""
     return round(seconds * 1000)
 
 
 def driving_ms(metres: Any, speed_mps: Any) -> Array:
-    """A link's default time: rounded up to the millisecond, but not for an error of floating point."""
+    """The time to drive these lengths, rounded up to the millisecond. An excess from floating point is ignored."""
     return np.ceil(metres / speed_mps * 1000 - 1e-6).astype(np.int64)
 
 
@@ -90,6 +91,11 @@ class Dialect:
     encoding: str | None = None
     decimal: str | None = None
     columns: dict[str, dict[str, str]] = field(default_factory=dict)  # for a table, or "" for all: ours to theirs
+    sheets: dict[str, str] = field(default_factory=dict)  # our name for a table, to the name of its sheet
+    date_order: str | None = None  # "dmy" or "mdy", if the settings say
+    start_order: str | None = field(
+        default=None, compare=False
+    )  # the same, if the way that `start` is written shows it
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,15 +108,17 @@ class Map:
     links: Array  # rows of (from, to, time_ms, flip)
     locks: Array  # rows of (node, other)
     distance: str | None = None  # for places with no links: one of DISTANCES
-    # Further columns of the links table, with a value or None for each row of `links`. Planning needs none of them.
+    # Planning needs neither of these. They are kept for writing the map, and for fleet orders.
+    # Further columns of the links table, with a value or None for each row of `links`:
     link_details: dict[str, Array] = field(default_factory=dict, compare=False)
+    map_ids: dict[int, str] = field(default_factory=dict, compare=False)  # the vehicles' name for a node's map
 
     def node_attributes(self) -> list[tuple[str, dict[str, Any]]]:
         """Each node's id and its other cells, under the column names of the nodes table."""
-        return [
-            (node, {"x": x, "y": y, "kind": kind})
-            for node, (x, y), kind in zip(self.nodes, self.xy.tolist(), self.kinds)
-        ]
+        cells = [{"x": x, "y": y, "kind": kind} for (x, y), kind in zip(self.xy.tolist(), self.kinds)]
+        for node, map_id in self.map_ids.items():
+            cells[node]["map_id"] = map_id
+        return list(zip(self.nodes, cells))
 
     def link_attributes(self) -> dict[tuple[int, int], dict[str, Any]]:
         """For each tail and head, the link's cells that are not blank, under the column names of the links table."""
@@ -121,6 +129,7 @@ class Map:
         return links
 
     def check_drivable(self) -> None:
+        """Raise an `InputError` if the map has no links to plan paths on."""
         if self.distance:
             raise InputError(
                 "This instance has places but no links, and paths need roads. "
@@ -128,17 +137,21 @@ class Map:
             )
 
     def count_locks(self, radius_m: float) -> int:
-        """How many pairs lock each other. Far below the limit, and above it, a lower bound does, which is quicker."""
-        cell = np.floor(self.xy / radius_m * 2**0.5)  # nodes that share such a square lock each other
-        sharing = np.unique(cell[:, 0] + 1j * cell[:, 1], return_counts=True)[1]
-        if (surely := int((sharing * (sharing - 1) // 2).sum())) > MOST_LOCKS or 13 * (
-            2 * surely + len(cell)
-        ) < MOST_LOCKS // 2:
-            return surely + len(self.locks)
+        """Count the pairs of nodes that lock each other, exactly enough to compare the count with MOST_LOCKS.
+
+        Nodes that share a square whose diagonal is the radius surely lock each other. That gives a quick lower bound,
+        which is returned when the true count is far from the limit.
+        """
+        square = np.floor(self.xy / radius_m * 2**0.5)
+        sharing = np.unique(square[:, 0] + 1j * square[:, 1], return_counts=True)[1]
+        at_least = int((sharing * (sharing - 1) // 2).sum())
+        at_most = 13 * (2 * at_least + len(square))  # a node's locks lie in the 25 squares round it
+        if at_least > MOST_LOCKS or at_most < MOST_LOCKS // 2:
+            return at_least + len(self.locks)
         from scipy.spatial import KDTree
 
         tree = KDTree(self.xy)
-        return (int(tree.count_neighbors(tree, radius_m)) - len(cell)) // 2 + len(self.locks)
+        return (int(tree.count_neighbors(tree, radius_m)) - len(square)) // 2 + len(self.locks)
 
     def lock_pairs(self, radius_m: float) -> Array:
         """Every pair of different nodes that lock each other, once, the lower index first."""
@@ -150,11 +163,14 @@ class Map:
             closer = np.hypot(*(self.xy[near[:, 0]] - self.xy[near[:, 1]]).T) < radius_m
             pairs = np.concatenate([pairs, near[closer]])
         low, high = np.sort(pairs[pairs[:, 0] != pairs[:, 1]]).T
-        return np.column_stack(np.divmod(np.unique(low * len(self.nodes) + high), len(self.nodes)))
+        distinct = np.unique(low * len(self.nodes) + high)
+        return np.column_stack(np.divmod(distinct, len(self.nodes)))
 
 
 @dataclass(frozen=True)
 class Vehicle:
+    """A row of the vehicles table."""
+
     id: str
     node: int
     ready_ms: int = 0
@@ -165,6 +181,8 @@ class Vehicle:
 
 @dataclass(frozen=True)
 class Job:
+    """A row of the jobs table: one box, to be moved by one vehicle."""
+
     id: str
     origin: int
     destination: int
@@ -182,6 +200,7 @@ class Job:
     setdown_duration_ms: int | None = None
 
     def allows(self, vehicle: Vehicle) -> bool:
+        """Whether the vehicle may do this job."""
         return not self.vehicles or vehicle.id in self.vehicles or vehicle.type in self.vehicles
 
     @property
@@ -192,6 +211,7 @@ class Job:
         return int(self.from_aligned != self.to_aligned)
 
     def node(self, event: int) -> int:
+        """Where the job's PICKUP or SETDOWN happens."""
         return self.origin if event == PICKUP else self.destination
 
 
@@ -212,7 +232,7 @@ class Station:
 
     @property
     def event(self) -> int:
-        """The end of its jobs that happens at the station."""
+        """Which end of its jobs happens at the station: PICKUP or SETDOWN."""
         return PICKUP if self.kind in ("discharge", "export") else SETDOWN
 
 
@@ -260,7 +280,7 @@ class Instance:
         """How long each job's pickup and set-down last, by their event numbers."""
         usual = self.spec.handling_ms
         own = ((job.pickup_duration_ms, job.setdown_duration_ms) for job in self.jobs)
-        return [usual[kind] if pair[kind] is None else pair[kind] or 0 for pair in own for kind in (PICKUP, SETDOWN)]
+        return [usual[kind] if given is None else given for pair in own for kind, given in enumerate(pair)]
 
     def eligibility(self) -> Array:
         """A matrix that says, for each job and each vehicle, whether the vehicle may do the job."""

@@ -1,27 +1,103 @@
-"""Maps as networkx graphs. Attributes have the names of the tables' columns."""
+"""Turns a networkx graph into the tables of a map.
 
+Attributes have the names of the tables' columns. A multigraph, or a graph with a `crs`, may also use the names that
+OSMnx gives them.
+"""
+
+import math
+import re
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..errors import InputError, listing
+from ..notes import note, note_unused
 
 if TYPE_CHECKING:
     import networkx as nx
 
+Row = dict[str, Any]
+_OSMNX_NAMES = {"length": "length_m", "travel_time": "time_s"}
+_GEOGRAPHIC = re.compile(r"epsg:+4\d{3}\b|longlat|latlong|crs84|^wgs ?84$|^4\d{3}$", re.IGNORECASE)
+
 
 def tables_of(graph: "nx.Graph") -> dict[str, dict[str, list[Any]]]:
-    """A node has `x` and `y`, or `pos`. The edges of a directed graph are one-way. `graph.graph["locks"]` has pairs."""
-    import networkx as nx
+    """Return the nodes, links and locks, each as a dict of columns.
 
-    if not isinstance(graph, nx.Graph) or graph.is_multigraph():
-        raise InputError(f"The graph must be a networkx Graph or DiGraph, not a {type(graph).__name__}.")
-    nodes = [dict(zip("xy", data.get("pos", ()))) | data | {"node": node} for node, data in graph.nodes(data=True)]
-    links = [{"oneway": graph.is_directed()} | data | {"from": a, "to": b} for a, b, data in graph.edges(data=True)]
+    A node has `x` and `y`, or `pos`. The edges of a directed graph are one-way. `graph.graph["locks"]` lists pairs of
+    nodes. Raises `InputError` for anything but a graph.
+    """
+    import networkx as nx  # slow to import
+
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f"The graph must be a networkx graph, not a {type(graph).__name__}.")
+    note_unused("attribute", (name for name in graph.graph if name not in ("locks", "crs")), "the graph")
+    nodes = [_node_row(node, attributes) for node, attributes in graph.nodes(data=True)]
+    if graph.is_multigraph() or "crs" in graph.graph:
+        links = _street_rows(graph)
+    else:
+        links = [{"oneway": graph.is_directed()} | row | {"from": a, "to": b} for a, b, row in graph.edges(data=True)]
     locks = [dict(zip(("node", "other"), pair)) for pair in graph.graph.get("locks", ())]
-    tables = {
-        "nodes": (nodes, "node x y kind"),
-        "links": (links, "from to time_s length_m speed_mps flip oneway"),
-        "locks": (locks, "node other"),
-    }
     return {
-        name: {c: [row.get(c) for row in rows] for c in columns.split()} for name, (rows, columns) in tables.items()
+        "nodes": _columns(nodes, "node"),
+        "links": _columns(links, "from", "to"),
+        "locks": _columns(locks, "node", "other"),
     }
+
+
+def unit_of(graph: "nx.Graph") -> str | None:
+    """The `length_unit` that a graph's `crs` implies, if it is not metres. The crs is text or comes from pyproj."""
+    crs = graph.graph.get("crs")
+    if getattr(crs, "is_geographic", None) or (not hasattr(crs, "is_geographic") and _GEOGRAPHIC.search(str(crs))):
+        return "degrees"
+    return "ft" if any("foot" in axis.unit_name for axis in getattr(crs, "axis_info", ())) else None
+
+
+def _node_row(node: Any, attributes: Row) -> Row:
+    others = {name: value for name, value in attributes.items() if name != "pos"}
+    return dict(zip("xy", attributes.get("pos", ()))) | others | {"node": node}
+
+
+def _street_rows(graph: "nx.Graph") -> list[Row]:
+    """One row for each direction that can be driven. Of parallel edges the quickest is kept, and loops are dropped."""
+    quickest: dict[tuple[Any, Any], Row] = {}
+    dropped = []
+    for a, b, attributes in graph.edges(data=True):
+        row = _with_our_names(attributes)
+        if (row.get("from"), row.get("to")) == (b, a) and not graph.is_directed():
+            a, b = b, a  # OSMnx keeps the direction of an undirected edge in these attributes
+        one_way = graph.is_directed() or str(row.get("oneway")).lower() in ("true", "1", "yes")
+        for tail, head in [(a, b)] if one_way else [(a, b), (b, a)]:
+            rival = quickest.get((tail, head))
+            if tail == head or rival:
+                dropped.append(f"{tail} to {head}")
+            if tail != head and (rival is None or _slowness(row) < _slowness(rival)):
+                quickest[tail, head] = row | {"from": tail, "to": head, "oneway": True}
+    if dropped:
+        note(f"The graph's loops, and all but the quickest of parallel edges, were left out: {listing(dropped)}.")
+    return list(quickest.values())
+
+
+def _with_our_names(attributes: Row) -> Row:
+    row = dict(attributes)
+    for theirs, ours in _OSMNX_NAMES.items():
+        if theirs in row and ours not in row:
+            row[ours] = row.pop(theirs)
+    if "speed_mps" not in row and 0 < _number(row.get("speed_kph")) < math.inf:
+        row["speed_mps"] = _number(row.pop("speed_kph")) / 3.6
+    return row
+
+
+def _slowness(row: Row) -> tuple[float, float]:
+    return _number(row.get("time_s")), _number(row.get("length_m"))
+
+
+def _number(value: Any) -> float:
+    """An attribute as a number, or infinity if it is none. GraphML stores numbers as text."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.inf
+
+
+def _columns(rows: list[Row], *always: str) -> dict[str, list[Any]]:
+    names = dict.fromkeys([*always, *(name for row in rows for name in row)])
+    return {name: [row.get(name) for row in rows] for name in names}

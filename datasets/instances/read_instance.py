@@ -16,9 +16,9 @@ from ..numbering import NONE, PICKUP
 from ..tabular.rows import Rows, rows_in
 from ..tabular.sheets import COLUMNS
 from ..tabular.values import list_of, member, one_of
+from .plausibility import note_implausible
 from .read_jobs import add_jobs
 from .read_map import read_map
-from .settings import Settings
 from .sources import Source
 
 InstanceLike = Instance | PathLike | Mapping[str, Any]
@@ -59,30 +59,23 @@ def with_job(instance: Instance, row: Mapping[str, Any]) -> Instance:
 
 
 def _read(tables: Source) -> Instance:
-    settings = tables.settings()
-    dialect = settings.dialect
-    road_map = read_map(_map_source(tables, settings), settings)
-    with tables.rows("stations", dialect, optional=True) as rows:
+    settings, map_tables = tables.settings, tables.map_source()
+    road_map = read_map(map_tables, settings)
+    with tables.rows("stations", optional=True) as rows:
         stations = _read_stations(rows, road_map)
-    with tables.rows("vehicles", dialect) as rows:
+    with tables.rows("vehicles") as rows:
         vehicles = _read_vehicles(rows, road_map)
-    instance = Instance(road_map, vehicles, (), stations, (), settings.spec, settings.weights, dialect)
-    with tables.rows("jobs", dialect) as rows:
+    instance = Instance(road_map, vehicles, (), stations, (), settings.spec, settings.weights, settings.dialect)
+    with tables.rows("jobs") as rows:
         instance = add_jobs(instance, rows)
-    with tables.rows("precedence", dialect, optional=True) as rows:
+    with tables.rows("precedence", optional=True) as rows:
         precedence = _read_precedence(rows, instance.jobs)
     _check_ends(vehicles, road_map)
+    note_implausible(instance, settings.length_unit)
+    tables.note_unused()
+    if map_tables is not tables:
+        map_tables.note_unused()
     return replace(instance, precedence=precedence)
-
-
-def _map_source(tables: Source, settings: Settings) -> Source:
-    """The map is where the setting `map` says, unless the instance is a workbook with nodes of its own."""
-    if settings.map is None or (tables.has("nodes") and Path(tables.name).is_file()):
-        return tables
-    path = tables.folder / settings.map
-    if not path.exists():
-        raise InputError(f"The settings name the map {path}, which is not there.")
-    return Source(path)
 
 
 def _read_vehicles(rows: Rows, road_map: Map) -> tuple[Vehicle, ...]:

@@ -1,102 +1,137 @@
-"""An instance's settings, from `instance.toml`, a workbook's sheet or a dict."""
+"""Reads and checks an instance's settings, from `instance.toml`, a workbook's sheet or a dict."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from datetime import date, datetime, time, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
 
-from ..errors import MOST_FAULTS, InputError, check_choice, check_number
+from ..errors import MOST_FAULTS, InputError, check_choice, check_number, suggestion
 from ..files import check_format
 from ..instance import DISTANCES, Dialect, VehicleSpec, Weights
-from ..tabular import values
+from ..notes import note_unused
+from ..tabular import times, values
+from ..tabular.cells import clock_text, workbook_text
 from ..tabular.sheets import COLUMNS
 
 INSTANCE_FORMAT = 1
 SLOWEST_MPS = 0.001
 METRES = {"m": 1.0, "mm": 0.001, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "yd": 0.9144}
-_SECTIONS: dict[str, Any] = {"vehicle": VehicleSpec, "weights": Weights}
-_KEYS = ("format", "map", "start", "distance", "length_unit", "encoding", "decimal", "columns", *_SECTIONS)
+DEGREES = "degrees"
+_NUMBER_SECTIONS: dict[str, Any] = {"vehicle": VehicleSpec, "weights": Weights}
+_SECTION_OF = {field.name: name for name, kind in _NUMBER_SECTIONS.items() for field in fields(kind)}
+_SECTIONS = ("columns", "sheets", *_NUMBER_SECTIONS)
+_CHOICES: dict[str, Iterable[str]] = {
+    "distance": DISTANCES,
+    "length_unit": (*METRES, DEGREES),
+    "decimal": (".", ","),
+    "date_order": times.DATE_ORDERS,
+}
+_KEYS = ("format", "map", "start", "time_zone", "encoding", *_CHOICES, *_SECTIONS)
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The checked settings, with their defaults filled in."""
+
     map: str | None
     distance: str | None
-    metres: float  # in a unit of the coordinates
+    length_unit: str
     dialect: Dialect
     spec: VehicleSpec
     weights: Weights
 
 
 def check_settings(place: str, given: Mapping[str, Any]) -> Settings:
+    """Check settings that are nested as in TOML. Raises an `InputError` that lists the faults, naming `place`."""
     check_format(place, given.get("format", 1), INSTANCE_FORMAT)
     faults = []
-    for key, value in _flat(given):
+    for path, value in _flat(given):
         try:
-            _check(key, value)
+            _check(path, value)
         except InputError as error:
             faults.append(f"{place}: {error}")
     if faults:
         raise InputError("\n".join(faults[:MOST_FAULTS]))
+    try:
+        start = _start(given.get("start"), given.get("date_order"), given.get("time_zone"))
+    except ValueError as error:
+        raise InputError(f"{place}: start {error}") from None
     columns = {key: dict(value) for key, value in given.get("columns", {}).items() if isinstance(value, Mapping)}
-    if in_all := {key: value for key, value in given.get("columns", {}).items() if isinstance(value, str)}:
-        columns[""] = in_all
-    return Settings(
-        given.get("map"),
-        given.get("distance"),
-        METRES[given.get("length_unit", "m")],
-        Dialect(_start(given.get("start")), given.get("encoding"), given.get("decimal"), columns),
-        VehicleSpec(**given.get("vehicle", {})),
-        Weights(**given.get("weights", {})),
+    if for_all_tables := {key: value for key, value in given.get("columns", {}).items() if isinstance(value, str)}:
+        columns[""] = for_all_tables
+    dialect = Dialect(
+        start=start,
+        encoding=given.get("encoding"),
+        decimal=given.get("decimal"),
+        columns=columns,
+        sheets=dict(given.get("sheets", {})),
+        date_order=given.get("date_order"),
+        start_order=times.order_shown(str(given.get("start"))),
     )
+    spec, weights = VehicleSpec(**given.get("vehicle", {})), Weights(**given.get("weights", {}))
+    return Settings(given.get("map"), given.get("distance"), given.get("length_unit", "m"), dialect, spec, weights)
 
 
-def from_cells(rows: list[list[str]]) -> dict[str, Any]:
-    """A sheet with a name and a value in each row. A name is as in TOML, with its section: vehicle.speed_mps."""
-    homes = {field.name: name for name, kind in _SECTIONS.items() for field in fields(kind)}
+def from_cells(rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
+    """Read a sheet with a name and a value in each row. A name is as in TOML, with its section: vehicle.speed_mps."""
     given: dict[str, Any] = {}
     for row in rows:
-        *names, value = [cell.strip() for cell in row if cell.strip()] or [""]
+        texts = (clock_text(cell) if isinstance(cell, timedelta) else workbook_text(cell).strip() for cell in row)
+        *names, value = [text for text in texts if text] or [""]
         if not names or value.lower() == "value":  # a title or a header
             continue
         *path, key = ".".join(names).lower().split(".")
-        path, section = path or [homes[key]] if key in homes else path, given
+        if not path and key in _SECTION_OF:
+            path = [_SECTION_OF[key]]
+        section = given
         for name in path:
-            section = section.setdefault(name, {}) if isinstance(section.get(name, {}), dict) else {}
-        section[key] = value
-        if key == "format" or (path and path[0] in _SECTIONS):
-            with suppress(ValueError):
-                number = values.number(value, lambda mark: "." if mark == "." else None)
-                section[key] = int(number) if number.is_integer() else number
+            if not isinstance(section.setdefault(name, {}), dict):
+                raise InputError(f"In the sheet of settings, {name} is both a value and a section.")
+            section = section[name]
+        is_number = key == "format" or (bool(path) and path[0] in _NUMBER_SECTIONS)
+        section[key] = _as_number(value) if is_number else value
     return given
 
 
-def _flat(given: Mapping[str, Any], path: tuple[str, ...] = ()) -> list[tuple[tuple[str, ...], Any]]:
-    return [
-        pair
-        for key, value in given.items()
-        for pair in (_flat(value, (*path, key)) if isinstance(value, Mapping) and value else [((*path, key), value)])
-    ]
+def _as_number(cell: str) -> float | str:
+    """The number or duration in a cell, or else its text, which the checks then refuse."""
+    with suppress(ValueError):
+        in_units = ":" in cell or times.is_duration(cell)
+        number = times.duration_s(cell) if in_units else values.number(cell, lambda mark: "." if mark == "." else None)
+        return int(number) if number.is_integer() else number
+    return cell
+
+
+def _flat(given: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each value, with the keys that lead to it. An empty section counts as a value."""
+    for key, value in given.items():
+        if isinstance(value, Mapping) and value:
+            yield from _flat(value, (*path, key))
+        else:
+            yield (*path, key), value
 
 
 def _check(path: tuple[str, ...], value: Any) -> None:
-    key, name = path[0], ".".join(map(str, path))
+    key, inner = path[0], ".".join(map(str, path[1:]))
     check_choice("the setting", key, _KEYS)
-    if key in (*_SECTIONS, "columns") and len(path) == 1:
+    if key in _SECTIONS and len(path) == 1:
         if value != {}:
             raise InputError(f"{key} must be a section, headed [{key}].")
-    elif key in _SECTIONS:
-        check_choice(f"the {key} setting", ".".join(path[1:]), (field.name for field in fields(_SECTIONS[key])))
-        check_number(name, value, SLOWEST_MPS if path[1] == "speed_mps" else 0, 1e6)
+    elif key in _NUMBER_SECTIONS:
+        check_choice(f"the {key} setting", inner, (field.name for field in fields(_NUMBER_SECTIONS[key])))
+        check_number(f"{key}.{inner}", value, SLOWEST_MPS if inner == "speed_mps" else 0, 1e6)
     elif key == "columns":
         _check_column(path[1:], value)
+    elif key == "sheets":
+        check_choice('under [sheets], written ours = "yours", our table', inner, COLUMNS)
+        if not isinstance(value, str):
+            raise InputError(f"sheets.{inner} must be the name of your sheet, in quotes.")
     elif len(path) > 1:
         raise InputError(f"{key} must be one value, not a section.")
-    elif key == "start":
-        _start(value)
-    elif key != "format":
+    elif key not in ("format", "start"):
         _check_word(key, value)
 
 
@@ -118,17 +153,31 @@ def _check_word(key: str, value: Any) -> None:
             b"a".decode(codecs.lookup(value).name, "ignore")
         except (LookupError, UnicodeError):
             raise InputError(f'encoding "{value}" is not known. Name one such as cp1252.') from None
-    elif key != "map":
-        check_choice(key, value, {"distance": DISTANCES, "length_unit": METRES, "decimal": (".", ",")}[key])
+    elif key == "time_zone" and value not in (zones := available_timezones()):
+        raise InputError(f'time_zone "{value}" is not known. Name one such as Europe/Berlin.{suggestion(value, zones)}')
+    elif key in _CHOICES:
+        check_choice(key, value, _CHOICES[key])
 
 
-def _start(value: Any) -> values.Start:
+def _start(value: Any, date_order: str | None, zone: str | None) -> times.Start:
+    """The moment or the clock time of second 0, in the time zone if one is named. Raises `ValueError`."""
     if value is None or isinstance(value, datetime | time):
-        return value
-    if isinstance(value, date):
-        return datetime.combine(value, time())
-    try:
-        when = values.moment(str(value))
-    except ValueError as error:
-        raise InputError(f"start {error}") from None
-    return (datetime.min + when).time() if isinstance(when, timedelta) else when
+        start = value
+    elif isinstance(value, date):
+        start = datetime.combine(value, time())
+    else:
+        when = times.moment(str(value), lambda: date_order)
+        start = (datetime.min + when).time() if isinstance(when, timedelta) else when
+    if zone is None:
+        return start
+    if not isinstance(start, datetime):
+        note_unused("setting", ["time_zone"], "an instance whose start has no date")
+        return start
+    if start.tzinfo:
+        try:
+            return start.astimezone(ZoneInfo(zone))
+        except OverflowError:
+            raise ValueError(f'"{value}" is at the edge of the calendar.') from None
+    start = start.replace(tzinfo=ZoneInfo(zone))
+    times.check_happens_once(start, str(value))
+    return start

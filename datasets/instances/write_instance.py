@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
@@ -16,7 +17,7 @@ from .sources import TABLES
 
 Row = dict[str, Any]
 # These columns are left out when they are blank in every row.
-_SELDOM_USED = {"length_m", "speed_mps", "until_s", "type", "end"}
+_SELDOM_USED = {"map_id", "length_m", "speed_mps", "edge_id", "nurbs", "until_s", "type", "end"}
 _SELDOM_USED |= {"due_s", "vehicle", "pickup_duration_s", "setdown_duration_s"}
 
 
@@ -55,7 +56,9 @@ def table_of(name: str, rows: list[Row]) -> pa.Table:
 
 
 def _settings_text(instance: Instance) -> str:
-    words = {"start": instance.dialect.start, "distance": instance.map.distance}
+    start = instance.dialect.start
+    zone = start.tzinfo if start is not None and isinstance(start.tzinfo, ZoneInfo) else None
+    words = {"start": start, "time_zone": zone, "distance": instance.map.distance}
     lines = [f"format = {INSTANCE_FORMAT}"]
     lines += [f'{key} = "{value}"' for key, value in words.items() if value is not None]
     for name, section in (("vehicle", instance.spec), ("weights", instance.weights)):

@@ -1,7 +1,10 @@
-"""CSV, in any of its dialects."""
+"""Reads CSV files in any of their dialects, and writes them so that a spreadsheet runs no cell as a formula."""
 
 import csv
+import io
 import re
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,12 +19,14 @@ from ..limits import MOST_COLUMNS, MOST_CSV_CELLS, check_limit, most_rows
 from .sheets import HEADER_ROWS, Sheet, Wanted, sheet_of
 from .text import read_text
 
+DELIMITERS = ",;\t"
 SPARE_LINES = 1 << 20  # a spreadsheet may save all of its empty rows
 # A spreadsheet would run a cell that starts like this. It gets one apostrophe more, and loses it on reading.
 _FORMULA = r"'*(?:[=+@\t\r]|-.*[^\d.])"
 
 
 def write_csv(table: pa.Table, file: BinaryIO) -> None:
+    """Write UTF-8 with commas and a header."""
     columns = [
         pc.replace_substring_regex(column, f"^({_FORMULA})", r"'\1") if pa.types.is_string(column.type) else column
         for column in table.columns
@@ -30,10 +35,11 @@ def write_csv(table: pa.Table, file: BinaryIO) -> None:
 
 
 def read_csv(path: Path, wanted: Wanted) -> Sheet:
+    """Read a file's cells as text. Raises `InputError` if it is no table; faults of single rows go into the sheet."""
     try:
         body, delimiter, headers, header_row = _split(path, wanted)
         table, numbers, faults = _parse(body, delimiter, len(headers), header_row)
-    except (pa.ArrowException, csv.Error) as error:
+    except pa.ArrowException as error:
         raise InputError(f"{path.name} cannot be read as a table: {str(error).splitlines()[0]}") from None
     if len(table) and "\n" in table.columns[-1][-1].as_py() and body.count(b'"') % 2:
         faults.append((int(numbers[-1]), "a quotation mark is never closed."))
@@ -45,22 +51,42 @@ def read_csv(path: Path, wanted: Wanted) -> Sheet:
 
 
 def _split(path: Path, wanted: Wanted) -> tuple[bytes, str, list[str], int]:
-    """What follows the header; the delimiter and the header that name most of our columns; and the header's row."""
+    """Find the delimiter and the header that name most of our columns.
+
+    Returns the text after the header, the delimiter, the header's cells and the number of its row.
+    """
     text = read_text(path, wanted.dialect.encoding)
-    if (lines := text.count("\n")) > most_rows(wanted.table) + SPARE_LINES:
+    lines = text.count("\n")
+    if lines > most_rows(wanted.table) + SPARE_LINES:
         check_limit(path.name, lines - 1, most_rows(wanted.table), "rows")
-    top = text[: 200 * MOST_COLUMNS].split("\n")[:HEADER_ROWS]
-    cells = {mark: [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in top] for mark in ",;\t"}
-    delimiter = max(cells, key=lambda mark: (wanted.header_row(cells[mark])[0], sum(map(len, cells[mark]))))
-    index = wanted.header_row(cells[delimiter])[1]
-    if not any(headers := cells[delimiter][index]):
+    tops = {mark: _first_rows(text[: 200 * MOST_COLUMNS], mark) for mark in DELIMITERS}
+
+    def fit(mark: str) -> tuple[int, int]:
+        return wanted.header_row(tops[mark][0])[0], sum(map(len, tops[mark][0]))
+
+    delimiter = max(tops, key=fit)
+    rows, ends = tops[delimiter]
+    index = wanted.header_row(rows)[1]
+    if not rows or not any(rows[index]):
         raise InputError(f"{path.name} is empty. Its first row must name the columns.")
-    check_limit(path.name, len(headers), MOST_COLUMNS, "columns")
-    check_limit(path.name, len(headers) * lines, MOST_CSV_CELLS, "cells")
-    text = text[sum(len(line) + 1 for line in top[: index + 1]) :]
+    check_limit(path.name, len(rows[index]), MOST_COLUMNS, "columns")
+    check_limit(path.name, len(rows[index]) * lines, MOST_CSV_CELLS, "cells")
+    if rows[index][-1].count("\n") and text.count('"', 0, ends[index]) % 2:
+        raise InputError(f"{path.name} row {index + 1}: a quotation mark is never closed.")
+    text = text[ends[index] :]
     if f'{delimiter} "' in text[:10_000]:  # Arrow takes a quotation mark after a space for part of the cell
         text = re.sub(f'("[^"]*")|(?<={delimiter}) +(?=")', r"\1", text)
-    return text.encode() or b"\n", delimiter, headers, index + 1
+    return text.encode() or b"\n", delimiter, rows[index], index + 1
+
+
+def _first_rows(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The rows that may be the header, and where each ends in the text. A quoted cell may span several lines."""
+    stream, rows, ends = io.StringIO(text), [], []
+    with suppress(csv.Error):  # from a cell that is too long for a header
+        for row in islice(csv.reader(stream, delimiter=delimiter, skipinitialspace=True), HEADER_ROWS):
+            rows.append(row)
+            ends.append(stream.tell())
+    return rows, ends
 
 
 def _parse(body: bytes, delimiter: str, width: int, header_row: int) -> tuple[pa.Table, Array, list[tuple[int, str]]]:

@@ -1,4 +1,4 @@
-"""A table from any source, as columns of cells under our names."""
+"""Finds the header of a table from any source, and picks out its columns under our names."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,12 +14,13 @@ from ..errors import InputError
 from ..instance import Array, Dialect
 from ..limits import MOST_COLUMNS, check_limit, most_rows
 from ..notes import note_unused
+from .cells import cell_text, simple_column
 
 HEADER_ROWS = 30  # the header is looked for among so many
 SUMS = ("total", "totals", "grandtotal", "sum")
 COLUMNS = {
-    "nodes": "node x y kind",
-    "links": "from to time_s length_m speed_mps flip oneway",
+    "nodes": "node x y kind map_id",
+    "links": "from to time_s length_m speed_mps flip oneway edge_id nurbs",
     "locks": "node other",
     "vehicles": "vehicle node ready_s until_s type end",
     "stations": "station kind start_s turnaround_s buffers",
@@ -51,49 +52,75 @@ class Wanted(NamedTuple):
         return {plain(ours): ours for ours in self.columns if ours not in displaced} | mapped
 
     def header_row(self, rows: Iterable[Sequence[Any]]) -> tuple[int, int]:
-        """Of the row that names the most of our columns: their number, and its index."""
-        known = self.names()
-        ranks = [(len(known.keys() & set(map(plain, row))), any(map(plain, row)), -k) for k, row in enumerate(rows)]
-        count, _, place = max(ranks, default=(0, False, 0))
-        return count, -place
+        """Find the first row that names the most of our columns. Returns how many it names, and its index."""
+        known, best, best_index = self.names(), (0, False), 0
+        for index, row in enumerate(rows):
+            words = set(map(plain, row))
+            rank = len(words & known.keys()), any(words)
+            if rank > best:
+                best, best_index = rank, index
+        return best[0], best_index
 
 
 @dataclass
 class Sheet:
-    place: str  # for messages
-    headers: list[str]
+    """A table's columns under our names, with their cells not yet parsed."""
+
+    place: str  # names it in messages
+    headers: list[str]  # as the user wrote them
     columns: dict[str, pa.Array]  # those that we know
     numbers: Array  # of the rows, as a spreadsheet shows them
-    delimiter: str = ""
-    faults: list[tuple[int, str]] = field(default_factory=list)
+    delimiter: str = ""  # of a CSV file
+    faults: list[tuple[int, str]] = field(default_factory=list)  # each with its row's number
+    unused_text: list[pa.ChunkedArray] = field(default_factory=list)  # other columns, which may show how dates go
 
 
 def sheet_of(place: str, table: pa.Table, numbers: Array, wanted: Wanted) -> Sheet:
-    """Drops the rows that are empty, and the columns that we do not know."""
+    """Pick our columns out of a table, drop its empty rows, and note the columns that are not used."""
     check_limit(place, table.num_columns, MOST_COLUMNS, "columns")
-    known, columns, filled = wanted.names(table.column_names), {}, np.zeros(len(table), bool)
-    for header, column in zip(table.column_names, table.columns):
-        column = column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
-        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-            column = pc.utf8_trim_whitespace(column)
-            filled |= pc.not_equal(column, "").fill_null(False).to_numpy()
-        else:
-            filled |= column.is_valid().to_numpy()
-        if (ours := known.get(plain(header))) is None:
-            continue
+    known, filled = wanted.names(table.column_names), np.zeros(len(table), bool)
+    columns, unused, unused_text = {}, [], []
+    for position, (header, column) in enumerate(zip(table.column_names, table.columns), 1):
+        ours = known.get(plain(header))
+        try:
+            column, has_content = _trimmed(column)
+        except (pa.ArrowException, ValueError, OverflowError):
+            if ours:
+                raise not_plain(place, ours) from None
+            has_content = np.zeros(len(table), bool)
+        filled |= has_content
         if ours in columns:
             raise InputError(f'{place} has the column "{ours}" twice. Remove one.')
-        columns[ours] = column
+        if ours:
+            columns[ours] = column
+        elif header.strip() or has_content.any():
+            unused.append(" ".join(header.split()) or f"number {position}, with no header")
+            unused_text += [column] if pa.types.is_string(column.type) else []
     check_limit(place, int(filled.sum()), most_rows(wanted.table), "rows")
     if wanted.table in COLUMNS:  # a result may have any further columns
-        unknown = [header.strip() for header in table.column_names if header.strip() and plain(header) not in known]
-        note_unused("column", unknown, place, _near_misses(unknown, set(wanted.columns) - set(columns)))
+        note_unused("column", unused, place, _near_misses(unused, set(wanted.columns) - set(columns)))
     kept = {name: column.filter(filled).combine_chunks() for name, column in columns.items()}
-    sheet = Sheet(place, [header.strip() for header in table.column_names if header.strip()], kept, numbers[filled])
-    for last in np.flatnonzero(filled)[-1:]:
-        if pa.types.is_string(table[0].type) and plain(word := table[0][last].as_py()) in SUMS:
+    headers = [header.strip() for header in table.column_names if header.strip()]
+    sheet = Sheet(place, headers, kept, numbers[filled], unused_text=unused_text)
+    if filled.any() and pa.types.is_string(table[0].type):
+        last = np.flatnonzero(filled)[-1]
+        if plain(word := table[0][last].as_py()) in SUMS:
             sheet.faults.append((int(numbers[last]), f'"{word}" looks like a row of sums. Remove it, or move it up.'))
     return sheet
+
+
+def not_plain(place: str, column: str) -> InputError:
+    """The error for a column whose cells cannot be turned into text."""
+    return InputError(f'{place}: the column "{column}" must hold plain numbers, text or times.')
+
+
+def _trimmed(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, Array]:
+    """The column in a simple type and without spaces round its cells, and which of its cells are not blank."""
+    column = simple_column(column)
+    if not pa.types.is_string(column.type):
+        return column, column.is_valid().to_numpy()
+    column = pc.utf8_trim_whitespace(column)
+    return column, pc.not_equal(column, "").fill_null(False).to_numpy()
 
 
 def _near_misses(unknown: list[str], missing: set[str]) -> str:
@@ -107,29 +134,21 @@ def _near_misses(unknown: list[str], missing: set[str]) -> str:
 
 
 def in_memory(place: str, source: Any, wanted: Wanted) -> Sheet:
-    """An Arrow table, a pandas frame or a mapping of columns. Its rows are counted from 1."""
+    """Read a data frame, an Arrow table or a mapping of columns. Its rows are counted from 1."""
     try:
-        if hasattr(source, "iloc"):  # column by column, since a frame's cells may mix numbers and text
+        if hasattr(source, "iloc"):  # a pandas frame goes column by column, since its cells may mix numbers and text
             source = source.reset_index(drop=source.index.name is None or source.index.name in source)
-            source = {name: cells.astype(object).where(cells.notna(), None).tolist() for name, cells in source.items()}
+            source = {name: cells.array for name, cells in source.items()}
         if isinstance(source, Mapping):
-            source = {str(name): pa.array(map(cell_text, cells), pa.string()) for name, cells in source.items()}
+            source = {str(name): pa.array(map(_python_text, cells), pa.string()) for name, cells in source.items()}
         table = source if isinstance(source, pa.Table) else pa.table(source)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(
-            f"{place} must be a path, an Arrow table, a pandas frame or a dict of columns: {error}"
+            f"{place} must be a path, an Arrow table, a data frame or a dict of columns: {error}"
         ) from None
     return sheet_of(place, table, np.arange(len(table)) + 1, wanted)
 
 
-def cell_text(cell: Any) -> str:
-    """A typed cell as the text that means the same."""
-    if isinstance(cell, float):
-        if cell.is_integer() and abs(cell) < 1e18:
-            return str(int(cell))
-        return repr(float(cell))
-    if hasattr(cell, "total_seconds"):
-        return cell_text(cell.total_seconds())
-    if isinstance(cell, bytes):
-        return cell.decode(errors="replace")
-    return "" if cell is None else str(cell)
+def _python_text(cell: Any) -> str:
+    """NumPy and pandas write a blank as NaN."""
+    return "" if isinstance(cell, float | np.floating) and np.isnan(cell) else cell_text(cell)

@@ -13,6 +13,7 @@ from ..limits import MOST_BYTES, MOST_JSON_BYTES, MOST_NESTING, MOST_TOML_BYTES,
 from ..notes import note
 
 CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950"]
+_LATIN_PAGES = ("cp1250", "cp1252", "cp1254", "cp1257")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -28,6 +29,7 @@ _SAMPLE_BYTES = 1 << 20
 
 
 def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
+    """Read a file or a pipe. Raises `InputError` if it cannot be read or is too large."""
     try:
         check_limit(path.name, path.stat().st_size, most_bytes, "bytes")
         with path.open("rb") as file:
@@ -54,51 +56,63 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int = MOST_BY
                 f"{path.name} line {line}: the encoding of this text cannot be told. Save the file as UTF-8, "
                 'or name its code page in the settings, as in encoding = "cp1251".'
             ) from None
-        if page not in (encoding, "cp1252"):
-            note(f"{path.name} is not UTF-8, and was read as {page}. If names look wrong, set encoding.")
+        if page != encoding and not (page == "cp1252" and _same_in_latin_pages(data)):
+            note(f"{path.name} is not UTF-8, and was read in the code page {page}. If names look wrong, set encoding.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
+def _same_in_latin_pages(data: bytes) -> bool:
+    """Whether the text has only letters such as é and ü, on which the Latin code pages agree."""
+    used = bytes(set(data.translate(None, bytes(range(128)))))
+    return len({used.decode(page, "replace") for page in _LATIN_PAGES}) == 1
+
+
 def _bare_utf16(data: bytes) -> str | None:
+    """Recognise UTF-16 that has no byte-order mark, by the zero in every other byte."""
     even, odd = data[:200:2].count(0), data[1:200:2].count(0)
-    return None if max(even, odd) <= len(data[:200]) // 4 else "utf-16-le" if odd > even else "utf-16-be"
+    if max(even, odd) <= len(data[:200]) // 4:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
 
 
 def _code_page(sample: bytes) -> str | None:
     """The Windows code page that the text is in, if only one fits well."""
     from charset_normalizer import from_bytes  # seldom needed
 
-    if len(re.findall(r"[^\x00-\x7f]", sample.decode(errors="ignore"))) > sample.decode(errors="replace").count(
-        "\ufffd"
-    ):
+    valid_utf8 = len(re.findall(r"[^\x00-\x7f]", sample.decode(errors="ignore")))
+    if valid_utf8 > sample.decode(errors="replace").count("\ufffd"):
         return None  # mostly UTF-8, so no one encoding is right
     if not _NOT_WESTERN.search(sample):
         return "cp1252"
     words = b" ".join(dict.fromkeys(re.findall(rb"[\w\x80-\xff]*[\x80-\xff][^\s,;\"]*", sample[:20_000])))
     fits = list(from_bytes(words, cp_isolation=CODE_PAGES))
     fits.sort(key=lambda fit: -fit.coherence)  # a few names fit many code pages, but they read as a language in one
-    return fits[0].encoding if len(fits) == 1 or (fits and fits[0].coherence > fits[1].coherence + 0.15) else None
+    clearly_best = len(fits) == 1 or (len(fits) > 1 and fits[0].coherence > fits[1].coherence + 0.15)
+    return fits[0].encoding if clearly_best else None
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file. Raises `InputError` if it is not valid, too large or nested too deeply."""
     text = read_text(path, most_bytes=MOST_TOML_BYTES).replace("\xa0", " ")
     keys = re.findall(r"^[^=#\n]*", text, re.MULTILINE)
-    check_limit(
-        path.name, max(key.count(".") * (not key.count(",")) for key in keys), MOST_NESTING, "levels of nesting"
-    )
+    dots = max((key.count(".") for key in keys if "," not in key), default=0)
+    check_limit(path.name, dots, MOST_NESTING, "levels of nesting")
     return _parsed(path, "TOML", tomllib.loads, text)
 
 
 def read_json(path: Path) -> Any:
+    """Read a JSON file. Raises `InputError` if it is not valid, too large or nested too deeply."""
     return _parsed(path, "JSON", json.loads, read_text(path, most_bytes=MOST_JSON_BYTES))
 
 
 def _parsed(path: Path, language: str, parse: Callable[[str], Any], text: str) -> Any:
     try:
-        level = [content := parse(text)]
+        content = parse(text)
+        level = [content] if isinstance(content, dict | list) else []
         for _ in range(MOST_NESTING + 1):
-            items = (v for outer in level for v in (outer.values() if isinstance(outer, dict) else outer))
-            if not isinstance(content, dict | list) or not (level := [v for v in items if isinstance(v, dict | list)]):
+            items = (item for outer in level for item in (outer.values() if isinstance(outer, dict) else outer))
+            level = [item for item in items if isinstance(item, dict | list)]
+            if not level:
                 return content
     except RecursionError:
         pass

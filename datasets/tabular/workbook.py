@@ -1,94 +1,96 @@
-"""Excel workbooks. A sheet's size is checked before it is unpacked into memory."""
+"""Workbooks of any format, as tables of text. `xlsx`, `xls` and `ods` unpack the formats."""
 
 import io
-import posixpath
-import re
 import zipfile
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from datetime import timedelta
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook
 
-from ..errors import InputError
-from ..limits import MOST_CELLS, MOST_COLUMNS, MOST_WORKBOOK_BYTES, check_limit
-from .sheets import HEADER_ROWS, Sheet, Wanted, cell_text, plain, sheet_of
+from ..errors import InputError, listing, suggestion
+from ..limits import MOST_CELLS, MOST_WORKBOOK_BYTES, check_limit
+from ..notes import note_unused
+from .cells import Grid, Merge, workbook_text
+from .ods import OdsBook
+from .sheets import HEADER_ROWS, Sheet, Wanted, plain, sheet_of
 from .text import read_bytes
+from .xls import XlsBook
+from .xlsx import XlsxBook
 
-_CELL = re.compile(rb"<(?:\w+:)?c( [^<>]*)(?<!/)>(<f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)?")
-_REFERENCE = re.compile(rb""" r=["']([A-Za-z]{1,9})(\d{1,12})""")
-_ROW = re.compile(rb"""<(?:\w+:)?row [^<>]*?\br=["'](\d{1,12})[^<>]*(?<!/)>""")
+_XLS_MARK = b"\xd0\xcf\x11\xe0"
 
 
 class Workbook:
+    """An open workbook. Its content tells its format, whatever its name says. Raises `InputError` if it is damaged."""
+
     def __init__(self, path: Path) -> None:
-        self._name, data = path.name, read_bytes(path)
+        self.name, self._used = path.name, set[str]()
+        data = read_bytes(path)
         with self._reporting():
-            self._archive = zipfile.ZipFile(io.BytesIO(data))
-            check_limit(
-                self._name, sum(f.file_size for f in self._archive.infolist()), MOST_WORKBOOK_BYTES, "bytes unpacked"
+            self._book = _open(data, path.name)
+        self.sheets = self._book.sheets
+
+    def find(self, table: str, renamed: Mapping[str, str]) -> str | None:
+        """The sheet that holds a table. `renamed` is the setting [sheets], and a sheet that it names must exist."""
+        wanted = renamed.get(table, table)
+        taken = set() if table in renamed else set(map(plain, renamed.values()))
+        alike = (name for name in self.sheets if plain(name) == plain(wanted) and plain(name) not in taken)
+        found = wanted if table in renamed and wanted in self.sheets else next(alike, None)
+        if found is None and table in renamed:
+            raise InputError(
+                f'{self.name} has no sheet "{wanted}", which [sheets] names for the {table}. '
+                f"Its sheets are {self._listing()}.{suggestion(wanted, self.sheets)}"
             )
-            self._archive.testzip()  # fails on a part that is larger than it says
-            links = {item.get("Id"): item.get("Target", "") for item in self._xml("xl/_rels/workbook.xml.rels")}
-            self._parts = {
-                sheet.get("name", ""): posixpath.join("/xl", links[value])[1:]
-                for sheet in self._xml("xl/workbook.xml").iterfind(".//{*}sheet")
-                for key, value in sheet.attrib.items()
-                if key.endswith("}id")
-            }
-            self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        self.sheets = list(self._parts)
+        return found
 
-    def find(self, table: str) -> str | None:
-        return next((name for name in self.sheets if plain(name) == plain(table)), None)
+    def lacks(self, table: str) -> InputError:
+        """The error for a table that is needed and has no sheet."""
+        return InputError(
+            f'{self.name} has no sheet "{table}". Its sheets are {self._listing()}. Rename the one that holds the '
+            f'{table}, or name it under [sheets] in the settings, as in {table} = "Name of the sheet".'
+        )
 
-    def cells(self, name: str) -> list[list[str]]:
-        """The sheet from A1 on, as text."""
+    def filled_sheets(self) -> list[str]:
+        """The sheets that are not empty."""
         with self._reporting():
-            broken = self._broken_cells(name)
-            rows = [
-                list(map(_text, row)) for row in self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            ]
-        width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in broken)])
-        rows += [[] for _ in range(len(rows), max((row + 1 for row, _ in broken), default=0))]
-        for cells in rows:
-            cells += [""] * (width - len(cells))
-        for row, column in broken:
-            rows[row][column] = "#ERROR!"
-        return rows
+            return [name for name in self.sheets if name in self._used or not self._book.is_empty(name)]
+
+    def note_unused_sheets(self, exempt: str | None = None) -> None:
+        """Note the sheets that have content and have not been read."""
+        unused = (name for name in self.filled_sheets() if name not in self._used and name != exempt)
+        note_unused("sheet", unused, self.name)
+
+    def grid(self, name: str) -> Grid:
+        """The typed cells of a sheet."""
+        self._used.add(name)
+        with self._reporting():
+            return self._book.grid(name)
 
     def sheet(self, name: str, wanted: Wanted) -> Sheet:
-        rows = self.cells(name) or [[]]
-        first = wanted.header_row(rows[:HEADER_ROWS])[1] + 1
-        table = pa.table(
-            [pa.array([row[k] for row in rows[first:]], pa.string()) for k in range(len(rows[0]))], rows[first - 1]
-        )
-        return sheet_of(f"{self._name} sheet {name}", table, np.arange(len(table)) + first + 1, wanted)
+        """A sheet as a table. A merged cell counts in every row and column that it covers, except in the header."""
+        grid, place = self.grid(name), f"{self.name} sheet {name}"
+        width = max(map(len, grid.rows), default=0)
+        rows = [[*map(workbook_text, row), *[""] * (width - len(row))] for row in grid.rows] or [[]]
+        merges = _clipped(grid.merges, len(rows), width)
+        check_limit(place, sum(len(down) * len(across) for down, across in merges), MOST_CELLS, "merged cells")
+        for down, across in merges:
+            for row in down:
+                rows[row][across.start] = rows[down.start][across.start]
+        header = wanted.header_row(rows[:HEADER_ROWS])[1]
+        for down, across in merges:
+            if header in down and plain(rows[header][across.start]) in wanted.names():
+                header = down[-1]  # a header that is several rows high
+        for down, across in merges:
+            for row in down if down.start > header else ():
+                rows[row][across.start : across.stop] = [rows[row][across.start]] * len(across)
+        body = rows[header + 1 :]
+        table = pa.table([pa.array([row[k] for row in body], pa.string()) for k in range(width)], rows[header])
+        return sheet_of(place, table, np.arange(len(table)) + header + 2, wanted)
 
-    def _broken_cells(self, name: str) -> list[tuple[int, int]]:
-        """The cells with an error or with a formula never worked out, which the library would read as blank."""
-        xml, broken, width = self._archive.read(self._parts[name]), [], 0
-        height = max((int(row[1]) for row in _ROW.finditer(xml)), default=0)
-        for cell in _CELL.finditer(xml):
-            if place := _REFERENCE.search(cell[1]):
-                column = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(place[1].upper())))
-                height, width = max(height, int(place[2])), max(width, column)
-                if b't="e"' in cell[1] or (cell[2] and b't="str"' not in cell[1]):
-                    broken.append((int(place[2]) - 1, column - 1))
-        check_limit(f"{self._name} sheet {name}", width, MOST_COLUMNS, "columns")
-        check_limit(
-            f"{self._name} sheet {name}", height * max(width, 8), MOST_CELLS, "cells up to its last row and column"
-        )
-        return broken
-
-    def _xml(self, part: str) -> ElementTree.Element:
-        return ElementTree.fromstring(self._archive.read(part))
+    def _listing(self) -> str:
+        return listing((f'"{name}"' for name in self.sheets), 30)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -96,24 +98,28 @@ class Workbook:
             yield
         except InputError:
             raise
-        except (
-            CalamineError,
-            zipfile.BadZipFile,
-            zlib.error,
-            SyntaxError,
-            LookupError,
-            ValueError,
-            RuntimeError,
-            EOFError,
-            OSError,
-        ):
-            raise InputError(
-                f"{self._name} is damaged, or not an .xlsx workbook. Save it again, with no password."
-            ) from None
+        except BaseException as error:
+            # On a damaged file the libraries raise errors of any class. A panic in calamine is not even an Exception.
+            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+                raise
+            raise InputError(f"{self.name} is damaged, or not a workbook. Save it again, with no password.") from None
 
 
-def _text(cell: Any) -> str:
-    if isinstance(cell, timedelta):  # Excel's [h]:mm:ss
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return cell_text(cell)
+def _open(data: bytes, place: str) -> XlsxBook | XlsBook | OdsBook:
+    if data.startswith(_XLS_MARK):
+        check_limit(place, len(data), MOST_WORKBOOK_BYTES, "bytes")
+        return XlsBook(data, place)
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    check_limit(place, sum(part.file_size for part in archive.infolist()), MOST_WORKBOOK_BYTES, "bytes unpacked")
+    if archive.testzip() is not None:  # it unpacks in small steps, and fails on a part that is larger than it says
+        raise zipfile.BadZipFile
+    return OdsBook(archive, place) if "content.xml" in archive.namelist() else XlsxBook(archive, place)
+
+
+def _clipped(merges: list[Merge], height: int, width: int) -> list[Merge]:
+    """The parts of the merged blocks that lie within the sheet's cells."""
+    inside = (
+        Merge(range(down.start, min(down.stop, height)), range(across.start, min(across.stop, width)))
+        for down, across in merges
+    )
+    return [merge for merge in inside if merge.rows and merge.columns]
