@@ -162,8 +162,10 @@ class Map:
             near = KDTree(self.xy).query_pairs(radius_m, output_type="ndarray")
             closer = np.hypot(*(self.xy[near[:, 0]] - self.xy[near[:, 1]]).T) < radius_m
             pairs = np.concatenate([pairs, near[closer]])
-        low, high = np.sort(pairs[pairs[:, 0] != pairs[:, 1]]).T
-        distinct = np.unique(low * len(self.nodes) + high)
+        ones, others = pairs[pairs[:, 0] != pairs[:, 1]].T
+        low, high = np.minimum(ones, others), np.maximum(ones, others)
+        keys = np.sort(low * len(self.nodes) + high)
+        distinct = keys[np.diff(keys, prepend=-1) > 0]  # far quicker than np.unique
         return np.column_stack(np.divmod(distinct, len(self.nodes)))
 
 

@@ -47,11 +47,14 @@ def as_instance(instance: InstanceLike) -> Instance:
     return instance if isinstance(instance, Instance) else read_instance(instance)
 
 
-def with_job(instance: Instance, row: Mapping[str, Any]) -> Instance:
-    """Return the instance with one more row in its jobs table. Raises `InputError` if the row has a fault."""
+def with_job(instance: Instance, row: Mapping[str, Any], finished: int = 0) -> Instance:
+    """Return the instance with one more row in its jobs table. Raises `InputError` if the row has a fault.
+
+    `finished` says how many jobs are over, and so do not count against the limit on jobs.
+    """
     for column in row:
         check_choice("the column", column, (name for name in COLUMNS["jobs"].split() if name != "sequence"))
-    check_limit("With this job the instance", len(instance.jobs) + 1, most_rows("jobs"), "jobs")
+    check_limit("With this job the instance", len(instance.jobs) + 1 - finished, most_rows("jobs"), "jobs")
     table = {column: [cell] for column, cell in row.items()}
     with collecting_notes() as notes, rows_in(table, "jobs", instance.dialect) as rows:
         longer = add_jobs(instance, rows)

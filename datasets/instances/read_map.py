@@ -33,8 +33,10 @@ def read_map(tables: Source, settings: Settings) -> Map:
         note_unused("setting", ["distance"], "an instance that has links")
     lock_rows = np.array(locks, np.int64).T.copy()
     road_map = Map(tuple(nodes), tuple(kinds), xy, links, lock_rows, distance, details, map_ids)
-    if radius_m := settings.spec.lock_radius_m:
-        place = f"With a lock_radius_m of {radius_m:g} the map"
+    reach = {"lock_radius_m": settings.spec.lock_radius_m, "clearance_m": settings.spec.clearance}
+    setting, radius_m = max(reach.items(), key=lambda item: item[1])  # nodes within either lock each other
+    if radius_m:
+        place = f"With a {setting} of {radius_m:g} the map"
         check_limit(place, road_map.count_locks(radius_m), MOST_LOCKS, "locks")
     return road_map
 
