@@ -15,11 +15,16 @@ from .result import RESULT_FORMAT, SCHEMAS
 
 @dataclass(frozen=True)
 class Tours:
-    """Cities count from 0. Home, which is city 0, is left out of the tours."""
+    """Cities count from 0. Home is left out of the tours."""
 
     cost: float
     tours: list[list[int]]
     summary: dict[str, Any]
+
+    @property
+    def home(self) -> int:
+        """The city where all tours begin and end: 0, unless a TSPLIB file names another depot."""
+        return int(self.summary.get("home", 0))
 
     def log(self, name: str) -> pa.Table | None:
         """The table `progress` or `migrations`."""
@@ -27,17 +32,18 @@ class Tours:
 
 
 def write_tours(tours: Tours, path: Path) -> None:
-    write_text(
-        path, json.dumps({"format": RESULT_FORMAT, "cost": tours.cost, "tours": tours.tours} | tours.summary) + "\n"
-    )
+    """Write the result as JSON."""
+    content = {"format": RESULT_FORMAT, "cost": tours.cost, "tours": tours.tours} | tours.summary
+    write_text(path, json.dumps(content) + "\n")
 
 
 def read_tours(path: Path) -> Tours:
+    """Read what `write_tours` wrote. Raises `InputError` for any other file."""
     content = read_json(path)
     try:
         check_format(path.name, content.pop("format", 1), RESULT_FORMAT)
         tours = Tours(float(content.pop("cost")), [list(map(int, tour)) for tour in content.pop("tours")], content)
-        tours.log("progress"), tours.log("migrations")
+        _ = tours.home, tours.log("progress"), tours.log("migrations")  # each fails if its part is not well formed
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError):

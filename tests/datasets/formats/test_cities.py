@@ -1,6 +1,7 @@
 import pytest
 
 from straddle import InputError
+from straddle.datasets.errors import InputWarning
 from straddle.datasets.formats.cities import read_distances
 
 MATRIX = [[0, 3, 4], [3, 0, 5], [4, 5, 0]]
@@ -66,3 +67,27 @@ def test_measures(tmp_path, kind, rounded, distance):
 def test_faults(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_cities_go_by_their_numbers(tmp_path):
+    assert read(tmp_path, tsplib("EUC_2D", "NODE_COORD_SECTION\n2 3 0\n3 0 4\n1 0 0\n")) == MATRIX
+
+
+def test_the_depot_is_home_and_other_sections_get_a_note(tmp_path):
+    sections = "NODE_COORD_SECTION\n1 0 0\n2 200 0\n3 100 0\nDEMAND_SECTION\n1 1\nDEPOT_SECTION\n3\n-1\nEOF"
+    with pytest.warns(InputWarning, match='section "DEMAND_SECTION" .* keyword "CAPACITY"'):
+        assert read(tmp_path, tsplib("EUC_2D", f"CAPACITY: 9\n{sections}"))[0] == [0, 100, 100]
+
+
+@pytest.mark.parametrize(
+    ("rest", "message"),
+    [
+        (f"{POINTS}FIXED_EDGES_SECTION\n1 2\n-1", "FIXED_EDGES_SECTION"),
+        (f"{POINTS}DEPOT_SECTION\n1\n2\n-1", "DEPOT_SECTION has 2"),
+        (f"{POINTS}DEPOT_SECTION\n4\n-1", "DEPOT_SECTION names 4"),
+        (POINTS.replace("3 0 4", "2 0 4"), "line 8 has the node number 2"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name(tmp_path, rest, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, tsplib("EUC_2D", f"NODE_COORD_SECTION\n{rest}"))
