@@ -12,36 +12,38 @@ from ..datasets.formats.cities import read_places
 from ..datasets.formats.vda5050 import write_orders
 from ..datasets.instance import Instance
 from ..datasets.instances.read_instance import InstanceLike, as_instance
+from ..datasets.notes import note_unused
 from ..datasets.results.result import Result
 from ..datasets.results.timetable import timetable_of
 from ..datasets.results.tours import read_tours
 from ..datasets.results.trials import read_trials
-from ..planning.audit.verify import check
+from ..planning.audit.verify import Verdict, check
 from ..planning.audit.waits import explain_waits
 from ..planning.execution.releases import releases_of
 from ..report.page import experiment_page, result_page, tours_page
 from .solving.api import as_result, plan, schedule
 
+DEFAULT_MAP_ID = "terminal"
+
 
 def report(instance: InstanceLike | None, result: Result | PathLike, out: PathLike) -> Path:
-    """Write a self-contained page on a result's folder, an mTSP result's file or an experiment's folder.
+    """Write one self-contained page on a result, an mTSP result or an experiment.
 
-    For the mTSP, `instance` is the file of cities. An experiment needs none, nor does a result that holds its instance.
+    Args:
+        instance: The result's instance, or for the mTSP the file of cities. An experiment needs none, and nor does a
+            result whose folder holds its instance.
+        result: A result or its folder, the file that `mtsp` wrote, or an experiment's folder.
+        out: The HTML file to write.
+
+    Returns:
+        The path of the page.
+
+    Raises:
+        InputError: If a file has a fault, or the result breaks a rule of its instance.
     """
-    check_writable_file(out := Path(out))
-    path = None if isinstance(result, Result) else Path(result)
-    if path and path.is_file():
-        tours = read_tours(path)
-        page = tours_page(tours, *read_places(instance, tours) if isinstance(instance, str | Path) else (None, None))
-    elif path and (trials := read_trials(path)):
-        page = experiment_page(path.absolute().name, trials, ["total"])
-    elif source := instance or (path and (path / "instance").is_dir() and path / "instance"):
-        terminal = as_instance(source)
-        page = result_page(terminal, _completed(terminal, as_result(result, terminal)))
-    else:
-        raise InputError(f"{result} is not an experiment's folder, and has no instance in it. Name its instance too.")
-    write_text(out, page)
-    return out
+    check_writable_file(Path(out))
+    write_text(Path(out), _page(instance, result))
+    return Path(out)
 
 
 def export_vda5050(
@@ -50,35 +52,71 @@ def export_vda5050(
     out: PathLike,
     *,
     manufacturer: str = "straddle",
-    map_id: str = "terminal",
+    map_id: str = DEFAULT_MAP_ID,
 ) -> pa.Table:
-    """Write a plan as VDA 5050 order messages. Returns their index, which says what each waits for."""
+    """Write a plan as VDA 5050 order messages, with an index that says when each may be sent.
+
+    Args:
+        instance: The plan's instance.
+        result: The plan or its folder.
+        out: The folder for the messages and `index.csv`. Earlier messages in it are removed.
+        manufacturer: The vehicles' manufacturer, for each message's header.
+        map_id: The vehicles' name for the map, at nodes that have no `map_id` of their own.
+
+    Returns:
+        The index.
+
+    Raises:
+        InputError: If the result has no trajectories, or breaks a rule.
+        NoPlanError: If the plan is safe only when it is driven to the clock.
+    """
     check_writable(Path(out))
-    terminal = as_instance(instance)
-    found = as_result(result, terminal)
-    if not found.trajectories:
+    instance = as_instance(instance)
+    result = as_result(result, instance)
+    if not result.trajectories:
         raise InputError("This result is a schedule with no trajectories, and orders need paths. Make it with plan.")
-    _checked_cost(terminal, found)
-    times = timetable_of(terminal, found)
+    _valid(instance, result)
+    if map_id != DEFAULT_MAP_ID and len(instance.map.map_ids) == len(instance.map.nodes):
+        note_unused("map id", {map_id} - set(instance.map.map_ids.values()), "the options", "Each node has its own.")
+    times = timetable_of(instance, result)
     return write_orders(times, releases_of(times), Path(out), manufacturer, map_id)
 
 
-def _checked_cost(instance: Instance, result: Result) -> dict[str, float]:
-    """Refuses a result that breaks a rule. One that names jobs as undone may lack those."""
-    done = timetable_of(instance, result).instance if result.undone else instance
-    if faults := (verdict := check(done, replace(result, summary={}))).faults:
+def _page(source: InstanceLike | None, result: Result | PathLike) -> str:
+    if not isinstance(result, Result):
+        path = Path(result)
+        if path.is_file():
+            tours = read_tours(path)
+            cities = read_places(source, tours) if isinstance(source, str | Path) else None
+            return tours_page(tours, cities.distance, cities.xy) if cities else tours_page(tours, None, None)
+        if trials := read_trials(path):
+            return experiment_page(path.absolute().name, trials, ["total"])
+        if source is None and (path / "instance").is_dir():
+            source = path / "instance"
+    if source is None:
+        raise InputError(f"{result} is not an experiment's folder, and has no instance in it. Name its instance too.")
+    instance = as_instance(source)
+    return result_page(instance, _completed(instance, as_result(result, instance)))
+
+
+def _valid(instance: Instance, result: Result) -> Verdict:
+    """Check a result as `verify` does, but without the figures that it claims. Raises `InputError` on a fault."""
+    summary = {key: value for key, value in result.summary.items() if key not in ("cost", "lower_bound")}
+    verdict = check(instance, replace(result, summary=summary))
+    if verdict.faults:
         raise InputError(
-            f"The result is not a valid one of this instance: {faults[0]}. The command verify lists all faults."
+            f"The result is not a valid one of this instance: {verdict.faults[0]}. The command verify lists all faults."
         )
-    return verdict.cost
+    return verdict
 
 
 def _completed(instance: Instance, result: Result) -> Result:
-    """With what a report shows, and another tool's result lacks."""
-    summary = result.summary | {"cost": _checked_cost(instance, result)}
+    """Add what a report shows and another tool's result may lack: the checked cost, a baseline and the waits."""
+    verdict = _valid(instance, result)
+    instance = instance.with_objective(result.summary.get("objective") or None)
+    summary = result.summary | {"cost": verdict.cost, "closest_approach_m": verdict.closest_approach_m}
     if "nearest" not in summary and not result.undone:
+        solve = plan if result.trajectories else schedule
         with suppress(NoPlanError):
-            summary["nearest"] = (plan if result.trajectories else schedule)(
-                instance, method="nearest", engine="inline"
-            ).cost
+            summary["nearest"] = solve(instance, method="nearest", engine="inline").cost
     return replace(result, summary=summary, waits=explain_waits(instance, result))

@@ -1,57 +1,146 @@
-"""A plan as releases without times: each lets a vehicle drive some way, once certain others have got far enough."""
+"""Cuts a plan into releases for vehicles that take orders without times.
+
+A release lets a vehicle drive a short way. It is held back until its planned time, until other vehicles have got out of
+the way, and until the handling at its end can begin. This is an action dependency graph (Hönig et al. 2019) in which a
+vehicle's consecutive moves are batched. A release waits only for what the plan has earlier, so none waits for ever.
+"""
+
+from collections import defaultdict
 
 import networkx as nx
 
 from ...datasets.errors import NoPlanError, listing
-from ...datasets.formats.vda5050 import Release, Releases
+from ...datasets.formats.vda5050 import Hold, Release, VehicleReleases
+from ...datasets.numbering import event_of, job_of, kind_of
 from ...datasets.results.timetable import Timetable
 from ..network.roads import build_roads
 from ..scheduling.events import build_events
 from .lock_order import Visits, lock_order
 from .orders import visit_at
 
+STEP_MS = 30_000  # a release ends at the first node after this much driving, because it cannot be withdrawn
 
-def releases_of(times: Timetable) -> Releases:
-    """A vehicle reports the nodes that it reaches, so a release waits for whole links, not for half-way points.
 
-    Each release waits only for moves that the plan has before its own first one. So nobody waits for ever.
-    """
-    roads, visits = build_roads(times.instance.map, times.instance.spec), Visits.of(times.trajectories)
-    waits_for: dict[int, list[int]] = {}
-    for left, entered in lock_order(roads, visits).tolist():
-        waits_for.setdefault(entered, []).append(left)
-    handover_ms, vehicle, first = visits.handover_ms.tolist(), visits.vehicle.tolist(), visits.first.tolist()
-    at_once = nx.DiGraph((a, b) for b, moves in waits_for.items() for a in moves if handover_ms[a] == handover_ms[b])
-    for ring in (ring for ring in nx.strongly_connected_components(at_once) if len(ring) > 1):
-        names = listing(times.instance.vehicles[vehicle[visit]].id for visit in sorted(ring))
-        raise NoPlanError(
-            f"At {handover_ms[min(ring)] / 1000} s {names} must move in the same instant, "
-            "which orders without times cannot ensure. Plan again with another seed."
+def releases_of(times: Timetable) -> list[VehicleReleases]:
+    """Return each vehicle's releases. Raises `NoPlanError` if the plan is safe only when it is driven to the clock."""
+    cutter = _Cutter(times)
+    fleet = range(len(times.trajectories))
+    orders = [cutter.place_handlings(vehicle) for vehicle in fleet]
+    for vehicle in fleet:
+        cutter.cut(vehicle, orders[vehicle])
+    return orders
+
+
+class _Cutter:
+    """Visits are numbered through all vehicles, as in `Visits`. A *move* has the number of the visit it leads to."""
+
+    def __init__(self, times: Timetable) -> None:
+        self._times, self._holds = times, _holds_of(times)
+        visits = Visits.of(times.trajectories)
+        order = lock_order(build_roads(times.instance.map, times.instance.spec), visits).tolist()
+        _check_order(times, visits, order)
+        self._vehicle, self._first = visits.vehicle.tolist(), visits.first.tolist()
+        # The times of each move. Both are put off for a move that is held back.
+        self._leave_ms = [0, *visits.depart_ms[:-1].tolist()]
+        self._arrive_ms = visits.arrive_ms.tolist()
+        for first, vehicle in zip(self._first, times.instance.vehicles):
+            self._leave_ms[first] = self._arrive_ms[first] = vehicle.ready_ms
+        self._waits_for: dict[int, list[int]] = defaultdict(list)
+        self._needed_by_ms: dict[int, int] = {}  # when the first move that waits for this one is to begin
+        for left, entered in order:
+            self._waits_for[entered].append(left)
+            leave_ms = self._leave_ms[entered]
+            self._needed_by_ms[left] = min(leave_ms, self._needed_by_ms.get(left, leave_ms))
+        self._held: dict[int, list[Hold]] = defaultdict(list)  # what each move is held back for
+
+    def place_handlings(self, vehicle: int) -> VehicleReleases:
+        """Find the visit of each handling, and decide how those that have a hold are kept waiting.
+
+        If it can, the vehicle waits one node short, and an order update lets it in. It cannot if that would block
+        another vehicle, or if it has other work at the same node first. Then it waits at the node for a trigger.
+        """
+        orders = VehicleReleases([], {}, [])
+        for event in self._times.events[vehicle]:
+            visit = visit_at(self._times.trajectories[vehicle], self._times.begin_ms[event])
+            here = orders.handlings.setdefault(visit, [])
+            if hold := self._holds.get(event):
+                move = self._first[vehicle] + visit
+                if hold.ready_ms < self._leave_ms[move] or (not here and self._put_off(move, hold.ready_ms)):
+                    self._held[move].append(hold)
+                else:
+                    orders.triggers.append(hold)
+            here.append(event)
+        return orders
+
+    def _put_off(self, move: int, until_ms: int) -> bool:
+        """Let a move begin at this time, unless another vehicle would have to wait for that."""
+        arrive_ms = self._arrive_ms[move] + until_ms - self._leave_ms[move]
+        if move in self._needed_by_ms and self._needed_by_ms[move] <= arrive_ms:
+            return False
+        self._leave_ms[move], self._arrive_ms[move] = until_ms, arrive_ms
+        return True
+
+    def cut(self, vehicle: int, orders: VehicleReleases) -> None:
+        """Fill in `orders.releases`. The handlings of all vehicles must have been placed."""
+        first, spec, releases = self._first[vehicle], self._times.instance.spec, orders.releases
+        releases.append(Release(0, self._leave_ms[first], {}, self._held[first]))
+        for move in range(first + 1, self._first[vehicle + 1]):
+            visit, leave_ms, since_ms = move - first, self._leave_ms[move], releases[-1].planned_ms
+            waits_for, holds = self._waits_for.get(move, ()), self._held.get(move, [])
+            stands = leave_ms - self._arrive_ms[move - 1] > spec.decelerate_ms + spec.accelerate_ms
+            gives_way = any(self._arrive_ms[other] >= since_ms for other in waits_for)
+            if holds or stands or gives_way or visit - 1 in orders.handlings or leave_ms - since_ms >= STEP_MS:
+                releases.append(Release(visit, leave_ms, {}, holds))
+            release = releases[-1]
+            release.last = visit
+            for other_move in waits_for:
+                other = self._vehicle[other_move]
+                release.waits_for[other] = max(other_move - self._first[other], release.waits_for.get(other, 0))
+
+
+def _check_order(times: Timetable, visits: Visits, order: list[list[int]]) -> None:
+    """Refuse an order of passing that cannot be kept by vehicles that report only the nodes they reach."""
+    handover_ms = visits.handover_ms.tolist()
+
+    def refusal(moves: list[int], cause: str) -> NoPlanError:
+        names = listing(dict.fromkeys(times.instance.vehicles[visits.vehicle[move]].id for move in sorted(moves)))
+        when_s = max(handover_ms[move] for move in moves) / 1000
+        return NoPlanError(
+            f"At {when_s} s {names} {cause}, which orders without times cannot ensure. Plan again with another seed."
         )
-    releases = Releases([], [], _triggers(times))
-    for number, (trajectory, events) in enumerate(zip(times.trajectories, times.events)):
-        drives, begins_ms = [Release(0, 0, {})], 0
-        for visit in range(first[number] + 1, first[number + 1]):
-            if any(handover_ms[left] >= begins_ms for left in waits_for.get(visit, ())):
-                drives.append(Release(0, int(visits.depart_ms[visit - 1]), {}))
-                begins_ms = handover_ms[visit]
-            for left in waits_for.get(visit, ()):
-                drives[-1].waits_for[vehicle[left]] = left - first[vehicle[left]]
-            drives[-1].last = visit - first[number]
-        releases.drives.append(drives)
-        releases.handlings.append({})
-        for event in events:
-            releases.handlings[-1].setdefault(visit_at(trajectory, times.begin_ms[event]), []).append(event)
-    return releases
+
+    for left, entered in order:
+        if handover_ms[left] > handover_ms[entered]:
+            raise refusal([left, entered], "keep their clearance only by exact timing")
+    at_once = nx.DiGraph((left, entered) for left, entered in order if handover_ms[left] == handover_ms[entered])
+    for ring in nx.strongly_connected_components(at_once):
+        if len(ring) > 1:
+            raise refusal(list(ring), "must move in the same instant")
 
 
-def _triggers(times: Timetable) -> dict[int, list[int]]:
-    """The order of two handlings at one node is kept by its lock, and a station with buffers keeps its own turns."""
-    instance, triggers = times.instance, dict[int, list[int]]()
-    driver = {event: vehicle for vehicle, events in enumerate(times.events) for event in events}
-    for before, after, _ in build_events(instance).arcs:
-        if before in driver and after in driver and driver[before] != driver[after]:
-            nodes = {instance.jobs[event // 2].node(event % 2) for event in (before, after)}
-            if len(nodes) > 1:
-                triggers.setdefault(after, []).append(before)
-    return triggers
+def _holds_of(times: Timetable) -> dict[int, Hold]:
+    """The holds of the handlings that wait for a release time, a station, or another vehicle's handling elsewhere.
+
+    The order of two handlings at one node needs no hold, because the node's lock keeps it.
+    """
+    instance, events = times.instance, build_events(times.instance)
+    earlier = events.waits_for()
+    at_ms = list(times.begin_ms)
+
+    def ready_ms(event: int) -> int:
+        return max([events.release_ms[event], *(at_ms[before] + lag_ms for before, lag_ms in earlier[event])])
+
+    def node_of(event: int) -> int:
+        return instance.jobs[job_of(event)].node(kind_of(event))
+
+    for turn in range(len(at_ms), len(earlier)):  # the turns of stations with buffers, each as early as it can be
+        at_ms.append(ready_ms(turn))
+    station_of = {event_of(job, station.event): station.id for station in instance.stations for job in station.jobs}
+    driver = {event: vehicle for vehicle, own in enumerate(times.events) for event in own}
+    holds = {}
+    for event, vehicle in driver.items():
+        of_others = (before for before, _ in earlier[event] if driver.get(before, vehicle) != vehicle)
+        after = sorted({before for before in of_others if node_of(before) != node_of(event)})
+        if after or event in station_of or events.release_ms[event] > instance.vehicles[vehicle].ready_ms:
+            holds[event] = Hold(event, ready_ms(event), station_of.get(event), after)
+    return holds
