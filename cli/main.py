@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -13,6 +14,7 @@ from typer import Argument, Option
 import straddle
 
 from ..datasets.errors import InputError, InputWarning, NoPlanError
+from ..datasets.generator.sizes import PRESETS, Sizes
 from . import display, solving
 from . import options as o
 
@@ -23,9 +25,28 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.registered_commands += solving.app.registered_commands  # these come first in the help
-app.add_typer(importing := typer.Typer(help="Read another tool's file.", no_args_is_help=True), name="import")
-app.add_typer(exporting := typer.Typer(help="Write a result for another tool.", no_args_is_help=True), name="export")
+importing = typer.Typer(help="Read another tool's file.", no_args_is_help=True)
+exporting = typer.Typer(help="Write a result for another tool.", no_args_is_help=True)
+app.add_typer(importing, name="import")
+app.add_typer(exporting, name="export")
 GC_THRESHOLD = 100_000  # by default the collector runs so often that it slows the large imports
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version  # slow to import
+
+        print(f"straddle {version('straddle')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Declares the flags that stand before any command."""
 
 
 @app.command()
@@ -38,20 +59,39 @@ def verify(instance: o.InstancePath, result: o.ResultFolder) -> None:
 
 
 @app.command()
+def check(
+    instance: o.InstancePath,
+    out: Annotated[
+        Path | None, Option("--out", "-o", help="A .png, .svg or .pdf file for a picture of the map.")
+    ] = None,
+) -> None:
+    """Read an instance and show its sizes, extent, time span and notes, without planning."""
+    overview = straddle.check(instance, out)
+    for note in overview.notes:
+        display.print_note(note)
+    lines = {name: f"{count:,}" for name, count in overview.sizes.items()}
+    lines["extent"] = "{:,.6g} m by {:,.6g} m".format(*overview.extent_m)
+    lines["time span"] = "{:,.10g} s to {:,.10g} s".format(*overview.span_s)
+    lines["notes"] = str(len(overview.notes))
+    for name, value in lines.items():
+        print(f"{name:<15}{value}")
+    if out:
+        print(f"A picture of the map is in {out}")
+
+
+@app.command()
+@o.with_flags(Sizes)
 def generate(
     out: o.OutFolder,
-    preset: Annotated[str, Option(help="tiny, small, crowded, patrick or shift.")] = "patrick",
+    preset: Annotated[str, Option(help=f"One of {', '.join(PRESETS)}.")] = "patrick",
     seed: o.Seed = 0,
     jobs: Annotated[int | None, Option(help="Scales the preset's mix of jobs.")] = None,
-    vehicles: Annotated[int | None, Option(help="The size of the fleet.")] = None,
-    rows: Annotated[int | None, Option(help="The yard's width.")] = None,
-    blocks: Annotated[int | None, Option(help="Blocks of yard from quay to gate.")] = None,
-    slots: Annotated[int | None, Option(help="The depth of a block.")] = None,
     format: o.Format = "csv",
+    **sizes: Any,
 ) -> None:
     """Make a terminal and its jobs."""
-    sizes: dict[str, Any] = {"vehicles": vehicles, "rows": rows, "blocks": blocks, "slots": slots}
-    instance = straddle.generate(preset, seed=seed, jobs=jobs, **{k: v for k, v in sizes.items() if v is not None})
+    given = {name: size for name, size in sizes.items() if size is not None}
+    instance = straddle.generate(preset, seed=seed, jobs=jobs, **given)
     straddle.write_instance(instance, out, format)
     counts = f"{len(instance.jobs)} jobs, {len(instance.vehicles)} vehicles and {len(instance.map.nodes):,} nodes"
     print(f"{counts} are in {out}")
@@ -73,8 +113,8 @@ def report(
 def lif(
     file: Annotated[Path, Argument(help="A layout in the VDMA's Layout Interchange Format.")],
     out: o.OutFolder,
-    vehicle_type: Annotated[str | None, Option(help="Take only the edges for this vehicleTypeId.")] = None,
-    speed_mps: Annotated[float, Option(help="The vehicles' own top speed.")] = 8.3,
+    vehicle_type: Annotated[str | None, Option(help="Take only the edges and nodes for this vehicleTypeId.")] = None,
+    speed_mps: Annotated[float, Option(help="Fix the times of limited or curved edges for this top speed.")] = 8.3,
     format: o.Format = "csv",
 ) -> None:
     """Make a map folder from a LIF layout."""
@@ -89,7 +129,7 @@ def vda5050(
     result: o.ResultFolder,
     out: o.OutFolder,
     manufacturer: Annotated[str, Option(help="Of the vehicles, for each message's header.")] = "straddle",
-    map_id: Annotated[str, Option(help="The vehicles' name for the map.")] = "terminal",
+    map_id: Annotated[str, Option(help="The map's name, for nodes that have no map_id.")] = "terminal",
 ) -> None:
     """Write a plan as VDA 5050 order messages, with an index of what each waits for."""
     index = straddle.export_vda5050(instance, result, out, manufacturer=manufacturer, map_id=map_id)
@@ -98,10 +138,12 @@ def vda5050(
 
 
 def main() -> None:
+    """Run the program. Notes go to standard error, and an error of the user's ends it with status 2 or 3."""
     gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)  # spares a last sweep over all that was imported
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="backslashreplace")  # a terminal may lack the letters of an id
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a terminal may lack the letters of an id
     with warnings.catch_warnings(action="default", category=InputWarning):
         warnings.showwarning = lambda message, *_, **__: display.print_note(str(message))
         try:
