@@ -9,6 +9,7 @@ from ...datasets.instance import Instance
 from ...datasets.numbering import Visit, setdown_of
 from ...datasets.results.result import Result, result_table
 from ...planning.audit.approach import closest_approach_m
+from ...planning.network.checks import crossing_note
 
 NOTABLY_LATER = 0.25  # a result that ends later than dispatch by more than this share gets a note
 
@@ -33,7 +34,7 @@ def result_of(
 
     Each row of `work` has a job, its vehicle, and the times at which its pickup and its set-down begin. `logs` has the
     rows of further tables by their names. The run may pass sentences for the user as a list in `summary["notes"]`.
-    The instance's notes, the closest approach and the package's version are added here.
+    This adds the instance's notes, those on crossing links and a late end, the closest approach and the version.
     """
     schedule = result_table("schedule", [_schedule_row(instance, *row) for row in sorted(work)])
     rows = {"trajectories": visit_rows(instance, trajectories or ()), **logs}
@@ -41,6 +42,8 @@ def result_of(
     summary, notes = dict(summary), [*instance.notes, *summary.get("notes", ())]
     if "trajectories" in tables:
         summary["closest_approach_m"] = closest_approach_m(instance, tables["trajectories"])
+        if crossings := crossing_note(instance):
+            notes.append(crossings)
     end_s = max(schedule["setdown_s"].to_pylist(), default=0)
     if "events" not in tables and (dispatch_end_s := _dispatch_end_s(instance, summary)):
         later = end_s / dispatch_end_s - 1

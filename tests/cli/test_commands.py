@@ -140,3 +140,18 @@ def test_the_closing_summary_shows_what_the_search_reports(tiny, capsys, keys, w
     summary = found.summary | {"cost": {"total": 200}, "optimal": False} | keys
     display.print_result(straddle.Result(found.schedule, summary=summary))
     assert words in capsys.readouterr().out
+
+
+def test_links_that_cross_without_a_clearance_get_a_note_in_a_plan_but_not_in_a_schedule(run, folder, tmp_path):
+    (folder / "nodes.csv").write_text("node,x,y\na,0,0\nb,83,0\nc,166,0\n007,40,-40\nd,40,40\n")
+    (folder / "links.csv").write_text("from,to\na,b\nb,c\nb,007\n007,d\n")
+    (folder / "vehicles.csv").write_text("vehicle,node\nV1,a\nV2,d\n")
+    assert "clearance_m" in run("plan", folder, "-o", tmp_path / "out", *QUICK)[2]
+    assert "clearance_m" not in run("schedule", folder, "-o", tmp_path / "out", *QUICK)[2]
+
+
+@pytest.mark.parametrize(("event", "status"), [("cancel,J2", 0), ("closure,007", 3)])
+def test_undone_jobs_make_simulate_exit_with_3_unless_they_were_cancelled(run, folder, tmp_path, event, status):
+    (tmp_path / "events.csv").write_text(f"time_s,event,target\n1,{event}\n")
+    assert run("simulate", folder, "-o", tmp_path / "out", "--events", tmp_path / "events.csv", *QUICK)[0] == status
+    assert straddle.read_result(tmp_path / "out").undone["job"].to_pylist() == ["J2"]
