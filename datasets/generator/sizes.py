@@ -76,7 +76,10 @@ class Sizes:
     def __post_init__(self) -> None:
         for field in fields(self):
             value, kind = getattr(self, field.name), get_args(field.type)[0]
-            if kind is not bool and not (value is None and field.default is None):
+            if kind is bool:
+                if value not in (True, False):
+                    raise InputError(f"{field.name} must be true or false, not {value!r}.")
+            elif value is not None or field.default is not None:
                 check_number(field.name, value, *_RANGES.get(field.name, _USUAL_RANGE), whole=kind is int)
         if self.vehicle_types > self.vehicles:
             raise InputError(f"vehicle_types is {self.vehicle_types}, but there are only {self.vehicles} vehicles.")

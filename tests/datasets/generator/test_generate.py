@@ -103,6 +103,7 @@ def test_the_rules_are_written_and_read_back(tmp_path):
     [
         ({"due": 2}, "due must be a number from 0 to 1"),
         ({"due": None}, "due must be"),
+        ({"fixed_alignment": "no"}, "must be true or false"),
         ({"vehicle_types": 4}, "only 3 vehicles"),
         ({"vehicles": 10, "parking": 1}, "room for 9 vehicles to park"),
         ({"crossings": 99}, "room for 12 crossings"),
