@@ -14,7 +14,7 @@ from ..island_ga.method import Method
 
 Command = Callable[..., None]
 
-INSTANCE_HELP = "A folder or an .xlsx workbook with nodes, links, vehicles and jobs."
+INSTANCE_HELP = "A folder or a workbook (.xlsx, .xls, .ods) with nodes, links, vehicles and jobs."
 InstancePath = Annotated[Path, Argument(help=INSTANCE_HELP)]
 ResultFolder = Annotated[Path, Argument(help="A result's folder.")]
 OutFolder = Annotated[Path, Option("--out", "-o", help="The folder to write.")]

@@ -122,11 +122,11 @@ def convergence(axes: Axes, progress: pa.Table, migrations: pa.Table | None) -> 
         axes.legend(loc="upper right")
 
 
-def tours(axes: Axes, xy: Array, routes: list[list[int]]) -> None:
+def tours(axes: Axes, xy: Array, home: int, routes: list[list[int]]) -> None:
     """Draw the tours on the plane, with a star at home."""
     for number, route in enumerate(routes):
-        axes.plot(*xy[[0, *route, 0]].T, marker="os^Dv"[number % 5], markersize=3, linewidth=1)
-    axes.plot(*xy[0], "k*", markersize=14)
+        axes.plot(*xy[[home, *route, home]].T, marker="os^Dv"[number % 5], markersize=3, linewidth=1)
+    axes.plot(*xy[home], "k*", markersize=14)
     axes.set_aspect("equal", "datalim")
 
 

@@ -7,6 +7,7 @@ from ..datasets.instance import Instance
 from ..datasets.numbering import setdown_of
 from ..datasets.results.result import Result
 from ..datasets.results.timetable import Timetable
+from ..datasets.wording import counted
 from .activity import Activity
 
 HOUR_MS = 3_600_000
@@ -23,6 +24,8 @@ def headline(times: Timetable, result: Result, activity: Activity) -> dict[str, 
     if dispatch_total and summary.get("method") != "nearest":
         figures["against dispatch"] = f"{cost['total'] / dispatch_total - 1:+.0%}"
     figures["makespan"] = f"{cost['makespan']:,.0f} s"
+    if result.undone:
+        figures["undone"] = counted(len(result.undone), "job")
     if has_deadlines(instance):
         figures["lateness"] = f"{sum(row['late_s'] for row in late_work(times)):,.0f} s"
     if rates := crane_rates(instance, activity):

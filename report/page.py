@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..datasets.instance import Array, Instance
-from ..datasets.results.result import Result
+from ..datasets.results.result import Result, notes_in
 from ..datasets.results.timetable import timetable_of
 from ..datasets.results.tours import Tours
 from ..datasets.wording import counted
@@ -50,14 +50,16 @@ def tours_page(tours: Tours, distance: Array | None, xy: Array | None) -> str:
     """Return the page on an mTSP result. Without distances it counts cities, and without coordinates it has no map."""
     cards = []
     if xy is not None:
-        cards.append(("Tours", charts.chart(charts.tours, xy, tours.tours, size=(5.2, 4.4), left=0.12)))
-    lengths = [len(tour) if distance is None else distance[[0, *tour], [*tour, 0]].sum() for tour in tours.tours]
+        cards.append(("Tours", charts.chart(charts.tours, xy, tours.home, tours.tours, size=(5.2, 4.4), left=0.12)))
+    legs = [([tours.home, *tour], [*tour, tours.home]) for tour in tours.tours]
+    lengths = [len(tour) for tour in tours.tours] if distance is None else [distance[leg].sum() for leg in legs]
     cards.append(("Each tour", charts.chart(charts.tour_lengths, lengths, "cities" if distance is None else "length")))
     cards += _search_cards(tours.log("progress"), tours.log("migrations"))
     rows = [{"salesman": number, "cities": " ".join(map(str, tour))} for number, tour in enumerate(tours.tours, 1)]
     cards.append(("Cities in order", table(rows)))
     title = f"{counted(len(tours.tours), 'tour')} through {sum(map(len, tours.tours)) + 1:,} cities"
-    return page(title, {f"{tours.summary.get('objective', '')} cost": f"{tours.cost:,.2f}"}, "", cards)
+    figures = {f"{tours.summary.get('objective', '')} cost": f"{tours.cost:,.2f}"}
+    return page(title, figures, note_list(notes_in(tours.summary)), cards)
 
 
 def experiment_page(

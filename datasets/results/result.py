@@ -84,8 +84,7 @@ class Result:
     @property
     def notes(self) -> list[str]:
         """What the user should know about the input and the run."""
-        notes = self.summary.get("notes") or []
-        return [str(note) for note in notes] if isinstance(notes, list) else [str(notes)]
+        return notes_in(self.summary)
 
     @property
     def gap(self) -> float | None:
@@ -94,6 +93,12 @@ class Result:
         if not _is_number(bound) or total is None:
             return None
         return max(0.0, 1 - bound / total) if total else 0.0
+
+
+def notes_in(summary: Mapping[str, Any]) -> list[str]:
+    """Return a summary's notes. Another tool's summary may have something other than a list there."""
+    notes = summary.get("notes") or []
+    return [str(note) for note in notes] if isinstance(notes, list) else [str(notes)]
 
 
 def write_result(result: Result, folder: PathLike, format: str = "parquet") -> None:
