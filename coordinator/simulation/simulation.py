@@ -147,7 +147,7 @@ class Simulation:
         instance, stacks = status.instance, self._stacks
         if stacked:
             instance, stacks = settle_stacks(status, stacks, (str(origin), str(destination)))
-        instance = with_job(instance, row)
+        instance = with_job(instance, row, finished=len(instance.jobs) - len(status.unfinished()))
         status = status.with_job(after_history(instance, stacks) if stacked else instance)
         if stacked:  # only tiers can put a new job before others
             _check_orderings(status.instance.only(status.unfinished().tolist()))

@@ -3,6 +3,7 @@ from cases import QUICK, drawn
 from shifts import LOOP, pickups, reasons, shift_faults
 
 import straddle
+from straddle.datasets import limits
 from straddle.datasets.instance import Station
 
 
@@ -77,3 +78,13 @@ def test_the_box_of_a_cancelled_job_can_be_sent_elsewhere():
         run.report("cancel", "J1")
         run.add_job("J2", "a", "c", from_tier=1)
         assert list(pickups(run.finish())) == ["J2"]
+
+
+def test_finished_jobs_do_not_count_towards_the_limit(monkeypatch):
+    monkeypatch.setitem(limits.MOST_ROWS, "jobs", 2)
+    with straddle.Simulation(drawn("ab", "a", ["ab", "ba"]), **QUICK) as run:
+        with pytest.raises(straddle.InputError, match="the limit is 2"):
+            run.add_job("J3", "a", "b")
+        run.advance(60)
+        run.add_job("J3", "a", "b")
+        assert len(run.finish().schedule) == 3

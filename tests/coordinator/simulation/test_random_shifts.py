@@ -35,7 +35,7 @@ def test_on_small_terminals_all_is_done_unless_a_disruption_lasts(seed):
     rules = {name: value for name, value in RULES.items() if rng.random() < 0.5}
     instance = straddle.generate("tiny", seed=seed, rows=28, blocks=1, slots=4, vehicles=2 + seed % 4, **rules)
     result = random_shift(instance, seed)
-    if all(until_s < math.inf for *_, until_s in disruptions(result)):
+    if not lasts(result):
         causes = ("cancelled", "for a time", "it waits for J")
         assert [reason for reason in reasons(result).values() if not reason.startswith(causes)] == []
 
@@ -57,10 +57,14 @@ def test_on_maps_with_crossing_links_and_every_optional_rule_none_is_broken(seed
         straddle.plan(instance, **QUICK)
     except straddle.NoPlanError:
         pytest.skip("the instance has no plan to begin with")
-    random_shift(instance, seed)
+    random_shift(instance, seed, may_be_walled_in=True)
 
 
-def random_shift(instance, seed):
+def lasts(result):
+    return any(until_s == math.inf for *_, until_s in disruptions(result))
+
+
+def random_shift(instance, seed, may_be_walled_in=False):
     rng = random.Random(seed)
     options = {
         "noise": rng.choice([0, 0.2, 1]),
@@ -69,6 +73,9 @@ def random_shift(instance, seed):
         "generations": 1,
     }
     result = straddle.simulate(instance, events=random_events(instance, seed), **QUICK | options)
-    assert shift_faults(instance, result) == []
+    faults = shift_faults(instance, result)
+    if may_be_walled_in and lasts(result):  # a vehicle that is walled in for good can stand on another's end
+        faults = [fault for fault in faults if not fault.startswith("rule 11")]
+    assert faults == []
     assert "could not be carried out" not in str(reasons(result))
     return result
