@@ -1,4 +1,4 @@
-"""Replanning."""
+"""Benchmarks of replanning: what it gains, how quickly it repairs a plan, and how it holds up over a long shift."""
 
 import random
 from dataclasses import replace
@@ -6,16 +6,13 @@ from statistics import mean, median
 from typing import Any
 
 import psutil
-from common import Options, Rows, checked
+from common import Options, Rows, beside, checked
 
 import straddle
 
 REPEATABLE: dict[str, Any] = {"generations": 20, "islands": 2, "engine": "inline"}
-JOBS_A_DAY = 3600
-
-
-def _terminal(options: Options) -> straddle.Instance:
-    return options.terminals(80, 80)[0][1]
+NOTICE_MS = 1_800_000
+BATCH_MS = 120_000
 
 
 def _events(*rows: tuple[Any, ...]) -> dict[str, Any]:
@@ -24,7 +21,7 @@ def _events(*rows: tuple[Any, ...]) -> dict[str, Any]:
 
 def replanning(options: Options) -> Rows:
     """The driven cost at 80 jobs with and without replanning, at 20 generations for each plan."""
-    instance = _terminal(options)
+    _, instance = options.terminals(80, 80)[0]
     first = straddle.plan(instance, **REPEATABLE).schedule.to_pylist()
     working = sorted({row["vehicle"] for row in first if row["setdown_s"] > 100})
     cases = {
@@ -46,54 +43,99 @@ def replanning(options: Options) -> Rows:
 
 
 def repair(options: Options) -> Rows:
-    """Seconds from an event until a valid repaired plan is committed, at 80 jobs and the default budget."""
-    instance = _terminal(options)
-    targets = {
-        "breakdown": [v.id for v in instance.vehicles],
-        "closure": instance.map.nodes,
-        "delay": [s.id for s in instance.stations],
-    }
-    rng, kinds = random.Random(0), [*((kind, 300) for kind in targets), ("breakdown", None), ("closure", None)]
-    events = _events(*((20 + 10 * k, kind, rng.choice(targets[kind]), s) for k, (kind, s) in enumerate(kinds * 3)))
-    rows = straddle.simulate(instance, events=events, replan_every=0, engine=options.engine).replannings.to_pylist()
-    for kind, duration_s in kinds:
-        times = {
-            t
-            for t, *event in zip(events["time_s"], events["event"], events["duration_s"])
-            if event == [kind, duration_s]
+    """Seconds from an event until a valid repaired plan is committed, at the default budget: the worst of three."""
+    for name, instance in options.terminals(80, 80)[:1] + options.terminals(800, 800)[:1]:
+        targets = {
+            "breakdown": [vehicle.id for vehicle in instance.vehicles],
+            "closure": [instance.map.nodes[job.destination] for job in instance.jobs],
+            "delay": [station.id for station in instance.stations],
         }
-        own = [row for row in rows if row["time_s"] in times]
-        name = kind if duration_s else f"{kind} for good"
-        yield {
-            "event": name,
-            "first commit, at most": max(r["repair_s"] for r in own),
-            "whole replanning": max(r["wall_s"] for r in own),
-        }
+        rng, kinds = random.Random(0), [*((kind, 300) for kind in targets), ("breakdown", None), ("closure", None)]
+        with straddle.Simulation(instance, replan_every=0, engine=options.engine) as run:
+            for number, (kind, duration_s) in enumerate(kinds * 3):
+                run.advance(20 + 10 * number)
+                run.report(kind, rng.choice(targets[kind]), duration_s)
+                run.replan()
+            rows = [row for row in run._shift.result().replannings.to_pylist() if "request" in row["cause"]]
+        for first, (kind, duration_s) in enumerate(kinds):
+            yield {
+                "instance": name,
+                "event": kind if duration_s else f"{kind} for good",
+                "first commit": max(row["repair_s"] for row in rows[first :: len(kinds)]),
+                "whole replanning": max(row["wall_s"] for row in rows[first :: len(kinds)]),
+            }
+
+
+def long_shift(options: Options) -> Rows:
+    """The driven cost of 800 jobs at the default budget, with the living schedule and with a window of 8 jobs each."""
+    for name, instance in options.terminals(800, 800):
+        fleet = instance.vehicles
+        breakdowns = _events(*((600 * k, "breakdown", fleet[k * len(fleet) // 4].id, 600) for k in (1, 2, 3)))
+        cases = {"no noise or events": {}, "noise 0.2, three breakdowns": {"noise": 0.2, "events": breakdowns}}
+        for case, settings in cases.items():
+            row: dict[str, Any] = {"instance": name, "case": case}
+            for title, horizon in (("living schedule", None), ("--horizon 8", 8)):
+                runs = (
+                    straddle.simulate(instance, horizon=horizon, seed=seed, engine=options.engine, **settings)
+                    for seed in range(options.seeds)
+                )
+                row[title] = mean(checked(instance, result).cost["total"] for result in runs)
+            yield row
+
+
+def online(options: Options) -> Rows:
+    """The mean service time on the instances named *-online in the data folder, at 0.3 s for each replanning."""
+    folders = sorted(options.data.glob("**/*-online")) if options.data else []
+    for folder in (folder for folder in folders if options.wants(folder.name)):
+        instance = straddle.read_instance(folder)
+        runs = [
+            checked(instance, straddle.simulate(instance, time=0.3, seed=seed, engine=options.engine))
+            for seed in range(options.seeds)
+        ]
+        service_s = mean(result.cost["job_time"] for result in runs) / len(instance.jobs)
+        row = {"instance": folder.name, "replannings": len(runs[0].replannings), "service time": service_s}
+        yield row | beside(service_s, folder.name, "service")
 
 
 def day(options: Options) -> Rows:
-    """24 hours on the large map, in which ten yard jobs arrive every four minutes, by quarters of the day."""
-    instance, rng = straddle.generate(jobs=0), random.Random(0)
-    pool = straddle.generate(jobs=0, yard=2000, priority=0).jobs
-    jobs = (
-        replace(rng.choice(pool), id=f"J{k}", from_tier=None, to_tier=None, known_ms=k // 10 * 240_000)
-        for k in range(JOBS_A_DAY)
-    )
-    instance, memory = replace(instance, jobs=tuple(jobs)), []
-    with straddle.Simulation(instance, noise=0.1, replan_every=0, **REPEATABLE | {"generations": 1}) as run:
+    """The largest terminal with each job known 30 minutes ahead, at the default budget, by quarters of its work."""
+    name, instance = options.terminals(800, 12_000)[-1]
+    instance = _with_notice(instance)
+    quarter_s, memory = (max(job.known_ms for job in instance.jobs) + NOTICE_MS) / 4000, []
+    with straddle.Simulation(instance, engine=options.engine) as run:
         for quarter in range(1, 5):
-            run.advance(quarter * 21_600)
+            run.advance(quarter * quarter_s)
             memory.append(psutil.Process().memory_info().rss / 1e6)
-        result = run.finish()
-    rows = checked(instance, result).replannings.to_pylist()
+        rows = checked(instance, run.finish()).replannings.to_pylist()
     for quarter, megabytes in enumerate(memory):
-        own = [row["wall_s"] for row in rows if row["time_s"] // 21_600 == quarter]
+        own = [row for row in rows if row["time_s"] // quarter_s == quarter]
         yield {
-            "hours": f"{6 * quarter} to {6 * quarter + 6}",
+            "instance": name,
+            "quarter": quarter + 1,
             "replannings": len(own),
-            "median s": median(own),
+            "median jobs": median(row["jobs"] for row in own),
+            "median s": median(row["wall_s"] for row in own),
+            "longest s": max(row["wall_s"] for row in own),
             "MB": megabytes,
         }
 
 
-BENCHMARKS = (replanning, repair, day)
+def _with_notice(instance: straddle.Instance) -> straddle.Instance:
+    """A station's job is wanted at its turn, and the others evenly over the shift. Jobs are announced in batches."""
+    turns_ms = {
+        job: station.start_ms + turn * station.turnaround_ms
+        for station in instance.stations
+        for turn, job in enumerate(station.jobs, 1)
+    }
+    others = [job for job in range(len(instance.jobs)) if job not in turns_ms]
+    span_ms = max(turns_ms.values())
+    wanted_ms = turns_ms | {job: rank * span_ms // len(others) for rank, job in enumerate(others)}
+    orderings = [(before, after) for (before, _), (after, _) in instance.orderings()]
+    while late := [(before, after) for before, after in orderings if wanted_ms[before] > wanted_ms[after]]:
+        for before, after in late:
+            wanted_ms[before] = min(wanted_ms[before], wanted_ms[after])
+    known_ms = {job: max(0, time_ms - NOTICE_MS) // BATCH_MS * BATCH_MS for job, time_ms in wanted_ms.items()}
+    return replace(instance, jobs=tuple(replace(job, known_ms=known_ms[k]) for k, job in enumerate(instance.jobs)))
+
+
+BENCHMARKS = (replanning, repair, long_shift, online, day)
