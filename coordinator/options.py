@@ -86,7 +86,9 @@ class ShiftOptions(ObjectiveOptions, SearchOptions, EngineOptions, FleetOptions,
     replan_every: Annotated[
         float | None, Option(float, "Seconds between replannings, 120 by default. With 0, only events cause one.")
     ]
-    horizon: Annotated[int | None, Option(int, "Jobs for each vehicle in a plan: 8, or all with --no-replan.")]
+    horizon: Annotated[
+        int | None, Option(int, "Let each plan see only about so many jobs a vehicle, not all known ones.")
+    ]
 
 
 class SimulateOptions(ShiftOptions, OutputOptions, total=False):
