@@ -1,4 +1,5 @@
 """Judging a finished result. Begin with `verify`, which checks every rule and shares no code with the planner.
 
+`verify_paths` has its rules for trajectories, and `approach` measures how close vehicles come.
 `waits` explains what each job waited for.
 """

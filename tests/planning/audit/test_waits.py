@@ -1,5 +1,5 @@
 import pytest
-from cases import QUICK, drawn, events
+from cases import QUICK, drawn, events, laid_out
 
 import straddle
 from straddle.datasets.instance import Station
@@ -36,6 +36,21 @@ def test_the_vehicle_in_the_way_is_named():
     assert [row["cause"] for row in result.waits.to_pylist()].count("traffic") == 1
     row = next(row for row in result.waits.to_pylist() if row["cause"] == "traffic")
     assert ({row["vehicle"], row["by_vehicle"]}, row["node"]) == ({"V1", "V2"}, "n2_2")
+
+
+def test_a_box_that_has_yet_to_arrive_is_named():
+    first = {"container": "X", "vehicles": ("V1",), "setdown_duration_ms": 50_000}
+    second = {"container": "X", "vehicles": ("V2",)}
+    result = straddle.schedule(drawn("abc", "ab", [("ab", first), ("bc", second)]), **QUICK)
+    assert chain(result, "J2", "pickup")[:2] == [("J2", "pickup", "container"), ("J1", "setdown", "driving")]
+    assert rows_of(result)["J2", "pickup"]["wait_s"] == 20 + 2 + 50
+
+
+def test_the_vehicle_that_had_the_crossing_first_is_named():
+    places = {"w": (-100, 0), "e": (100, 0), "s": (0, -100), "n": (0, 100)}
+    result = straddle.plan(laid_out(places, ["we", "sn"], "ws", ["we", "sn"], clearance_m=20), **QUICK)
+    [row] = (row for row in result.waits.to_pylist() if row["cause"] == "traffic")
+    assert ({row["vehicle"], row["by_vehicle"]}, row["event"]) == ({"V1", "V2"}, "setdown")
 
 
 def test_a_breakdown_is_named():
