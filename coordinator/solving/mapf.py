@@ -59,13 +59,13 @@ def mapf(
         return takewhile(lambda done: not done or perf_counter() - start < budget.total, count())
 
     planner = GridPlanner(grid)
-    if (ways := planner.first_ways(tries(FIRST_TRIES), generator)) is None:
+    if (visits := planner.first_paths(tries(FIRST_TRIES), generator)) is None:
         place = grid.map.nodes[grid.goals[planner.stuck]]
         raise NoPlanError(
             f"No paths were found: others keep agent {planner.stuck} from {place}. Try more time or fewer agents."
         )
-    ways = planner.improve(ways, tries(int(budget.total)), generator)
-    paths = [grid.map.xy[steps_of(ways[agent])].astype(int).tolist() for agent in range(len(ways))]
+    visits = planner.improve(visits, tries(int(budget.total)), generator)
+    paths = [grid.map.xy[steps_of(visits[agent])].astype(int).tolist() for agent in range(len(visits))]
     found = GridPaths(sum(len(path) - 1 for path in paths), paths, round(perf_counter() - start, 3))
     if out is not None:
         content = {"format": RESULT_FORMAT, "sum_of_costs": found.sum_of_costs, "paths": paths}

@@ -33,7 +33,7 @@ def test_each_path_arrives_when_a_plain_space_time_search_does(tmp_path, seed):
         expected = earliest_arrival(links, start, goal, paths)
         assert planner._plan(agent) == (expected is not None)
         if expected is not None:
-            paths.append(steps_of(planner._ways[agent]).tolist())
+            paths.append(steps_of(planner._paths[agent]).tolist())
             assert len(paths[-1]) - 1 == expected
 
 
@@ -42,10 +42,10 @@ def test_a_crowd_gets_paths_without_collisions(tmp_path, seed):
     paths, agents, cells = crowd(tmp_path, seed, 16)
     found = straddle.mapf(*paths, generations=100, seed=seed)
     assert found.sum_of_costs == sum(len(path) - 1 for path in found.paths)
-    ways = [[*map(tuple, path), *[tuple(path[-1])] * 200][:200] for path in found.paths]
-    assert [(way[0], way[-1]) for way in ways] == agents
-    assert all(b in cells and abs(a[0] - b[0]) + abs(a[1] - b[1]) <= 1 for way in ways for a, b in pairwise(way))
-    for one, other in combinations(ways, 2):
+    tracks = [[*map(tuple, path), *[tuple(path[-1])] * 200][:200] for path in found.paths]
+    assert [(track[0], track[-1]) for track in tracks] == agents
+    assert all(b in cells and abs(a[0] - b[0]) + abs(a[1] - b[1]) <= 1 for track in tracks for a, b in pairwise(track))
+    for one, other in combinations(tracks, 2):
         assert not any(a[0] == b[0] or a == b[::-1] for a, b in zip(pairwise(one), pairwise(other)))
 
 
