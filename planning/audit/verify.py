@@ -31,7 +31,7 @@ class Verdict:
     cost: dict[str, float]  # the weighted total and the unweighted parts, in seconds, of the jobs that were done
     undone: int = 0  # how many jobs the result lists as undone
     closest_approach_m: float | None = None  # between the centres of two vehicles, if there are trajectories
-    stranded: tuple[str, ...] = ()  # the vehicles that a shift's events kept from their ends, excused from rule 11
+    stranded: tuple[str, ...] = ()  # the vehicles that a shift could not bring to their ends, excused from rule 11
 
     @property
     def ok(self) -> bool:

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
+import numpy as np
 from scipy.spatial import KDTree
 
-from ...datasets.instance import EVENTS, Instance, Vehicle, to_ms
+from ...datasets.instance import EVENTS, Array, Instance, Vehicle, to_ms
+from ...datasets.instances.incidents import CANCELLED
 from ...datasets.results.result import Result
 from ...datasets.results.timetable import disruptions_of
 from .approach import approaches
@@ -167,15 +169,21 @@ def _end_fault(instance: Instance, vehicle: Vehicle, node: int) -> str:
 def _stranded(
     instance: Instance, result: Result, locks: list[set[int]], last_node: dict[str, int], astray: list[Vehicle]
 ) -> tuple[str, ...]:
-    """Of the vehicles that missed their ends, those that a shift's events have stopped or cut off for good."""
+    """Of the vehicles that missed their ends, those that a shift's events have stopped or cut off for good.
+
+    A shift that has left jobs undone, other than cancelled ones, is unfinished. Then that is all of them.
+    """
+    if result.undone and set(result.undone["reason"].to_pylist()) != {CANCELLED}:
+        return tuple(vehicle.id for vehicle in astray)
     lasting = {(kind, target) for kind, target, _, until_ms in disruptions_of(result) if until_ms is None}
     broken = {vehicle for vehicle in last_node if ("breakdown", vehicle) in lasting}
     blocked = {node for node, name in enumerate(instance.map.nodes) if ("closure", name) in lasting}
     blocked.update(*(locks[last_node[vehicle]] for vehicle in broken))
     if not blocked:
         return ()
+    barred = _links_within_clearance(instance, [last_node[vehicle] for vehicle in broken])
     onward: dict[int, list[int]] = defaultdict(list)
-    for tail, head in instance.map.links[:, :2].tolist():
+    for tail, head in instance.map.links[~barred, :2].tolist():
         onward[tail] += [] if head in blocked else [head]
     parked = {v.id: last_node[v.id] for v in instance.vehicles if last_node[v.id] in v.ends}
     taken = set[int]().union(*(locks[node] for node in parked.values()))
@@ -189,3 +197,14 @@ def _stranded(
         return reached.isdisjoint(set(vehicle.ends) - taken)
 
     return tuple(vehicle.id for vehicle in astray if vehicle.id in broken or is_cut_off(vehicle))
+
+
+def _links_within_clearance(instance: Instance, nodes: list[int]) -> Array:
+    """For each link, whether it passes one of these nodes too closely."""
+    places = instance.map.xy @ np.array([1, 1j])
+    tails, heads = places[instance.map.links[:, :2].T]
+    along, close = heads - tails, np.zeros(len(tails), bool)
+    for place in places[nodes]:
+        share = np.divide(place - tails, along, out=np.zeros_like(along), where=along != 0).real.clip(0, 1)
+        close |= abs(tails + share * along - place) < instance.spec.clearance
+    return close

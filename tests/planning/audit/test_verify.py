@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import drawn, with_links
+from cases import drawn, laid_out, with_links
 
 import straddle
 from straddle.datasets.instance import Station, VehicleSpec
@@ -140,6 +140,20 @@ def test_a_shift_may_leave_out_the_jobs_that_it_lists_as_undone():
 def test_only_a_vehicle_that_is_stranded_for_good_may_miss_its_end(events, excused):
     found = verdict(first_vehicle(ends=(0,)), events=events)
     assert (found.ok, found.stranded) == (excused, ("V1",) * excused)
+
+
+@pytest.mark.parametrize(("reason", "excused"), [("cancelled", False), ("the shift was interrupted", True)])
+def test_in_an_unfinished_shift_vehicles_may_miss_their_ends(reason, excused):
+    assert verdict(first_vehicle(ends=(0,)), jobs=JOBS[:1], undone=[("J2", reason)]).ok == excused
+
+
+@pytest.mark.parametrize(("clearance_m", "excused"), [(2, False), (4, True)])
+def test_a_broken_down_vehicle_beside_a_link_cuts_it_off(clearance_m, excused):
+    instance = laid_out({"a": (0, 0), "b": (200, 0), "c": (100, 3)}, ["ab"], "ac", [], clearance_m=clearance_m)
+    trajectories = result_table("trajectories", [("V1", "a", 0, None), ("V2", "c", 0, None)])
+    events = result_table("events", [(0, "breakdown", "V2", None)])
+    result = Result(result_table("schedule", []), trajectories, events=events)
+    assert straddle.verify(first_vehicle(instance, ends=(1,)), result).ok == excused
 
 
 @pytest.mark.parametrize(("stands_s", "ok"), [(4, True), (3.999, False)])
