@@ -9,16 +9,20 @@ import inspect
 import os
 import re
 import tempfile
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
 from ...datasets import numbering
+from ...datasets.notes import note
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -62,14 +66,54 @@ def index(value: int) -> int:
 
 @cache
 def cache_folder() -> Path:
-    """Where machine code is kept: $STRADDLE_CACHE, or the user's cache folder."""
-    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    folder = Path(os.environ.get(CACHE_VARIABLE) or Path(base) / "straddle").absolute()
+    """Where machine code is kept: $STRADDLE_CACHE, or the user's cache folder, or failing those a temporary one."""
+    base = os.environ.get("XDG_CACHE_HOME") or os.path.join(os.path.expanduser("~"), ".cache")
+    wanted = Path(os.environ.get(CACHE_VARIABLE) or Path(base, "straddle"))
+    if not str(wanted).startswith("~") and _is_writable(wanted):  # the tilde stays if there is no home
+        return wanted.absolute()
+    folder = _private_temporary_folder()
+    note(f"{wanted} cannot be written to, so compiled code is kept in {folder}. Set {CACHE_VARIABLE} to choose.")
+    return folder
+
+
+@contextmanager
+def on_compiling(tell: Callable[[], None]) -> Iterator[None]:
+    """Call `tell` once if anything is compiled within the block, as opposed to being loaded from the cache."""
+    thread, told = threading.current_thread(), False
+
+    class Listener(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            nonlocal told
+            if not told and threading.current_thread() is thread:
+                told = True
+                tell()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def _is_writable(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return Path(tempfile.mkdtemp(prefix="straddle-cache-"))
-    return folder
+        return False
+    return True
+
+
+def _private_temporary_folder() -> Path:
+    """The same folder each time, unless another user could have written to it: Numba runs the code that it finds."""
+    if hasattr(os, "getuid"):
+        folder = Path(tempfile.gettempdir(), f"straddle-cache-{os.getuid()}")
+        with suppress(OSError):
+            folder.mkdir(mode=0o700, exist_ok=True)
+            status = folder.lstat()
+            if status.st_uid == os.getuid() and status.st_mode & 0o077 == 0 and not folder.is_symlink():
+                return folder
+    return Path(tempfile.mkdtemp(prefix="straddle-cache-"))
 
 
 @cache
