@@ -1,4 +1,7 @@
-"""Vehicles own their reservations, and drive them. Nothing heavy is imported, since each has its own process."""
+"""Vehicles own their reservations: they check proposals in a two-phase commit, and drive what they have accepted.
+
+Nothing heavier than NumPy is imported, since each vehicle may have a process of its own.
+"""
 
 import random
 from collections.abc import Iterator, Mapping
@@ -6,10 +9,20 @@ from itertools import count, islice, pairwise
 from typing import Any, NamedTuple
 
 from ..datasets.numbering import NONE, SETDOWN, job_of, kind_of
+from ..planning.execution.collisions import (
+    Encounters,
+    SafetyMap,
+    Stretches,
+    cut,
+    driving_fault,
+    first_collision,
+    visits_ahead,
+)
 from ..planning.execution.orders import (
     Durations,
     Handling,
     MovementAuthority,
+    Objection,
     Orders,
     VehicleParameters,
     VehicleState,
@@ -25,30 +38,47 @@ class Driven(NamedTuple):
 
 
 class Vehicle:
-    """One carrier. Making a call twice does no harm."""
+    """One carrier. The first phase of a commit is `prepare` and then `vote`, and the second is `commit` or `abort`."""
 
-    def __init__(self, number: int, parameters: VehicleParameters, orders: Orders) -> None:
-        self._number, self._parameters, self._orders = number, parameters, orders
-        self._proposed: Orders | None = None
+    def __init__(self, number: int, parameters: VehicleParameters, safety_map: SafetyMap, orders: Orders) -> None:
+        self._number, self._parameters, self._map, self._orders = number, parameters, safety_map, orders
+        self._proposed: tuple[Orders, Stretches] | None = None
+        self._accepted: Orders | None = None
         self._moves: list[tuple[int, int, int]] = []
 
     def orders(self) -> Orders:
         return self._orders
 
-    def prepare(self, orders: Orders) -> str | None:
-        """Phase one of a commit: keep the proposal, or say what is wrong with it."""
-        objection = None if orders == self._orders else self._objection(orders) or self._missed_work(orders)
-        self._proposed = None if objection else orders
+    def prepare(self, orders: Orders) -> Objection | Stretches:
+        """Check the vehicle's own part of a proposal. Returns what is wrong, or else where the vehicle would be."""
+        self.abort()
+        if reason := self._discontinuity(orders):
+            return Objection(reason)
+        visits = visits_ahead(orders)
+        if objection := driving_fault(self._map, visits) or self._missed_work(orders):
+            return objection
+        stretches = cut(self._map, visits)
+        self._proposed = orders, stretches
+        return stretches
+
+    def vote(self, near: Encounters) -> Objection | None:
+        """Accept the prepared proposal, unless it collides with one of the vehicles that come near."""
+        if self._proposed is None:
+            return Objection("it has no proposal to vote on")
+        orders, stretches = self._proposed
+        objection = first_collision(self._map, stretches, near, orders.state.clock_ms)
+        self._accepted = None if objection else orders
         return objection
 
     def commit(self, version: int) -> bool:
-        """Phase two. Returns whether the vehicle now holds that version."""
-        if self._proposed and self._proposed.version == version:
-            self._orders, self._proposed = self._proposed, None
+        """Take the accepted proposal. Returns whether the vehicle now holds that version."""
+        if self._accepted and self._accepted.version == version:
+            self._orders = self._accepted
+        self.abort()
         return self._orders.version == version
 
     def abort(self) -> None:
-        self._proposed = None
+        self._proposed = self._accepted = None
 
     def drop(self, job: int) -> None:
         """Leave out a cancelled job's handlings."""
@@ -79,7 +109,7 @@ class Vehicle:
             state = state._replace(clock_ms=authority.clock_ms)
             handlings = handlings[len(authority.begin_ms) :]
             self._orders = Orders(version, state, trajectory[links:], handlings, flips[links:])
-            self._proposed = None
+            self.abort()
         return Driven(self._orders, self._moves)
 
     def _stretch_ms(self, handling: Handling) -> int:
@@ -111,7 +141,8 @@ class Vehicle:
             return state._replace(load=NONE, finish_ms=end_ms)
         return state._replace(load=job_of(handling.event))
 
-    def _objection(self, orders: Orders) -> str | None:
+    def _discontinuity(self, orders: Orders) -> str | None:
+        """Why the orders do not follow on from those that the vehicle holds, if they do not."""
         state, (node, arrive_ms, depart_ms) = self._orders.state, orders.trajectory[0]
         if orders.version <= self._orders.version:
             return f"version {orders.version} is stale, as it holds version {self._orders.version}"
@@ -128,7 +159,7 @@ class Vehicle:
             return "the trajectory does not run forwards in time to a stand"
         return None
 
-    def _missed_work(self, orders: Orders) -> str | None:
+    def _missed_work(self, orders: Orders) -> Objection | None:
         parameters, load = self._parameters, orders.state.load
         for handling in orders.handlings:
             begin_ms, job = handling.begin_ms, job_of(handling.event)
@@ -139,10 +170,10 @@ class Vehicle:
                 or arrive_ms + parameters.decelerate_ms > begin_ms
                 or (depart_ms or off_ms) < off_ms
             ):
-                return f"the trajectory misses its work at {begin_ms / 1000} s"
+                return Objection("the trajectory misses its work", handling.node, begin_ms)
             before, after = (job, NONE) if kind_of(handling.event) == SETDOWN else (NONE, job)
             if load != before:
-                return f"the work at {begin_ms / 1000} s does not fit what it carries"
+                return Objection("the work does not fit what it carries", handling.node, begin_ms)
             load = after
         return None
 
@@ -150,13 +181,19 @@ class Vehicle:
 class VehicleAgent:
     """The actor of one vehicle, or of several in a large fleet. It begins blank, and so it does after a restart."""
 
-    def __init__(self, parameters: VehicleParameters) -> None:
-        self._parameters, self._vehicles = parameters, dict[int, Vehicle]()
+    def __init__(self, parameters: VehicleParameters, safety_map: SafetyMap) -> None:
+        self._parameters, self._map = parameters, safety_map
+        self._vehicles: dict[int, Vehicle] = {}
 
     def ask(
-        self, method: str, arguments: Mapping[int, tuple[Any, ...]], restored: Mapping[int, Orders] | None
+        self, method: str, arguments: Mapping[int, tuple[Any, ...]], log: Mapping[int, tuple[Orders, Orders | None]]
     ) -> dict[int, Any]:
-        """Each vehicle's answer, by its number. A blank actor is first given its vehicles' orders as `restored`."""
-        if restored:
-            self._vehicles = {number: Vehicle(number, self._parameters, held) for number, held in restored.items()}
+        """Call a method of each vehicle with its own arguments, and return the answers by the vehicles' numbers.
+
+        `log` is empty unless the actor is blank. It then has each vehicle's orders, and any proposal that is pending.
+        """
+        for number, (held, proposed) in log.items():
+            self._vehicles[number] = Vehicle(number, self._parameters, self._map, held)
+            if proposed:
+                self._vehicles[number].prepare(proposed)
         return {number: getattr(self._vehicles[number], method)(*own) for number, own in arguments.items()}

@@ -8,11 +8,22 @@ from ...agents.vehicle import Driven, VehicleAgent
 from ...datasets.errors import NoPlanError, check_number
 from ...datasets.instance import Instance
 from ...datasets.numbering import NONE, event_of, job_of, kind_of, pickup_of
-from ...planning.execution.orders import Durations, Handling, MovementAuthority, Orders, VehicleParameters, VehicleState
+from ...planning.execution.collisions import SafetyMap, encounters
+from ...planning.execution.orders import (
+    Durations,
+    Handling,
+    MovementAuthority,
+    Objection,
+    Orders,
+    VehicleParameters,
+    VehicleState,
+)
 from ...planning.routing.planner import Plan, events_of
+from ..engines.backend import WorkerFailure
 from ..engines.engine import Engine
 from ..engines.team import Actor, Call
 
+COMMIT_TRIES = 2
 VEHICLES_A_CPU = 4  # up to so many, each vehicle has an actor of its own
 
 
@@ -29,7 +40,16 @@ def count_actors(vehicles: int, cpus: int, wanted: int | None) -> int:
 
 
 class Fleet:
-    """What the vehicles hold is logged here too, so an actor that was restarted gets its orders back."""
+    """The coordinator's side of the vehicles. `log` is a copy of their orders, for restoring an actor that was lost.
+
+    Args:
+        engine: Where the actors run.
+        instance: The vehicles, and the map against which they check their trajectories.
+        noise: By what share links and handlings take longer than planned, on average.
+        seed: The seed of that noise.
+        held: The orders to begin with. By default each vehicle stands at its start.
+        actors: The number of actors that host the vehicles; see `count_actors`.
+    """
 
     def __init__(
         self,
@@ -40,12 +60,14 @@ class Fleet:
         held: list[Orders] | None = None,
         actors: int | None = None,
     ) -> None:
-        self._vehicles, spec = instance.vehicles, instance.spec
+        self._vehicles, self._nodes, spec = instance.vehicles, instance.map.nodes, instance.spec
         self.parameters = VehicleParameters(spec.handling_ms, spec.accelerate_ms, spec.decelerate_ms, noise, seed)
         numbers = range(len(self._vehicles))
         count = count_actors(len(numbers), engine.cpus, actors)
         self._groups = [numbers[first::count] for first in range(count)]
-        self.team = engine.spawn(partial(VehicleAgent, self.parameters), count, light=True)
+        recipe = partial(VehicleAgent, self.parameters, SafetyMap.of(instance))
+        self.team = engine.spawn(recipe, count, light=True)
+        self._pending: dict[int, Orders] = {}  # the proposal on which the vehicles are voting
         self.log = held or [
             Orders(
                 0,
@@ -89,34 +111,62 @@ class Fleet:
         self._ask("drop", [job] * len(self.log))
 
     def commit(self, orders: list[Orders]) -> None:
-        """All vehicles take their orders, or none does and `CommitRefused` is raised."""
-        for vehicle, objection in zip(self._vehicles, self._ask("prepare", orders)):
-            if objection:
-                self._ask("abort")
-                raise CommitRefused(f"Vehicle {vehicle.id} refused the plan: {objection}.")
-        self.log = orders  # the decision: from here on, a restarted actor is given the new orders
-        self._ask("commit", [self.version] * len(orders))
+        """All vehicles take their orders, or none does and `CommitRefused` is raised.
+
+        Each vehicle checks its own trajectory, and then votes on those of the vehicles that come near it. The
+        coordinator only forwards to each the stretches that concern it.
+        """
+        stretches = self._ask("prepare", orders)
+        self._heed(stretches)
+        self._pending = dict(enumerate(orders))
+        try:
+            self._heed(self._ask("vote", encounters(stretches)))
+        finally:
+            self._pending = {}
+        self.log = orders  # the decision: from here on, an actor that is restored is given the new orders
+        for _ in range(COMMIT_TRIES):
+            replies = self._ask("commit", [self.version] * len(orders))
+            if all(replies):
+                return
+            for actor, group in zip(self.team.actors, self._groups):
+                if not all(replies[vehicle] for vehicle in group):
+                    actor.holds.clear()  # so that it is restored from the log
+        failed = self._vehicles[replies.index(False)].id
+        raise WorkerFailure(f"Vehicle {failed} accepted version {self.version} of the plan, but did not take it.")
 
     def orders(self) -> list[Orders]:
         """What the vehicles hold."""
         return self._ask("orders")
 
     def all_durations(self) -> list[Durations]:
+        """How long each vehicle will really take over its links and handlings."""
         return self._ask("durations")
 
     def drive(self, authorities: list[MovementAuthority]) -> list[Driven]:
+        """Let each vehicle drive as far as its authority allows, and return what it reports."""
         driven = self._ask("drive", authorities)
         self.log = [report.orders for report in driven]
         return driven
+
+    def _heed(self, answers: list[Any]) -> None:
+        """If any vehicle objects, abort the commit and raise `CommitRefused` with the earliest objection."""
+        objections = [(vehicle, answer) for vehicle, answer in enumerate(answers) if isinstance(answer, Objection)]
+        if objections:
+            self._ask("abort")
+            vehicle, (reason, node, time_ms, other) = min(objections, key=lambda pair: pair[1].time_ms)
+            collision = "" if other == NONE else f"it would collide with {self._vehicles[other].id}, as "
+            place = "" if node == NONE else f" at {self._nodes[node]} at {time_ms / 1000} s"
+            raise CommitRefused(f"Vehicle {self._vehicles[vehicle].id} refused the plan: {collision}{reason}{place}.")
 
     def _ask(self, method: str, arguments: Sequence[Any] = ()) -> list[Any]:
         """Each vehicle's answer to a call with its own argument, or with none."""
 
         def call_for(actor: Actor) -> Call:
             group = self._groups[actor.number]
-            restored = None if actor.holds else {vehicle: self.log[vehicle] for vehicle in group}
+            log = {} if actor.holds else {v: (self.log[v], self._pending.get(v)) for v in group}
             actor.holds.add("orders")
-            return Call("ask", (method, {v: tuple(arguments[v : v + 1]) for v in group}, restored))
+            own = {vehicle: tuple(arguments[vehicle : vehicle + 1]) for vehicle in group}
+            return Call("ask", (method, own, log))
 
         answers = {number: answer for reply in self.team.ask_each(call_for) for number, answer in reply.items()}
         return [answers[number] for number in range(len(answers))]

@@ -60,6 +60,15 @@ class Orders(NamedTuple):
         return self._replace(handlings=[handling for handling in self.handlings if job_of(handling.event) != job])
 
 
+class Objection(NamedTuple):
+    """Why a vehicle refuses a proposal. Where it applies, it says where, when, and with which other vehicle."""
+
+    reason: str
+    node: int = NONE
+    time_ms: int = NONE
+    other: int = NONE
+
+
 class Durations(NamedTuple):
     """How long each link ahead will really take, and how much longer than usual each handling."""
 

@@ -6,10 +6,12 @@ from straddle.coordinator.engines.backend import Crash
 from straddle.coordinator.engines.engine import Engine, InlineEngine
 from straddle.coordinator.engines.threads import ThreadBackend
 from straddle.coordinator.solving.fleet import CommitRefused, Fleet
+from straddle.planning.execution.collisions import SafetyMap, encounters
 from straddle.planning.execution.orders import Handling, MovementAuthority, Orders, VehicleParameters
 
 INSTANCE = drawn("abcd", "ad", [])
-HABITS = VehicleParameters((20_000, 20_000), 4000, 4000)
+PARAMETERS = VehicleParameters((20_000, 20_000), 4000, 4000)
+MAP = SafetyMap.of(INSTANCE)
 AT_A, AT_D = Fleet(InlineEngine(), INSTANCE).orders()
 DRIVE = Orders(1, AT_A.state, [(0, 0, 0), (1, 2000, None)], [Handling(0, 1, 6000)], (0,))
 STAY = AT_D._replace(version=1)
@@ -22,19 +24,23 @@ STAY = AT_D._replace(version=1)
         ({"state": AT_A.state._replace(clock_ms=1)}, "stale"),
         ({"trajectory": [(1, 0, None)]}, "does not continue"),
         ({"trajectory": [(0, 0, 3000), (1, 2000, None)]}, "forwards in time"),
+        ({"trajectory": [(0, 0, 0), (2, 4000, None)]}, "no link"),
+        ({"trajectory": [(0, 0, 0), (9, 4000, None)]}, "leaves the map"),
+        ({"trajectory": [(0, 0, 0), (1, 1999, None)]}, "too quickly"),
+        ({"trajectory": [(0, 0, 0), (1, 2000, 9999), (0, 11_999, None)]}, "turns sharply"),
         ({"trajectory": [(0, 0, 0), (1, 2001, None)]}, "misses its work"),
         ({"trajectory": [(0, 0, 0), (1, 2000, 29_999), (2, 32_000, None)]}, "misses its work"),
         ({"handlings": [Handling(1, 1, 6000)]}, "what it carries"),
     ],
 )
 def test_a_vehicle_objects(changes, objection):
-    vehicle = Vehicle(0, HABITS, AT_A)
-    assert objection in vehicle.prepare(DRIVE._replace(**changes))
+    vehicle = Vehicle(0, PARAMETERS, MAP, AT_A)
+    assert objection in vehicle.prepare(DRIVE._replace(**changes)).reason
     assert not vehicle.commit(1)
 
 
 def test_a_vehicle_drives_what_is_granted_once():
-    vehicle, authority = Vehicle(0, HABITS, DRIVE), MovementAuthority(8000, [1000], [7000])
+    vehicle, authority = Vehicle(0, PARAMETERS, MAP, DRIVE), MovementAuthority(8000, [1000], [7000])
     driven = vehicle.drive(authority)
     assert vehicle.drive(authority) == driven
     assert driven.moves == [(1000, 1, 3000)]
@@ -44,9 +50,10 @@ def test_a_vehicle_drives_what_is_granted_once():
 
 def test_a_handling_lasts_as_long_as_its_job_says():
     leaving = DRIVE._replace(trajectory=[(0, 0, 0), (1, 2000, 15_000), (2, 17_000, None)])
-    vehicle = Vehicle(0, HABITS, AT_A)
-    assert "misses its work" in vehicle.prepare(leaving._replace(handlings=[Handling(0, 1, 6000, 5001)]))
-    assert vehicle.prepare(leaving._replace(handlings=[Handling(0, 1, 6000, 5000)])) is None
+    vehicle = Vehicle(0, PARAMETERS, MAP, AT_A)
+    assert "misses its work" in vehicle.prepare(leaving._replace(handlings=[Handling(0, 1, 6000, 5001)])).reason
+    stretches = vehicle.prepare(leaving._replace(handlings=[Handling(0, 1, 6000, 5000)]))
+    assert vehicle.vote(*encounters([stretches])) is None
     vehicle.commit(1)
     assert vehicle.drive(MovementAuthority(8000, [0], [6000])).orders.state.leave_ms == 15_000
 
@@ -59,8 +66,8 @@ def test_a_dropped_job_leaves_the_version_and_the_trajectory():
 
 
 def test_noise_is_a_factor_of_at_least_1_and_of_the_given_mean():
-    way = [(k % 2, 1000 * k, 1000 * k) for k in range(5000)]
-    times = Vehicle(0, HABITS._replace(noise=0.2), DRIVE._replace(trajectory=way)).durations().drive_ms
+    path = [(k % 2, 1000 * k, 1000 * k) for k in range(5000)]
+    times = Vehicle(0, PARAMETERS._replace(noise=0.2), MAP, DRIVE._replace(trajectory=path)).durations().drive_ms
     assert min(times) >= 1000
     assert sum(times) / len(times) == pytest.approx(1200, abs=10)
 
@@ -75,6 +82,44 @@ def test_all_take_a_plan_or_none_does():
     assert (fleet.version, fleet.orders()) == (1, [DRIVE, STAY])
 
 
+def test_a_collision_is_refused_with_both_vehicles_the_place_and_the_time():
+    """V2 drives from d to b, and takes hold of b half-way from c, while V1 stands there."""
+    fleet = Fleet(InlineEngine(), INSTANCE)
+    with pytest.raises(CommitRefused, match=r"V[12] refused the plan: it would collide with V[12], .* at b at 3\.0 s"):
+        fleet.commit([DRIVE, STAY._replace(trajectory=[(3, 0, 0), (2, 2000, 2000), (1, 4000, None)])])
+    assert fleet.orders() == [AT_A, AT_D]
+
+
+def test_a_vehicle_holds_the_node_behind_it_until_it_is_half_way_along_its_link():
+    fleet = Fleet(InlineEngine(), drawn("abc", "ba", []))
+    ahead, behind = fleet.orders()
+    slowly = ahead._replace(version=1, trajectory=[(1, 0, 0), (2, 20_000, None)], flips=(0,))
+    fleet.commit([slowly, behind._replace(version=1)])
+    ahead, behind = (
+        driven.orders for driven in fleet.drive([MovementAuthority(5, [0], []), MovementAuthority(5, [], [])])
+    )
+
+    def follow(depart_ms):
+        trajectory = [(0, 0, depart_ms), (1, depart_ms + 2000, None)]
+        fleet.commit([ahead._replace(version=2), behind._replace(version=2, trajectory=trajectory)])
+
+    with pytest.raises(CommitRefused, match=r"at b at 9\.999 s"):
+        follow(8999)
+    follow(9000)
+
+
+def test_a_vehicle_that_does_not_take_the_plan_in_the_second_phase_is_restored(monkeypatch):
+    fleet, commit = Fleet(InlineEngine(), INSTANCE), Vehicle.commit
+
+    def forgetful(vehicle, version):
+        vehicle.abort()
+        return commit(vehicle, version)
+
+    monkeypatch.setattr(Vehicle, "commit", forgetful)
+    fleet.commit([DRIVE, STAY])
+    assert fleet.orders() == [DRIVE, STAY]
+
+
 def test_a_plan_from_an_old_snapshot_changes_nothing():
     fleet = Fleet(InlineEngine(), INSTANCE)
     fleet.commit([DRIVE, STAY])
@@ -85,7 +130,7 @@ def test_a_plan_from_an_old_snapshot_changes_nothing():
     assert fleet.orders() == held
 
 
-@pytest.mark.parametrize("before_call", range(12))
+@pytest.mark.parametrize("before_call", range(14))
 @pytest.mark.filterwarnings("ignore:Worker")
 def test_a_vehicle_that_forgets_everything_gets_its_orders_back(before_call):
     class Crashing(ThreadBackend):
