@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .coordinator.engines.cluster import Cluster
     from .coordinator.exchange import export_vda5050, report
     from .coordinator.experiments.experiment import experiment
+    from .coordinator.overview import check
     from .coordinator.simulation.simulation import Simulation, simulate
     from .coordinator.solving.api import mtsp, plan, schedule, verify
     from .coordinator.solving.mapf import mapf
@@ -22,12 +24,14 @@ if TYPE_CHECKING:
     from .island_ga.method import Method
 
 __all__ = [
+    "Cluster",
     "InputError",
     "Instance",
     "Method",
     "NoPlanError",
     "Result",
     "Simulation",
+    "check",
     "experiment",
     "export_vda5050",
     "generate",
@@ -46,6 +50,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    ".coordinator.overview": ("check",),
+    ".coordinator.engines.cluster": ("Cluster",),
     ".coordinator.solving.api": ("mtsp", "plan", "schedule", "verify"),
     ".coordinator.experiments.experiment": ("experiment",),
     ".coordinator.solving.mapf": ("mapf",),

@@ -10,7 +10,7 @@ import pytest
 
 from straddle.cli.main import main
 from straddle.coordinator.engines import ray_session
-from straddle.coordinator.engines.engine import InlineEngine
+from straddle.coordinator.engines.threads import ThreadBackend
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
@@ -24,7 +24,7 @@ EXAMPLES = {
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(ray_session, "open_ray", lambda address: nullcontext(InlineEngine()))  # Ray has its own tests
+    monkeypatch.setattr(ray_session, "connect", lambda *_: nullcontext(ThreadBackend))  # Ray has its own tests
     for language, file, text in EXAMPLES[page]:
         if file:
             Path(file).parent.mkdir(exist_ok=True)

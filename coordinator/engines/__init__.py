@@ -1,4 +1,5 @@
-"""Where actors run: on Ray, or in the caller's process.
+"""Where agents run as actors: on Ray, or in the caller's process.
 
-Begin with `engine`, which has the interface and the inline engine. `opening` starts one by its name.
+Begin with `engine` and `team`, which are all that a solver uses. `pool` is the event loop behind them, and `backend` is
+what it needs from `threads` or `ray_backend`. `opening` starts an engine by its name, and `cluster` shares one Ray.
 """

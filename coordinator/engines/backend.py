@@ -28,8 +28,11 @@ class Backend(Protocol):
     def request_cpus(self, cpus: int) -> None:
         """Ask the cluster's autoscaler, if it has one, for this many CPUs in all."""
 
-    def watch(self) -> None:
-        """Look for nodes that have joined or left. Raises `WorkerFailure` if the cluster has been lost."""
+    def watch(self, fresh: bool = False) -> None:
+        """Look for nodes that have joined or left, and with `fresh` wait for the answer.
+
+        Raises `WorkerFailure` if the cluster has been lost.
+        """
 
     def start(self, light: bool) -> Any:
         """Start a process. A `light` one only makes short calls, and does not count as using a CPU."""

@@ -9,7 +9,7 @@ import sysconfig
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -56,7 +56,9 @@ class RayBackend:
     def request_cpus(self, cpus: int) -> None:
         self._nodes.request_cpus(cpus)
 
-    def watch(self) -> None:
+    def watch(self, fresh: bool = False) -> None:
+        if fresh:
+            self._nodes.refresh()
         self._nodes.watch()
 
     def start(self, light: bool) -> _Process:
@@ -84,11 +86,7 @@ class RayBackend:
             buffers.append(np.frombuffer(buffer.raw(), np.uint8))
             return False
 
-        with ExitStack() as stack:
-            for module in self._carried:
-                if module.__name__ not in ray.cloudpickle.list_registry_pickle_by_value():
-                    ray.cloudpickle.register_pickle_by_value(module)
-                    stack.callback(ray.cloudpickle.unregister_pickle_by_value, module)
+        with self._carrying():
             pickled = ray.cloudpickle.dumps(recipe, protocol=5, buffer_callback=in_band)
         return ray.put((pickled, buffers))
 
@@ -114,7 +112,8 @@ class RayBackend:
         waiting, running = iter(items), dict[Any, Any]()
         while True:
             for item in islice(waiting, max(0, 4 * self.cpus - len(running))):
-                running[task.remote(item)] = item
+                with self._carrying():
+                    running[task.remote(item)] = item
             if not running:
                 return
             finished, _ = ray.wait(list(running), timeout=1)
@@ -132,6 +131,16 @@ class RayBackend:
         installed = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
         if module and file and module.__name__.split(".")[0] != "straddle" and not file.startswith(installed):
             self._carried.add(module)
+
+    @contextmanager
+    def _carrying(self) -> Iterator[None]:
+        """Within the block, the functions of the user's modules are pickled with their code."""
+        with ExitStack() as stack:
+            for module in self._carried:
+                if module.__name__ not in ray.cloudpickle.list_registry_pickle_by_value():
+                    ray.cloudpickle.register_pickle_by_value(module)
+                    stack.callback(ray.cloudpickle.unregister_pickle_by_value, module)
+            yield
 
 
 def _cause_of(error: Exception) -> str:

@@ -29,6 +29,7 @@ class Nodes:
     def __init__(self) -> None:
         self.lost = False
         self._head = ray.get_runtime_context().gcs_address
+        self._own = ray.get_runtime_context().get_node_id()
         self._working: list[Node] = []
         self._lookup: Future[Any] | None = None
         self._asked = 0.0
@@ -69,7 +70,7 @@ class Nodes:
             self.lost = True
         if self.lost:
             raise WorkerFailure(
-                f"The head of the Ray cluster at {self._head} was lost. "
+                f"The head of the Ray cluster at {self._head} was lost, or this machine's node was. "
                 "Start the cluster again, and repeat the command with --resume."
             )
 
@@ -88,11 +89,12 @@ class Nodes:
         if lookup.exception():
             self.lost = self._refuses()
             return
-        nodes = (
+        nodes = [
             Node(node["NodeID"], node["NodeManagerAddress"], int(node["Resources"].get("CPU", 0)))
             for node in lookup.result()
             if node["Alive"]
-        )
+        ]
+        self.lost = all(node.id != self._own for node in nodes)
         self._working = [node for node in nodes if node.cpus]
 
     def _refuses(self) -> bool:

@@ -1,26 +1,27 @@
-"""The engine on Ray: the only module that imports it."""
+"""Starts an embedded Ray on loopback, or joins a running cluster, and afterwards puts back what Ray changed.
 
+This is the only module that uses Ray's private names. They are the reason for the upper bound on Ray's version.
+"""
+
+import faulthandler
 import ipaddress
 import logging
 import os
 import secrets
-import signal
 import socket
 import sys
 import sysconfig
 import tempfile
-import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from ...datasets.errors import InputError
 from ...planning.kernels.jit import CACHE_VARIABLE, cache_folder
-from .engine import Engine
-from .machine import local_cpus
+from .backend import Backend
+from .machine import local_cpus, object_store_bytes
 
-OBJECT_STORE_BYTES = 4 << 30
 CONNECT_S = 5
 LONGEST_SCRATCH_PATH = 24  # Ray's sockets lie 65 characters deeper, and a socket's path may have 107
 _QUIET = {
@@ -28,105 +29,160 @@ _QUIET = {
     "RAY_USAGE_STATS_REPORT_URL": "off",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
-    "PYTHONBREAKPOINT": "",  # Ray sets this and the next for good otherwise
+    "PYTHONBREAKPOINT": "",  # Ray sets this variable and the next, so they are listed in order to be put back
     "RAY_CLIENT_MODE": "0",
 }
-_END_WITH_PARENT = {"RAY_gcs_rpc_server_reconnect_timeout_s": "10"}  # if we are killed, agents try a minute otherwise
-_FULL_SHARE = {"RAY_worker_niceness": "0"}  # by default, any other busy program starves the actors
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_EMBEDDED = {
+    "RAY_gcs_rpc_server_reconnect_timeout_s": "20",  # if this process is killed, Ray's agents end after so long
+    "RAY_worker_niceness": "0",  # by default, any other busy program starves the workers
+}
 
 
 @contextmanager
-def open_ray(address: str | None) -> Iterator[Engine]:
-    """The Ray that the caller has started, or the cluster at `address`, or else an embedded one."""
+def connect(address: str | None, before_start: Callable[[], None]) -> Iterator[Callable[[], Backend]]:
+    """Connect to the Ray that the caller has started, or else to the cluster at `address`, or else to an embedded one.
+
+    Args:
+        address: HOST:PORT, "auto" for the cluster that runs on this machine, or None.
+        before_start: Is called once Ray has been imported, before any process starts. It may wait, or raise.
+
+    Yields a function that makes a backend. Raises `InputError` if the cluster cannot be joined.
+    """
     with ExitStack() as stack:
-        if not (sys.modules.get("ray") and sys.modules["ray"].is_initialized()):
-            stack.enter_context(_joined(address) if address else embedded_ray())
+        if not is_connected():
+            stack.enter_context(_joined(address) if address else embedded_ray(before_start=before_start))
         from .ray_backend import RayBackend
 
-        engine = Engine(RayBackend())
-        stack.callback(engine.close)
-        yield engine
+        yield RayBackend
+
+
+def is_connected() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 @contextmanager
 def private_settings() -> Iterator[str]:
-    """The environment in which Ray stays on loopback, asks nothing of any outside address, and wants a token.
+    """Set the environment in which Ray stays on loopback, contacts no outside address, and requires a token.
 
     Yields a scratch folder. It must be the HOME of Ray's processes: its file stops them asking which cloud they are on.
     """
     parent = None if len(tempfile.gettempdir()) <= LONGEST_SCRATCH_PATH else "/tmp"
-    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32), CACHE_VARIABLE: str(cache_folder())}
+    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
     with tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True) as scratch:
         Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")
         Path(scratch, "ray").mkdir()
-        with _settings(_QUIET | _LOOPBACK | _END_WITH_PARENT | _FULL_SHARE | token | {"RAY_TMPDIR": scratch}):
+        folders = {"RAY_TMPDIR": scratch, CACHE_VARIABLE: str(cache_folder())}
+        # Python looks for packages that were installed with --user below HOME, unless it is told where they are.
+        folders["PYTHONUSERBASE"] = sysconfig.get_config_var("userbase") or scratch
+        with _settings(_QUIET | _LOOPBACK | _EMBEDDED | token | folders):
             yield scratch
 
 
 @contextmanager
-def embedded_ray(cpus: int | None = None) -> Iterator[None]:
+def embedded_ray(cpus: int | None = None, before_start: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Run a private Ray for the length of the block. By default it has all the CPUs that this process may use."""
     with private_settings() as scratch, ExitStack() as stack:
-        # Python looks for packages that were installed with --user below HOME, unless it is told where they are.
-        with environment({"HOME": scratch, "PYTHONUSERBASE": sysconfig.get_config_var("userbase") or scratch}):
-            options = {"num_cpus": cpus or local_cpus(), "num_gpus": 0, "object_store_memory": OBJECT_STORE_BYTES}
+        before_start()
+        options = {"num_cpus": cpus or local_cpus(), "num_gpus": 0, "object_store_memory": object_store_bytes()}
+        with environment({"HOME": scratch}):
             stack.enter_context(_connection("local", include_dashboard=False, _temp_dir=scratch, **options))
         yield
 
 
 @contextmanager
 def _joined(address: str) -> Iterator[None]:
-    host, _, port = address.rpartition(":")
-    if not host or not port.isdecimal() or "/" in host or int(port) > 65535:
-        raise InputError(f'The address "{address}" must be the host and port of a Ray head, as in 127.0.0.1:6379.')
-    try:
-        with socket.create_connection((host.strip("[]"), int(port)), CONNECT_S) as probe:
-            on_loopback = ipaddress.ip_address(probe.getpeername()[0]).is_loopback
-    except OSError as error:
-        raise InputError(f"No Ray cluster answers at {address}: {error.strerror or error}.") from None
-    with _settings(_QUIET | (_LOOPBACK if on_loopback else {})), ExitStack() as stack:
+    head = _running_head() if address == "auto" else address
+    with _settings(_QUIET | (_LOOPBACK if _answers_on_loopback(head) else {})), ExitStack() as stack:
         try:
-            stack.enter_context(_connection(address))
+            stack.enter_context(_connection(head))
         except Exception as error:  # Ray has no common class for a refused token, another version and a time-out
-            cause = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
+            cause = str(error).strip().partition("\n")[0] or type(error).__name__
             raise InputError(
-                f"The cluster at {address} cannot be joined: {cause} Check RAY_AUTH_MODE and RAY_AUTH_TOKEN."
+                f"The cluster at {head} cannot be joined: {cause} Check RAY_AUTH_MODE and RAY_AUTH_TOKEN, "
+                "and that this machine is one of its nodes."
             ) from None
         yield
+
+
+def _running_head() -> str:
+    """The address that "auto" stands for. It must be known before connecting, to choose the loopback setting."""
+    with _settings(_QUIET | _LOOPBACK):
+        from ray._private.services import get_ray_address_from_environment
+
+        try:
+            return get_ray_address_from_environment("auto", None)
+        except ConnectionError:
+            raise InputError(
+                'The address is "auto", but no Ray cluster runs on this machine. Start one, or give no address.'
+            ) from None
+
+
+def _answers_on_loopback(address: str) -> bool:
+    """Whether the head is on a loopback address. Raises `InputError` if nothing listens there."""
+    host, _, port = address.rpartition(":")
+    if not host or not port.isdecimal() or "/" in host or int(port) > 65535:
+        source = " (from RAY_ADDRESS)" if address == os.environ.get("RAY_ADDRESS") else ""
+        raise InputError(
+            f'The address "{address}"{source} must be auto, or the host and port of a Ray head, as in 127.0.0.1:6379.'
+        )
+    try:
+        with socket.create_connection((host.strip("[]"), int(port)), CONNECT_S) as probe:
+            return ipaddress.ip_address(probe.getpeername()[0]).is_loopback
+    except OSError as error:
+        raise InputError(f"No Ray cluster answers at {address}: {error.strerror or error}.") from None
 
 
 @contextmanager
 def _connection(address: str, **options: Any) -> Iterator[None]:
     import ray
 
-    on_terminate = signal.getsignal(signal.SIGTERM)
-    chatty, ray._private.worker._worker_logs_enabled = ray._private.worker._worker_logs_enabled, False
-    try:
+    logger = logging.getLogger("ray")
+    with ExitStack() as stack:
+        stack.callback(logger.setLevel, logger.level)
+        for handler in logger.handlers:
+            stack.callback(handler.setFormatter, handler.formatter)
+        if not faulthandler.is_enabled():
+            stack.callback(faulthandler.disable)
+        # Otherwise Ray prints on standard output when actors start and die.
+        stack.callback(setattr, ray._private.worker, "_worker_logs_enabled", ray._private.worker._worker_logs_enabled)
+        ray._private.worker._worker_logs_enabled = False
+        stack.callback(ray.shutdown, wait_for_processes=True)
         ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False, **options)
         yield
-    finally:
-        ray.shutdown(wait_for_processes=True)
-        ray._private.worker._worker_logs_enabled = chatty  # Ray prints on standard output when actors start and die
-        if on_terminate is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, on_terminate)
 
 
 @contextmanager
 def _settings(variables: Mapping[str, str]) -> Iterator[None]:
-    """Ray reads some variables only once, so it is told of them too, in case that it was imported before."""
-    with environment(variables):
-        from ray._private import ray_constants
-        from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
+    """Set these environment variables for the block. Ray reads some only once, so it is made to read them again."""
+    imported_before, excepthook = "ray" in sys.modules, sys.excepthook
+    with ExitStack() as stack:
+        if imported_before:
+            from ray._private import ray_constants
 
-        ray_constants.ENABLE_RAY_CLUSTER = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "1") != "0"
-        ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
-        Config.initialize("")
-        AuthenticationTokenLoader.instance().reset_cache()
+            for name in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
+                stack.callback(setattr, ray_constants, name, getattr(ray_constants, name))
+        stack.callback(_read_settings)
+        stack.enter_context(environment(variables))
+        _read_settings()
+        sys.excepthook = excepthook  # importing Ray replaces it
         yield
+
+
+def _read_settings() -> None:
+    from ray._private import ray_constants
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
+
+    is_linux = not ray_constants.IS_WINDOWS_OR_OSX
+    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", is_linux)
+    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = ray_constants.env_bool("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)
+    Config.initialize("")
+    AuthenticationTokenLoader.instance().reset_cache()
 
 
 @contextmanager
 def environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Set these environment variables for the length of the block."""
     before = {name: os.environ.get(name) for name in variables}
     os.environ.update(variables)
     try:

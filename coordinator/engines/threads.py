@@ -27,7 +27,7 @@ class ThreadBackend:
     def request_cpus(self, cpus: int) -> None:
         """There is no autoscaler."""
 
-    def watch(self) -> None:
+    def watch(self, fresh: bool = False) -> None:
         """There are no nodes."""
 
     def start(self, light: bool) -> _Process:

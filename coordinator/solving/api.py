@@ -2,14 +2,15 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
-import numpy as np
-
-from ...datasets.errors import check_choice
+from ...agents.warm_up import warm_up
+from ...datasets.errors import check_choice, check_number
 from ...datasets.files import PathLike, check_writable, check_writable_file
-from ...datasets.formats.cities import checked_distances, read_distances
+from ...datasets.formats.cities import read_cities
 from ...datasets.generator.generate import generate
 from ...datasets.instance import Array, Instance
 from ...datasets.instances.read_instance import InstanceLike, as_instance
@@ -17,10 +18,12 @@ from ...datasets.results.result import REPORT, Result, read_result_in, write_res
 from ...datasets.results.tours import Tours, write_tours
 from ...datasets.tabular.tables import FORMATS
 from ...planning.audit.waits import explain_waits
+from ...planning.kernels.jit import on_compiling
 from ...planning.scheduling.model import PreparedInstance
 from ...planning.scheduling.situation import Situation
-from ..engines.opening import check_engine, open_engine
+from ..engines.opening import check_engine, engine_starting, open_engine
 from ..options import (
+    EngineOptions,
     PlanOptions,
     Progress,
     ScheduleOptions,
@@ -40,6 +43,8 @@ from .warm_start import routes_from
 if TYPE_CHECKING:
     from ...planning.audit.verify import Verdict
 
+COMPILING = "compiling, on the first run only"
+
 
 @takes_options
 def plan(instance: InstanceLike | None = None, out: PathLike | None = None, **options: Unpack[PlanOptions]) -> Result:
@@ -50,14 +55,13 @@ def plan(instance: InstanceLike | None = None, out: PathLike | None = None, **op
     `docs/commands.md` describes every option.
     Raises `InputError` for bad input, and `NoPlanError` if no plan exists or none was found.
     """
-    given = generate() if instance is None else as_instance(instance)
-    return _solve(given, out, options, paths=True, keep_instance=instance is None)
+    return _solve(instance, out, options, paths=True)
 
 
 @takes_options
 def schedule(instance: InstanceLike, out: PathLike | None = None, **options: Unpack[ScheduleOptions]) -> Result:
     """Find a schedule alone, as if vehicles never met. The arguments and errors are those of `plan`."""
-    return _solve(as_instance(instance), out, options_in(PlanOptions, options), paths=False)
+    return _solve(instance, out, options_in(PlanOptions, options), paths=False)
 
 
 def verify(instance: InstanceLike, result: Result | PathLike) -> "Verdict":
@@ -79,15 +83,24 @@ def mtsp(
     rounded: bool = False,
     **options: Unpack[TourOptions],
 ) -> Tours:
-    """Solve a multiple travelling salesman problem, given as a file or a matrix of distances."""
-    distance = checked_distances(cities) if isinstance(cities, np.ndarray) else read_distances(cities, rounded)
-    run, engine, address = tour_run(distance, options, options["progress"]), options["engine"], options["address"]
+    """Solve a multiple travelling salesman problem, and return the tours. With `out`, they are also written there.
+
+    `cities` is a file or a matrix of distances, whose depot or first city is home. The objective is "minmax" or
+    "minsum", and `rounded` takes TSPLIB's whole numbers for distances. Raises `InputError` for bad input.
+    """
+    given = read_cities(cities, rounded)
+    distance = given.home_first()
+    run = tour_run(distance, options, options["progress"])
     solver = TourSolver(distance, salesmen, objective, run)
-    check_engine(engine, address)
     if out is not None:
         check_writable_file(Path(out))
-    with open_engine(engine, address) if solver.evolves else open_engine("inline") as opened:
-        tours = solver.solve(opened)
+    engine, address = _engine_for(options, needed=solver.evolves)
+    with engine_starting(engine, address) as start_engine:
+        start_engine()
+        with on_compiling(partial(run.tell, COMPILING)):
+            warm_up(tours=run.method.name)
+        with open_engine(engine, address) as opened:
+            tours = given.renumbered(solver.solve(opened))
         if out is not None:
             write_tours(tours, Path(out))
     run.finish()
@@ -137,14 +150,47 @@ def _run_of(options: SearchOptions, ga_generations: int, progress: Progress | No
     return Run(method, budget, options["seed"], options["islands"], progress)
 
 
-def _solve(
-    given: Instance, out: PathLike | None, options: PlanOptions, *, paths: bool, keep_instance: bool = False
-) -> Result:
-    instance, engine, address = given.with_objective(options["objective"]), options["engine"], options["address"]
+def _engine_for(options: EngineOptions, needed: bool) -> tuple[str, str | None]:
+    """The engine's name and address. A run that has no work for actors does not start Ray."""
+    check_engine(options["engine"], options["address"])
+    return (options["engine"], options["address"]) if needed else ("inline", None)
+
+
+def _solve(source: InstanceLike | None, out: PathLike | None, options: PlanOptions, *, paths: bool) -> Result:
+    """Ray starts while the instance is read and prepared, and it shuts down while the result is written."""
+    folder = None if out is None else Path(out)
+    method = as_method(options["method"])
+    engine, address = _engine_for(options, needed=paths or method.evolves)
+    with ThreadPoolExecutor(1) as writer, engine_starting(engine, address) as start_engine:
+        given = generate() if source is None and paths else as_instance(cast(InstanceLike, source))
+        instance, run, situation = _checked_run(given, folder, options, paths)
+        start_engine()
+        with on_compiling(partial(run.tell, COMPILING)):
+            solver = JobSolver(instance, run, paths=paths, situation=situation)
+            warm_up(jobs=method.name)
+            if paths:
+                warm_up(paths=True)
+        if folder and paths and engine == "ray":
+            import_module("....report.page", __name__)  # slow, and this thread would only wait for Ray meanwhile
+        with open_engine(engine, address) as opened:
+            result = solver.plan(opened, options["vehicle_actors"]) if paths else solver.schedule(opened)
+        result = with_objective(result, options["objective"])
+        kept = given if source is None else None
+        saved = writer.submit(save, instance, result, folder, options["format"], solver.prepared, kept)
+    result = saved.result()
+    run.finish()
+    return result
+
+
+def _checked_run(
+    given: Instance, folder: Path | None, options: PlanOptions, paths: bool
+) -> tuple[Instance, Run, Situation | None]:
+    """Check the options. Returns the instance under its objective, the run, and the routes to start from, if any."""
+    instance = given.with_objective(options["objective"])
     run = job_run(instance, options, options["progress"])
     check_choice("format", options["format"], FORMATS)
-    check_engine(engine, address)
-    folder = None if out is None else Path(out)
+    if options["vehicle_actors"] is not None:
+        check_number("vehicle_actors", options["vehicle_actors"], 1, whole=True)
     if folder:
         check_writable(folder)
     identity: dict[str, Any] = {"instance": instance, "command": paths}
@@ -155,15 +201,4 @@ def _solve(
         situation = replace(Situation.at_start(instance), routes=routes)
         identity["start"] = routes
     run.keep_checkpoints(folder, identity, options["resume"])
-    solver = JobSolver(instance, run, paths=paths, situation=situation)
-    needed = open_engine(engine, address) if paths or solver.evolves else open_engine("inline")
-    with ThreadPoolExecutor(1) as writer, needed as opened:  # the result is written while the engine shuts down
-        result = with_objective(
-            solver.plan(opened, options.get("vehicle_actors")) if paths else solver.schedule(opened),
-            options["objective"],
-        )
-        kept = given if keep_instance else None
-        saved = writer.submit(save, instance, result, folder, options["format"], solver.prepared, kept)
-    result = saved.result()
-    run.finish()
-    return result
+    return instance, run, situation

@@ -1,49 +1,79 @@
-"""One cluster of three nodes on loopback serves these tests. They kill only processes of that cluster."""
+"""One cluster on loopback serves these tests: a head without CPUs, and up to three nodes with one CPU each.
+
+The tests signal only processes of that cluster. Those with a budget of time wait for events, and measure nothing.
+"""
 
 import contextlib
 import importlib
+import json
 import os
 import signal
 from collections import Counter, defaultdict
+from functools import partial
+from pathlib import Path
 
+import numpy as np
 import pytest
-from cases import random_cities
+from cases import events, random_cities
 
 import straddle
-from straddle.coordinator.engines.ray_backend import RayBackend
-from straddle.coordinator.engines.ray_session import OBJECT_STORE_BYTES, environment, private_settings
+from straddle.coordinator.engines import pool
+from straddle.coordinator.engines.opening import open_engine
+from straddle.coordinator.engines.ray_session import environment, private_settings
+from straddle.coordinator.engines.team import Call
 
+pytestmark = pytest.mark.filterwarnings("ignore:Worker")
 REPEATABLE = {"generations": 12, "islands": 3, "seed": 5}
-NODE = {"num_cpus": 1, "num_gpus": 0, "object_store_memory": OBJECT_STORE_BYTES}
+NODE = {"num_cpus": 1, "num_gpus": 0, "object_store_memory": 200 << 20}
 QUICK_TO_NOTICE = {
     "health_check_initial_delay_ms": 20_000,
     "health_check_period_ms": 500,
     "health_check_failure_threshold": 12,
 }
 USERS_MODULE = """
+import os
 import networkx
 
 def mothers_counts(mother, father, generator):
     return father.order, mother.counts
 
+def fatal(mother, father, generator):
+    os._exit(1)
+
 def chain(islands):
     return networkx.path_graph(islands)
+
+def first_vehicle(snapshot):
+    return {snapshot.vehicles[0].id: [job.id for job in snapshot.jobs]}
 """
 
 
 @pytest.fixture(scope="module")
-def cluster():
+def nodes():
     with private_settings() as scratch, environment({"HOME": scratch}):
         from ray.cluster_utils import Cluster
 
-        head = NODE | {"include_dashboard": False, "temp_dir": scratch, "_system_config": QUICK_TO_NOTICE}
-        cluster = Cluster(initialize_head=True, head_node_args=head)
+        head = {"num_cpus": 0, "include_dashboard": False, "temp_dir": scratch, "_system_config": QUICK_TO_NOTICE}
+        nodes = Cluster(initialize_head=True, head_node_args=NODE | head)
         try:
-            for _ in range(2):
-                cluster.add_node(**NODE)
-            yield cluster
+            Path(scratch, "ray", "ray_current_cluster").write_text(nodes.address)  # as `ray start` does
+            yield nodes
         finally:
-            cluster.shutdown()
+            nodes.shutdown()
+
+
+@pytest.fixture(scope="module")
+def cluster(nodes):
+    """While this lasts, calls without an address go to the test cluster and share their workers."""
+    with environment({"RAY_ADDRESS": nodes.address}), straddle.Cluster():
+        yield nodes
+
+
+@pytest.fixture
+def three_nodes(cluster):
+    while len(cluster.worker_nodes) < 3:
+        cluster.add_node(**NODE)
+    return cluster
 
 
 @pytest.fixture(scope="module")
@@ -51,75 +81,185 @@ def undisturbed(tiny):
     return tables(straddle.plan(tiny, engine="inline", **REPEATABLE))
 
 
+@pytest.fixture
+def mine(tmp_path, monkeypatch):
+    """A user's module, whose file the workers cannot find."""
+    (tmp_path / "my_operators.py").write_text(USERS_MODULE)
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("my_operators")
+    (tmp_path / "my_operators.py").unlink(missing_ok=True)
+    return module
+
+
+@pytest.fixture
+def before_calls(monkeypatch):
+    """Lets `act(process, name)` see each call before it is made. Returns a count of the calls by their names."""
+    from straddle.coordinator.engines.ray_backend import RayBackend
+
+    def install(act):
+        call, seen = RayBackend.call, Counter()
+
+        def watched(backend, process, role, method, arguments):
+            name = arguments[0] if method == "ask" else method
+            seen[name] += 1
+            act(process, name)
+            return call(backend, process, role, method, arguments)
+
+        monkeypatch.setattr(RayBackend, "call", watched)
+        return seen
+
+    return install
+
+
 def tables(result):
     return result.schedule, result.trajectories, result.progress, result.cost
 
 
-def pid_of(process):
-    return process.actor.__ray_call__.remote(lambda _: os.getpid()).future().result()
+def send(process, number):
+    pid = process.actor.__ray_call__.remote(lambda _: os.getpid()).future().result()
+    with contextlib.suppress(ProcessLookupError):
+        os.kill(pid, number)
 
 
-def before_calls(monkeypatch, act):
-    """Let `act(process, name)` see each call before it is made. Returns a count of the calls by their names."""
-    call, seen = RayBackend.call, Counter()
+def sabotage(before_calls, due):
+    """Signal the worker that is about to get the n-th call of a name. `due` maps (name, n) to the signal."""
 
-    def watched(backend, process, role, method, arguments):
-        name = arguments[0] if method == "ask" else method
-        seen[name] += 1
-        act(process, name)
-        return call(backend, process, role, method, arguments)
+    def act(process, name):
+        if number := due.pop((name, seen[name]), None):
+            send(process, number)
 
-    monkeypatch.setattr(RayBackend, "call", watched)
-    return seen
+    seen = before_calls(act)
 
 
-def test_each_kind_of_actor_spreads_over_all_nodes_and_gives_the_inline_result(cluster, tiny, undisturbed, monkeypatch):
-    nodes = defaultdict(set)
-    before_calls(monkeypatch, lambda process, name: nodes[name].add(process.node.id))
-    assert tables(straddle.plan(tiny, address=cluster.address, **REPEATABLE)) == undisturbed
-    assert nodes["evolve"] == nodes["commit"] == {node.node_id for node in cluster.list_all_nodes()}
+def requested_cpus():
+    """What the autoscaler would read."""
+    from ray._private.ray_constants import AUTOSCALER_RESOURCE_REQUEST_CHANNEL
+    from ray.autoscaler.v2.sdk import get_cluster_resource_state
+    from ray.autoscaler.v2.utils import is_autoscaler_v2
+    from ray.experimental.internal_kv import _internal_kv_get, internal_kv_get_gcs_client
+
+    if not is_autoscaler_v2():
+        return len(json.loads(_internal_kv_get(AUTOSCALER_RESOURCE_REQUEST_CHANNEL) or "[]"))
+    constraints = get_cluster_resource_state(internal_kv_get_gcs_client()).cluster_resource_constraints
+    return sum(request.count for constraint in constraints for request in constraint.resource_requests)
 
 
-def test_a_users_operators_run_on_workers_that_lack_their_file(cluster, tmp_path, monkeypatch):
-    (tmp_path / "my_operators.py").write_text(USERS_MODULE)
-    monkeypatch.syspath_prepend(tmp_path)
-    mine = importlib.import_module("my_operators")
-    (tmp_path / "my_operators.py").unlink()
+def test_auto_finds_the_cluster_of_this_machine(nodes):
+    import ray
 
+    with straddle.Cluster("auto"):
+        assert ray.get_runtime_context().gcs_address == nodes.address
+    assert not ray.is_initialized()
+
+
+def test_64_islands_ask_for_cpus_and_spread_to_the_nodes_that_join(cluster, before_calls, tmp_path):
+    cluster.add_node(**NODE)
+    epochs, requests = Counter(), []
+    before_calls(lambda process, name: epochs.update([process.node.id]))
+
+    def progress(stage, done, cost):
+        if stage == "searching" and not requests:
+            requests.append(requested_cpus())
+            cluster.add_node(**NODE)
+            cluster.add_node(**NODE)
+        if len(epochs) == 3 and min(epochs.values()) > 64:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        straddle.mtsp(random_cities(20), 3, out=tmp_path / "tours.json", time=200, islands=64, progress=progress)
+    assert set(json.loads((tmp_path / "tours.json").read_text())["progress"]["island"]) == set(range(64))
+    assert (requests, requested_cpus()) == ([64], 0)
+
+
+def test_actors_spread_over_the_nodes_with_cpus_stay_warm_and_give_the_inline_result(
+    three_nodes, tiny, undisturbed, before_calls
+):
+    used = defaultdict(set)
+    before_calls(lambda process, name: used[name].add(process))
+    for _ in range(2):
+        assert tables(straddle.plan(tiny, **REPEATABLE)) == undisturbed
+    for name in ("evolve", "commit"):
+        assert sorted(process.node.id for process in used[name]) == sorted(n.node_id for n in three_nodes.worker_nodes)
+    assert used["plan"] <= used["evolve"]
+
+
+def test_large_arrays_lie_in_the_object_store_and_are_typed_as_writable(three_nodes):
+    class Holder:
+        def __init__(self, array):
+            self.array = array
+
+        def look(self):
+            for line in Path("/proc/self/maps").read_text().splitlines():
+                low, high = (int(bound, 16) for bound in line.split()[0].split("-"))
+                if low <= self.array.ctypes.data < high:
+                    return "plasma" in line, self.array.flags.writeable, self.array.flags.aligned, self.array[9, 9]
+
+    with open_engine("ray") as engine:
+        team = engine.spawn(partial(Holder, np.arange(1_000_000).reshape(1000, 1000)))
+        assert team.gather([Call("look")]) == [(True, True, True, 9009)]
+
+
+def test_a_users_operators_run_on_workers_that_lack_their_file(three_nodes, mine):
     def tours(crossover, **where):
         method = straddle.Method("ga", crossover, topology=mine.chain)
         return straddle.mtsp(random_cities(20), 3, method=method, generations=120, islands=3, **where).tours
 
-    assert tours(mine.mothers_counts, address=cluster.address) == tours(mine.mothers_counts, engine="inline")
-    assert tours(mine.mothers_counts, engine="inline") != tours("tcx", engine="inline")
+    assert tours(mine.mothers_counts) == tours(mine.mothers_counts, engine="inline") != tours("tcx", engine="inline")
 
 
-def test_trials_give_the_same_rows_on_the_cluster(cluster, tmp_path):
-    text = 'trials = 3\n[[instances]]\ngenerate = "small"\n[[methods]]\nmethod = ["ga", "exhaustive"]\ngenerations = 5'
-    (tmp_path / "study.toml").write_text(text)
+def test_trials_give_the_same_rows_on_the_cluster(three_nodes, mine, tmp_path):
+    study = 'trials = 2\n[[instances]]\ngenerate = "small"\n[[methods]]\nmethod = ["ga", "mine"]\ngenerations = 5'
+    (tmp_path / "study.toml").write_text(study)
     there, here = (
-        straddle.experiment(tmp_path / "study.toml", tmp_path / "out", **where).trials.drop_columns("seconds")
-        for where in ({"address": cluster.address}, {"engine": "inline"})
+        straddle.experiment(
+            tmp_path / "study.toml", tmp_path / "out", engine=engine, policies={"mine": mine.first_vehicle}
+        ).trials.drop_columns("seconds")
+        for engine in ("ray", "inline")
     )
     assert there == here
 
 
-def kill(pid):
-    with contextlib.suppress(ProcessLookupError):
-        os.kill(pid, signal.SIGKILL)
+def test_killing_or_freezing_actors_at_every_stage_changes_nothing(three_nodes, tiny, undisturbed, before_calls):
+    killed = [("evolve", 2), ("plan", 2), ("prepare", 1), ("vote", 2)]
+    due = dict.fromkeys(killed, signal.SIGKILL) | dict.fromkeys([("polish", 1), ("commit", 3)], signal.SIGSTOP)
+    sabotage(before_calls, due)
+    result = straddle.plan(tiny, **REPEATABLE)
+    assert (tables(result), due) == (undisturbed, {})
+    assert any("VehicleAgent" in note and "given up" in note for note in result.notes)
 
 
-def test_killing_actors_at_every_stage_changes_nothing(cluster, tiny, undisturbed, monkeypatch):
-    """Islands and planners die in the middle of a call, and vehicles before each phase of the commit and after it."""
-    due = {("evolve", 5), ("plan", 2), ("polish", 1), ("prepare", 1), ("commit", 1)}
+def test_under_a_time_a_frozen_island_and_a_frozen_planner_are_given_up(three_nodes, tiny, before_calls):
+    due = {("evolve", 1): signal.SIGSTOP, ("plan", 1): signal.SIGSTOP}
+    sabotage(before_calls, due)
+    result = straddle.plan(tiny, time=8)
+    assert straddle.verify(tiny, result).ok
+    for role in ("IslandWorker", "PathPlanner"):
+        assert any(role in note and "given up" in note for note in result.notes)
 
-    def act(process, name):
-        if (name, seen[name]) in due:
-            due.remove((name, seen[name]))
-            kill(pid_of(process))
 
-    seen = before_calls(monkeypatch, act)
-    result = straddle.plan(tiny, address=cluster.address, **REPEATABLE)
-    assert tables(result) == undisturbed
+def test_a_shift_survives_a_vehicle_that_dies_while_it_drives(three_nodes, tiny, before_calls):
+    options = {"noise": 0.2, "events": events((70, "breakdown", "ASC2", 100)), "generations": 3, "islands": 2}
+    due = {("drive", 4): signal.SIGKILL}
+    sabotage(before_calls, due)
+    assert tables(straddle.simulate(tiny, **options)) == tables(straddle.simulate(tiny, engine="inline", **options))
     assert not due
-    assert sum("its process died" in note for note in result.summary["notes"]) >= 4  # equal notes count once
+
+
+def test_an_island_that_crashes_each_time_ends_the_run_with_the_best_result(
+    three_nodes, tiny, mine, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(pool, "MOST_CRASHES", 2)
+    with pytest.raises(straddle.NoPlanError, match=r"IslandWorker.*its process died.*2 times in a row"):
+        straddle.schedule(tiny, tmp_path / "out", method=straddle.Method("ga", mine.fatal), generations=5)
+    assert straddle.verify(tiny, tmp_path / "out").ok
+
+
+def test_losing_a_node_changes_nothing(three_nodes, tiny, undisturbed, before_calls):
+    def act(process, name):
+        if (name, seen[name]) == ("evolve", 4):
+            (node,) = (node for node in three_nodes.worker_nodes if node.node_id == process.node.id)
+            three_nodes.remove_node(node, allow_graceful=False)
+
+    seen = before_calls(act)
+    assert tables(straddle.plan(tiny, **REPEATABLE)) == undisturbed
+    assert len(three_nodes.worker_nodes) == 2
