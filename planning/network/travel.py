@@ -17,6 +17,7 @@ from .roads import FAR, Roads, build_roads, needs_stop
 
 FIELD_BYTES = 1 << 30  # the most memory that one process spends on remembered fields
 BUCKETS = 1024
+MOST_TURNS = 255
 IDLE = -2  # marks an arc that is in no bucket
 LINK, TAIL, TIME, FLIP = range(4)  # the columns of `Roads.entries`
 
@@ -53,11 +54,10 @@ class Travel:
         field, turns = self._remembered(goal, False)
         return field.reshape(-1)[sources], turns[sources]
 
-    def shortest(self, sources: Array, goal: int, flips: bool) -> tuple[Array, Array]:
-        """The same as `between`, read from the field that the path search is going to need anyway."""
-        field, turns = self._remembered(goal, flips)
-        states = sources * field.shape[1] + field[sources].argmin(axis=1)
-        return field.reshape(-1)[states], turns[states]
+    def with_flips(self, source: int, goal: int) -> tuple[Array, Array]:
+        """The same as `between`, for the paths with an even and with an odd number of flip links."""
+        field, turns = self._remembered(goal, True)
+        return field[source], turns.reshape(-1, 2)[source]
 
     def keep_only(self, goals: set[int]) -> None:
         """Forget the fields of all other goals."""
@@ -103,9 +103,6 @@ class DirectTravel(Travel):
         metres = np.linalg.norm(xy[sources] - xy[goal], norm, axis=1)
         return np.minimum(driving_ms(metres, self._instance.spec.speed_mps), FAR), np.zeros(len(sources), int)
 
-    def shortest(self, sources: Array, goal: int, flips: bool) -> tuple[Array, Array]:
-        return self.between(sources, goal)
-
 
 class RoadNetwork(NamedTuple):
     """Where vehicles may drive, and how long that takes. The three differ only when nodes are blocked for good."""
@@ -130,12 +127,15 @@ def _relax(roads: Roads, state: int, flips: int, bits: int, now: int, times: Arr
         row = roads.entries[index(entry)]
         parity = (state ^ row[FLIP]) & flips
         before, longer = index((row[TAIL] << flips) | parity), time + row[TIME]
-        if longer < times[before]:
+        if longer > times[before]:
+            continue
+        count = int64(turns[index(state)])
+        if best_arc != NONE and count < MOST_TURNS:
+            onward = roads.entries[index(best_arc >> flips), LINK] - roads.first_link[index(node)]
+            count += needs_stop(roads.exits[index(row[LINK])], onward)
+        if longer < times[before] or count < turns[before]:
             arc = (entry << flips) | parity
-            times[before], tree.best_arc[before], turns[before] = longer, arc, turns[index(state)]
-            if best_arc != NONE and turns[before] < 255:
-                onward = roads.entries[index(best_arc >> flips), LINK] - roads.first_link[index(node)]
-                turns[before] += needs_stop(roads.exits[index(row[LINK])], onward)
+            times[before], tree.best_arc[before], turns[before] = longer, arc, count
             if tree.next_arc[index(arc)] == IDLE:
                 bucket = index(min(max(longer >> bits, now), now + BUCKETS - 1) & (BUCKETS - 1))
                 tree.next_arc[index(arc)], tree.bucket[bucket] = tree.bucket[bucket], arc
@@ -147,7 +147,8 @@ def _relax(roads: Roads, state: int, flips: int, bits: int, now: int, times: Arr
 def _grow_tree(roads: Roads, goal: int, flips: int, bits: int, times: Array, turns: Array, tree: _Tree) -> None:
     """Search backwards from the goal. A bucket spans `2**bits` milliseconds and is not sorted.
 
-    A state that is taken too early is simply corrected later, so the times are exact for any width of bucket.
+    A state that is taken too early is simply corrected later, so the times are exact for any width of bucket. Of two
+    paths with the same time, the one with fewer sharp turns is kept.
     """
     state, now, queued = goal << flips, int64(0), 0
     times[state], tree.best_arc[state] = 0, NONE

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...datasets.errors import Impossible
 from ...datasets.instance import Array, Instance
+from ...datasets.numbering import NONE
 from ..network.roads import FAR
 from ..network.travel import Travel
 
@@ -50,8 +51,13 @@ def find_legs(instance: Instance, travel: Travel, stops: bool) -> Legs:
                 first_legs -= roads.accelerate_ms * (first_legs < FAR)  # there is no handling to pull away from
                 approach[row] = np.maximum(driven, empty[row])
         for (goal, flips), these in list(deliveries.items())[share]:
-            loaded[these], turns = travel.shortest(origins[these], goal, flips)
-            carry[these] = with_stops(origins[these], goal, loaded[these], turns) if stops else loaded[these]
+            if not flips:
+                loaded[these], turns = travel.between(origins[these], goal)
+                carry[these] = with_stops(origins[these], goal, loaded[these], turns) if stops else loaded[these]
+            for job in these if flips else ():
+                time_ms, turns = travel.with_flips(origins[job], goal)
+                loaded[job] = time_ms.min()
+                carry[job] = with_stops(np.array([origins[job], NONE]), goal, time_ms, turns)[jobs[job].flips]
 
     threads = min(MOST_THREADS, os.cpu_count() or 1) if len(instance.map.nodes) >= THREADED_NODES else 1
     with ThreadPoolExecutor(threads) as pool:
@@ -77,12 +83,15 @@ def check_reach(instance: Instance, legs: Legs, working: Array, can_park: Array)
     """Raises `Impossible` for the first job that no working vehicle may do, can get to, or can finish."""
     name, allowed = instance.map.nodes, instance.eligibility() & working
     arrives = allowed & (legs.empty_ms[len(instance.jobs) :].T < FAR)
-    for number in np.flatnonzero((legs.loaded_ms >= FAR) | ~(arrives & can_park).any(axis=1))[:1].tolist():
+    for number in np.flatnonzero((legs.carry_ms >= FAR) | ~(arrives & can_park).any(axis=1))[:1].tolist():
         job = instance.jobs[number]
         origin, destination = name[job.origin], name[job.destination]
         advice = "Check the links, one-way ones above all."
         if legs.loaded_ms[number] >= FAR:
             cause = f'no way leads from "{origin}" to "{destination}"'
+        elif legs.carry_ms[number] >= FAR:
+            cause = f'no way from "{origin}" to "{destination}" leaves its box facing as to_aligned asks'
+            advice = "Add a flip link, or change the alignment."
         elif job.vehicles and not allowed[number].any():
             cause, advice = "no working vehicle may do it", "Check its column vehicle."
         elif not arrives[number].any():
