@@ -1,59 +1,86 @@
-"""The actor that plans paths. Its reservation table is only a cache: each call brings the plan that it works on."""
+"""The agent that plans paths. Its reservation table is only a cache: each call brings the plan that it works on."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import takewhile
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from ..datasets.instance import Array
-from ..island_ga.chromosome import genome_of
+from ..datasets.numbering import SETDOWN
 from ..island_ga.jobs.guide import ScheduleGuide
 from ..island_ga.jobs.penalties import Penalties
 from ..island_ga.jobs.problem import JobProblem
+from ..island_ga.parameters import Tuning
+from ..planning.routing import rolling_horizon
 from ..planning.routing.joint_search import JointSearch
 from ..planning.routing.leg_order import legs_of
-from ..planning.routing.neighbourhood_search import Window, delays, head_starts, improve
-from ..planning.routing.planner import BlockedLeg, Pass, Plan, Planner
-from ..planning.scheduling.dispatch import sequential
+from ..planning.routing.neighbourhood_search import Window, delays, improve
+from ..planning.routing.planner import BlockedLeg, Horizon, Plan, Planner
 from ..planning.scheduling.model import PreparedInstance, Routes
 from ..planning.scheduling.schedule import Schedule, timed
 
-ORDERS_TRIED = 6
-NOISE_MS = 10_000
-
 
 class Effort(NamedTuple):
-    """How long a call may work, and the key of its random stream."""
+    """How long a call may work, and the key of its random stream. It ends with its tries or its seconds."""
 
     key: tuple[int, ...]
     tries: int
     seconds: float = math.inf
 
     def timer(self) -> Callable[[], bool]:
+        """A function that tells whether there is time left, counted from now."""
         end = time.perf_counter() + self.seconds
         return lambda: time.perf_counter() < end
+
+    def each_try(self) -> Iterator[int]:
+        in_time = self.timer()
+        for number in range(self.tries):
+            if not in_time():
+                return
+            yield number
+
+    def shares(self) -> Callable[[], float]:
+        """A function that tells what share has been used: of the seconds if there is a limit, or else of the tries."""
+        start, calls = time.perf_counter(), count()
+        if self.seconds == math.inf:
+            return lambda: next(calls) / self.tries if self.tries else 1
+        return lambda: (time.perf_counter() - start) / self.seconds if self.seconds > 0 else 1
 
 
 class Attempts(NamedTuple):
     best: Plan | None
-    delay_ms: list[Array]  # of each plan that was made
+    delay_ms: list[Array]  # of each plan that was made; NaN for the legs that it does not have
     blocked: BlockedLeg | None
 
 
+class Steps(NamedTuple):
+    """A stretch of the rolling horizon: the steps from `first` up to `end`, of so many in all."""
+
+    first: int
+    end: int
+    steps: int
+
+
 class PathPlanner:
-    def __init__(self, prepared: PreparedInstance, penalties: Penalties, warm_up: Callable[[], None]) -> None:
+    """`seed` is the genome of the first schedule. Plans reach as far as the situation's horizon."""
+
+    def __init__(
+        self, prepared: PreparedInstance, penalties: Penalties, seed: Array, warm_up: Callable[[], None]
+    ) -> None:
         warm_up()
-        self._prepared, self._penalties = prepared, penalties
+        self._prepared, self._penalties, self._seed = prepared, penalties, seed
+        horizon_ms = prepared.situation.horizon_ms
+        self._horizon = None if horizon_ms is None else Horizon(horizon_ms)
 
     def price(self) -> tuple[Array, float]:
         """What each leg takes on an empty map beyond its first estimate, and the seconds spent on finding out."""
         start = time.perf_counter()
         extra_ms = np.zeros_like(self._prepared.model.delay_ms)
-        extra_ms[1::2] = self._planner.model.carry_ms - self._prepared.driven.carry_ms
+        extra_ms[SETDOWN::2] = self._planner.model.carry_ms - self._prepared.driven.carry_ms
         return extra_ms, time.perf_counter() - start
 
     def on_empty_map(self, routes: Routes) -> Schedule:
@@ -61,24 +88,48 @@ class PathPlanner:
 
     def plan(self, candidates: list[Routes], effort: Effort) -> Attempts:
         """Plan the candidates in turn, `effort.tries` times in all, with other priorities each time round."""
-        generator, in_time, plans, blocked = np.random.default_rng(effort.key), effort.timer(), [], None
+        generator, in_time, planner = np.random.default_rng(effort.key), effort.timer(), self._planner
+        guide, plans, blocked = ScheduleGuide(self._problem, generator), list[Plan](), None
         for attempt in range(effort.tries):
             lap, which = divmod(attempt, len(candidates))
-            outcome = self._plan_one(candidates[which], NOISE_MS * bool(lap), in_time, generator)
+            noise_ms = rolling_horizon.NOISE_MS if lap else 0
+            outcome = rolling_horizon.planned(
+                planner, candidates[which], guide, self._horizon, in_time, noise_ms, generator
+            )
             if outcome is None:
                 break
             if isinstance(outcome, BlockedLeg):
                 blocked = outcome
             else:
                 plans.append(outcome)
-        model = self._planner.model
         best = min(plans, key=lambda plan: plan.total, default=None)
-        return Attempts(best, [delays(model, plan, legs_of(model, *plan.schedule.routes)) for plan in plans], blocked)
+        return Attempts(best, [self._delays(plan) for plan in plans], blocked)
 
     def polish(self, plan: Plan, effort: Effort, heat: float) -> Plan:
-        generator, in_time, problem = np.random.default_rng(effort.key), effort.timer(), self._problem
-        tries, guide = takewhile(lambda _: in_time(), range(effort.tries)), ScheduleGuide(problem, generator)
-        return improve(self._planner, plan, guide, Window(), tries, in_time, heat * problem.heat[1], generator)
+        """Improve a plan, or the end of a long one, by neighbourhood search at `heat` times a child's temperature."""
+        generator, planner = np.random.default_rng(effort.key), self._planner
+        jobs, window = len(plan.schedule.routes.order), Window(horizon=self._horizon)
+        if self._horizon is None and rolling_horizon.count_steps(jobs, len(plan.paths.legs)):
+            window = rolling_horizon.window_at(plan.schedule, jobs)._replace(horizon=None)
+        guide, temperature = ScheduleGuide(self._problem, generator), heat * self._problem.heat[1]
+        return improve(planner, plan, guide, window, effort.each_try(), effort.timer(), temperature, generator)
+
+    def roll(self, start: Plan | Routes, steps: Steps, expected_ms: Array, effort: Effort) -> tuple[Plan, float] | None:
+        """Move the horizon of a partial plan on, or begin one. The effort is shared evenly among the steps.
+
+        Returns the plan, with a cost by which to compare it with others of the same horizon, or None if it got stuck.
+        """
+        generator, planner = np.random.default_rng(effort.key), self._planner
+        guide, end = ScheduleGuide(self._problem, generator), time.perf_counter() + effort.seconds
+        with planner.expecting(expected_ms):
+            plan = start if isinstance(start, Plan) else rolling_horizon.empty_plan(planner, start)
+            for step in range(steps.first, steps.end):
+                seconds = (end - time.perf_counter()) / (steps.end - step)
+                each = Effort((), math.ceil(effort.tries / (steps.end - steps.first)), seconds)
+                if (stepped := self._step(plan, guide, steps, step, each, generator)) is None:
+                    return None
+                plan = stepped
+        return plan, guide.cost(plan.schedule)
 
     def untangle(self, blocked: BlockedLeg, effort: Effort, last_chance: bool) -> Plan | None:
         """Search completely. Raises `NoPlanError` if there is no plan, or if none is found at the last chance."""
@@ -87,24 +138,29 @@ class PathPlanner:
             return plan
         raise blocked.error(self._prepared.instance, "No plan exists" if search.exhausted else "No plan was found")
 
+    def _step(
+        self, plan: Plan, guide: ScheduleGuide, steps: Steps, step: int, effort: Effort, generator: np.random.Generator
+    ) -> Plan | None:
+        """One step of the rolling horizon: anneal the rest, plan the next legs, and improve the latest."""
+        planner, in_time, end = self._planner, effort.timer(), time.perf_counter() + effort.seconds
+        if plan.counts().any():
+            annealing = Effort((), math.ceil(effort.tries / 4), Tuning.RESCHEDULING_SHARE * effort.seconds)
+            plan = rolling_horizon.rescheduled(planner, plan, guide, annealing.shares())
+        window = rolling_horizon.window_of_step(plan.schedule, step, steps.steps)
+        outcome = rolling_horizon.extended(planner, plan, guide, window.horizon, lambda: True, 0, generator)
+        if not isinstance(outcome, Plan):
+            return None
+        tries = effort._replace(seconds=end - time.perf_counter()).each_try()
+        return improve(planner, outcome, guide, window, tries, in_time, 0, generator)
+
+    def _delays(self, plan: Plan) -> Array:
+        legs = legs_of(self._planner.model, *plan.schedule.routes)
+        return np.where(plan.planned(legs), delays(self._planner.model, plan, legs), np.nan)
+
     @cached_property
     def _planner(self) -> Planner:
         return Planner(self._prepared)
 
     @cached_property
     def _problem(self) -> JobProblem:
-        model = self._planner.model
-        return JobProblem(model, self._prepared.groups, self._penalties, genome_of(sequential(self._prepared, model)))
-
-    def _plan_one(
-        self, routes: Routes, noise_ms: float, in_time: Callable[[], bool], generator: np.random.Generator
-    ) -> Plan | BlockedLeg | None:
-        """If a leg finds no way, it goes first the next time, and the others' order is shaken ever more."""
-        first: list[int] = []
-        for attempt in range(ORDERS_TRIED):
-            head_start_ms = head_starts(self._planner.model, routes, noise_ms + NOISE_MS * attempt**2, generator)
-            head_start_ms[first] += NOISE_MS * 4**attempt
-            if not isinstance(outcome := self._planner.plan(Pass(routes, head_start_ms, in_time)), BlockedLeg):
-                break
-            first += [] if outcome.event < 0 else [outcome.event, outcome.event & ~1]
-        return outcome
+        return JobProblem(self._planner.model, self._prepared.groups, self._penalties, self._seed)

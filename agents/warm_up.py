@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ..datasets.instance import Instance, Job, Map, Vehicle
+from ..datasets.instance import Instance, Job, Map, Vehicle, VehicleSpec
 from ..island_ga.chromosome import genome_of
 from ..island_ga.island import Epoch, Migrant
 from ..island_ga.jobs.penalties import new_penalties
@@ -18,7 +18,9 @@ from ..planning.execution.job_status import JobStatus
 from ..planning.execution.orders import Orders, VehicleParameters, VehicleState
 from ..planning.execution.plan_graph import Disruptions, TemporalPlanGraph
 from ..planning.routing.neighbourhood_search import slack_of
-from ..planning.routing.planner import Pass, Planner
+from ..planning.routing.planner import Horizon, Pass, Planner
+from ..planning.scheduling.dispatch import nearest
+from ..planning.scheduling.lower_bound import lower_bound
 from ..planning.scheduling.model import PreparedInstance, Routes, prepare
 from ..planning.scheduling.schedule import timed
 
@@ -28,13 +30,17 @@ _ROUTES = Routes.of([[0, 1, 2]])
 @cache
 def _toy() -> PreparedInstance:
     line = Map(("a", "b"), ("road",) * 2, np.eye(2), np.array([[0, 1, 9, 0], [1, 0, 9, 0]]), np.empty((0, 2), np.int64))
-    prepared = prepare(Instance(line, (Vehicle("V", 0),), (Job("J", 0, 1),) * 3), paths=True)
-    timed(prepared.model, _ROUTES)
+    prepared = prepare(
+        Instance(line, (Vehicle("V", 0),), (Job("J", 0, 1),) * 3, spec=VehicleSpec(lock_radius_m=0.1)), paths=True
+    )
+    timed(prepared.model, nearest(prepared, prepared.model))
     return prepared
 
 
 @cache
-def warm_up(*, jobs: str = "", tours: str = "", paths: bool = False, driving: bool = False) -> None:
+def warm_up(
+    *, jobs: str = "", tours: str = "", paths: bool = False, driving: bool = False, bound: bool = False
+) -> None:
     """`jobs` and `tours` name the method that is going to be used on that problem."""
     if jobs or paths:
         prepared = _toy()
@@ -43,7 +49,9 @@ def warm_up(*, jobs: str = "", tours: str = "", paths: bool = False, driving: bo
     if tours:
         _evolve(TourProblem(np.ones((4, 4)), 2, "minmax"), tours)
     if paths:
-        Planner(prepared).plan(Pass(_ROUTES, slack_of(prepared.model, _ROUTES)[0], lambda: True, 1))
+        Planner(prepared).plan(Pass(_ROUTES, slack_of(prepared.model, _ROUTES)[0], lambda: True, Horizon(1)))
+    if bound:
+        lower_bound(_toy(), paths=True)
     if driving:
         instance, at_rest = _toy().instance, Orders(0, VehicleState(0, 0, 0, 0), [(0, 0, None)], [])
         window, parameters = JobStatus(instance).window([], 0), VehicleParameters((0, 0), 0, 0)

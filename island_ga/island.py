@@ -1,6 +1,6 @@
 """What an island is between two epochs, and what it is told for the next.
 
-An island is data alone. With the same `Epoch` it becomes the same island wherever and however often that is run.
+An island is data alone. With the same counted `Epoch` it becomes the same island wherever and however often that runs.
 """
 
 import time
@@ -14,6 +14,8 @@ from ..datasets.instance import Array
 
 
 class Migrant(NamedTuple):
+    """The best genome of the island `source`."""
+
     source: int
     genome: Array
     cost: float
@@ -43,13 +45,18 @@ class AnnealingRun:
 
 @dataclass
 class Island:
+    """A population, with the counts of the work that went into it."""
+
     genomes: Array  # the population, best first
     costs: Array
-    best: Migrant  # the best that the island knows, its trainee included
+    best: Migrant  # the best that the island knows, its annealing run included
     annealing: AnnealingRun | None = None
     generations: int = 0
     offspring: int = 0
     migrations: list[Migration] = field(default_factory=list)  # of the last epoch
+    moves: int = 0  # that the local search has drawn
+    annealing_runs: int = 0  # that have been begun
+    crossovers: int = 0
 
 
 @dataclass(frozen=True)
@@ -67,13 +74,17 @@ class Epoch:
     def generator(self) -> np.random.Generator:
         return np.random.default_rng([self.seed, self.island, self.number])
 
-    def generations(self) -> Iterator[float]:
-        """One item for each generation to run: the share that it is of what remains of the search."""
+    def generations(self, generation_s: float = 0) -> Iterator[float]:
+        """One item for each generation to run: the share that it is of what remains of the search.
+
+        Under a budget of time, `generation_s` is how long the first is expected to take. The last has the share 1.
+        """
         if not self.timed:
             yield from (1 / (self.remaining - done) for done in range(int(self.length)))
             return
-        start, elapsed, last = time.perf_counter(), 0.0, 0.0
-        while not elapsed or elapsed + last / 2 < self.length:
-            yield last / max(self.remaining - elapsed, last, 1e-9)
-            last = time.perf_counter() - start - elapsed
-            elapsed += last
+        start, elapsed, count = time.perf_counter(), 0.0, 0
+        while not count or elapsed + generation_s / 2 < self.length:
+            left_s = self.remaining - elapsed
+            yield generation_s / left_s if left_s > 1.5 * generation_s else 1
+            generation_s = time.perf_counter() - start - elapsed
+            elapsed, count = elapsed + generation_s, count + 1

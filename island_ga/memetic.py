@@ -1,9 +1,12 @@
-"""The search inside an island of the method `islands`: a few elites, whose TCX children are annealed one by one.
+"""The search inside an island of the method `islands`: a memetic algorithm (Moscato 1989).
 
-A generation is a fixed number of moves of that local search. A small problem has many children in a run. A large one
-has few, or only its founder, whose cooling is then stretched over the whole budget.
+An island keeps a few elites. Each child is a TCX crossover of two of them, or of one and a migrant, or a clone, and is
+improved by simulated annealing before it competes for a place. A generation is a fixed number of that annealing's
+moves. A small problem has many children in a run. A large one has few, or only its founder, whose cooling is then
+stretched over the whole budget.
 """
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -13,38 +16,39 @@ from .chromosome import cross_with
 from .crossover import matched_tcx
 from .island import AnnealingRun, Epoch, Island, Migrant, Migration
 from .method import Method
+from .parameters import Tuning
 from .problem import CostBias, Problem
 from .rng import stream
 
-MOVES_PER_GENERATION = 30_000
-POPULATION = 4
-FOUNDERS = 2
-CLONES = 0.5  # the share of children that are an elite annealed anew
-CLONE_START = (0.1, 0.7)  # how far into a child's cooling such a one begins
-CHILDREN = 2  # of a migrant and an island's first member
-NEAR = 0.1  # two genomes that differ in less than this share of their links compete for one place
+MOVE_S = 3e-7  # about how long a move takes, until that has been measured
+QUENCH = 20  # the last generation of a run cools to its end temperature over this
 
 
 class Memetic:
     def __init__(self, problem: Problem, method: Method) -> None:
         self._problem, self._method = problem, method
-        self._size = method.population or POPULATION
+        self._size = method.population or Tuning.POPULATION
+        self._moves = min(Tuning.MOVES_PER_GENERATION, problem.moves_per_child)
+        self._generation_s = MOVE_S * self._moves
 
     def evolve(self, island: Island | None, epoch: Epoch) -> Island:
+        """The island after one more epoch. None stands for a new one."""
         generator = epoch.generator()
         island, rng = self._resume(island, epoch), stream(generator)
         migrants = sorted(epoch.migrants, key=lambda migrant: migrant.cost)
         migrants = [migrant for migrant in migrants if self._distances(island.genomes, migrant.genome).all()]
         if island.annealing and not len(island.genomes):
-            island.migrations += [self._join(island.annealing, migrant, generator) for migrant in migrants]
+            island.migrations += [self._join(island, island.annealing, migrant, generator) for migrant in migrants]
             migrants = []
         elif self._method.migration == "copy":
             island.migrations += [Migration(s, cost, cost, self._admit(island, g, cost)) for s, g, cost in migrants]
             migrants = []
-        for share in epoch.generations():
+        for share in epoch.generations(self._generation_s):
+            start = time.perf_counter()
             island.annealing = island.annealing or self._conceive(island, migrants, generator)
             self._anneal(island, island.annealing, share, rng)
             island.generations += 1
+            self._generation_s = time.perf_counter() - start
         known, costs = self._scored(
             [*island.genomes[:1], island.annealing.best if island.annealing else island.genomes[0]]
         )
@@ -68,38 +72,47 @@ class Memetic:
 
     def _conceive(self, island: Island, migrants: list[Migrant], generator: np.random.Generator) -> AnnealingRun:
         """A founder while there is room. Then an elite's clone, or its child with a migrant or another elite."""
-        problem, (hot, warm, _), bias = self._problem, self._problem.heat, int(generator.integers(1 << 31))
-        if len(island.genomes) < FOUNDERS:
-            return AnnealingRun(problem.seed.copy(), problem.seed, hot, bias=bias if len(island.genomes) else 0)
+        problem, bias = self._problem, int(generator.integers(1 << 31))
+        hot, warm, _ = problem.heat
+        island.annealing_runs += 1
+        if not len(island.genomes):
+            return AnnealingRun(problem.seed.copy(), problem.seed, hot, problem.settled)
+        if len(island.genomes) < Tuning.FOUNDERS:
+            return AnnealingRun(problem.seed.copy(), problem.seed, hot, bias=bias)
         mother, father = island.genomes[np.sort(generator.choice(len(island.genomes), 2, replace=False))]
-        if generator.random() < CLONES:
-            return AnnealingRun(mother.copy(), mother, warm, generator.uniform(*CLONE_START), bias=bias)
+        if generator.random() < Tuning.CLONES:
+            return AnnealingRun(mother.copy(), mother, warm, generator.uniform(*Tuning.CLONE_START), bias=bias)
         source, migrant_cost = -1, 0.0
         if migrants and generator.random() < 0.5:
             source, father, migrant_cost = migrants.pop(0)
-        parents = generator.permutation([mother, father])
-        if callable(self._method.crossover):
-            child = cross_with(self._method.crossover, parents, problem.genes, problem.least, generator)
-        else:
-            child = matched_tcx(parents[0], parents[1], problem.genes, problem.least, generator)
-        child = self._scored([child])[0][0]
+        child = self._scored([self._cross(island, mother, father, generator)])[0][0]
         return AnnealingRun(child.copy(), child, warm * generator.uniform(0.5, 1.5), 0.0, source, migrant_cost, bias)
 
-    def _join(self, annealing: AnnealingRun, migrant: Migrant, generator: np.random.Generator) -> Migration:
+    def _cross(self, island: Island, one: Array, other: Array, generator: np.random.Generator) -> Array:
+        """A child of the two, by TCX or by the user's own crossover. Either may be the mother."""
+        problem, parents = self._problem, generator.permutation([one, other])
+        island.crossovers += 1
+        if callable(self._method.crossover):
+            return cross_with(self._method.crossover, parents, problem.genes, problem.least, generator)
+        return matched_tcx(parents[0], parents[1], problem.genes, problem.least, generator)
+
+    def _join(
+        self, island: Island, annealing: AnnealingRun, migrant: Migrant, generator: np.random.Generator
+    ) -> Migration:
         """While the first member is still being made, a migrant and its children with that one compete to go on."""
-        problem, genomes = self._problem, [annealing.best, migrant.genome]
-        for _ in range(CHILDREN * (self._method.migration == "tcx")):
-            mother, father = generator.permutation(genomes[:2])
-            genomes.append(matched_tcx(mother, father, problem.genes, problem.least, generator))
+        genomes = [annealing.best, migrant.genome]
+        for _ in range(Tuning.MIGRANT_CHILDREN if self._method.migration == "tcx" else 0):
+            genomes.append(self._cross(island, annealing.best, migrant.genome, generator))
         scored, costs = self._scored(genomes)
         if best := costs.argmin():
             annealing.genome, annealing.best = scored[best].copy(), scored[best]
         return Migration(migrant.source, migrant.cost, costs[1:].min(), bool(best))
 
     def _anneal(self, island: Island, annealing: AnnealingRun, share: float, rng: Array) -> None:
-        """One generation of the trainee's annealing, which cools faster if the budget would not see it out."""
+        """One generation of the annealing run, which cools faster if the budget would not see it out."""
         problem, cold = self._problem, self._problem.heat[2]
-        moves = min(MOVES_PER_GENERATION, problem.moves_per_child)
+        moves = self._moves
+        island.moves += moves
         done = min(1.0, annealing.done + max(moves / problem.moves_per_child, share * (1 - annealing.done)))
         start, end = (
             annealing.start_temperature * (cold / annealing.start_temperature) ** point
@@ -107,7 +120,7 @@ class Memetic:
         )
         finished = done > 1 - 1e-9
         bias = CostBias(annealing.bias, done)
-        best = problem.anneal(annealing.genome, moves, start, end / 20 if finished else end, rng, bias)
+        best = problem.anneal(annealing.genome, moves, start, end / QUENCH if finished else end, rng, bias)
         both, costs = self._scored([annealing.best, best])
         annealing.best, annealing.done = both[costs.argmin()], done
         if finished:
@@ -119,7 +132,7 @@ class Memetic:
     def _admit(self, island: Island, genome: Array, cost: float) -> bool:
         """A newcomer must beat the member that it closely resembles, or else the worst of a full population."""
         distances, stays = self._distances(island.genomes, genome), np.ones(len(island.costs), bool)
-        if len(stays) >= FOUNDERS and distances.min() < NEAR:
+        if len(stays) >= Tuning.FOUNDERS and distances.min() < Tuning.NEAR:
             stays[distances.argmin()] = False
         elif len(stays) >= self._size:
             stays[-1] = False

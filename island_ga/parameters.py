@@ -30,11 +30,13 @@ class Tuning:
     LENGTH_DRAWS: Final = 4  # tries for the lengths of its two runs
     LONGEST_RUN: Final = 5
     BLIND: Final = 16  # one in so many moves goes on though it fails the filters, which are rules of thumb
+    UNFILTERED: Final = 20.0  # over the square of the number of places: the share of moves that meet no filter at all
 
     # Regions of a large schedule.
-    WINDOW_JOBS: Final = (100, 3)  # the least jobs in a window of time: in all, and for each vehicle
+    WINDOW_PLACES: Final = (200, 5)  # the least places in a window of time: in all, and for each vehicle
     ANCHORED: Final = 0.1  # windows are used if the rules, not the vehicles, set the time of this share of jobs
-    WHOLE_SHARE: Final = 0.1  # of generations still work on the whole schedule then
+    WHOLE_SHARE: Final = 0.25  # of generations still work on the whole schedule then
+    NEAR_SHARE: Final = 0.4  # of generations work on the first window, in replanning
 
     # The cost bias, which fades as a run cools.
     THRIFT: Final = 0.25  # travel counts so much more at first
@@ -44,7 +46,29 @@ class Tuning:
     LENIENT_UNTIL: Final = 0.3
     SMOOTHING: Final = (4.0, 0.1)  # in empty legs: the width of the smooth makespan at a run's start and end
 
+    # How a plan's budget is shared out. A long plan is one that is made by a rolling horizon.
+    SEARCH_SHARE: Final = 0.5  # of the time is for the islands, and a thousandth more for each job
+    LONG_SEARCH_SHARE: Final = 0.62
+    LEAST_SEARCH_SHARE: Final = 0.4  # of the time to spare after the first plan, however long that plan took
+    LONG_POLISH_SHARE: Final = 0.04  # of the time is for the end of a long plan
+    ROUNDS: Final = 8  # how often the islands' elites are planned
+    LONG_ROUNDS: Final = 3
+    ELITE_PLANS: Final = 4  # for each shard in a round
+    ELITE_SHARE: Final = 0.125  # the most of the search's time that those plans may take
+    MEETING_S: Final = 0.5  # between two meetings of the planners
+    MEETING_TRIES: Final = 50  # the same, under a budget of generations
+    POLISH_HEAT: Final = 0.5  # at first, as a share of a child's temperature
+
+    # The delays that traffic is expected to add.
+    OWN_DELAY: Final = 0.3  # of a leg's expected delay is its own past delay; the rest is the mean of all legs
+    CAUTION: Final = (0.5, 1.0)  # how much of that delay the islands count, in turn
+    LONG_CAUTION: Final = (1.0,)
+    ROLLING_CAUTION: Final = 1.0  # and how much the planner counts on the legs beyond its horizon
+
     # The scheduler's part in the search over plans.
     PLAN_SMOOTHING: Final = 0.3  # in empty legs: the width of the smooth makespan
     PROPOSAL_RUNS: Final = 10
     PROPOSAL_MOVES: Final = 100  # a run so short that it mostly changes one thing
+    RESCHEDULING_SHARE: Final = 0.3  # of a step of the rolling horizon goes into annealing the jobs beyond it
+    RESCHEDULING_HEAT: Final = (1.5, 0.1)  # as multiples of COLD: at the start and at the end of that
+    RESCHEDULING_MOVES: Final = 5000  # between two looks at the clock

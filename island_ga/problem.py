@@ -6,7 +6,7 @@ from ..datasets.instance import Array
 
 
 class CostBias(NamedTuple):
-    """A problem may lead an annealing run by other costs than the true ones, in a way that the run's seed decides."""
+    """A problem may guide an annealing run by other costs than the true ones, in a way that the seed decides."""
 
     seed: int
     done: float  # the share of the run. At its end the costs are true
@@ -25,6 +25,7 @@ class Problem(Protocol):
     thesis_settings: tuple[int, float]  # the population and the replacement that the thesis uses on such a problem
     heat: tuple[float, float, float]  # the temperatures for a founder and for a child to start at, and to end at
     moves_per_child: int  # the length of an annealing run beyond which more runs are better than longer ones
+    settled: float  # how far into its cooling the first run begins; above 0 if the seed is a good solution already
 
     def score(self, genomes: Array, slots: Array, costs: Array) -> None:
         """Repair the genomes in these slots, where they need it, and write their costs."""

@@ -79,9 +79,7 @@ def horizon_ms(instance: Instance, travel: Travel, now_ms: int) -> int | None:
     spec, sample = instance.spec, instance.jobs[:: max(1, len(instance.jobs) // SAMPLED_JOBS)]
     legs = (travel.shortest(np.array([job.origin]), job.destination, job.flips is not None) for job in sample)
     leg_ms = (
-        np.mean([time_ms[0] if time_ms[0] < FAR else 0 for time_ms, _ in legs])
-        + spec.accelerate_ms
-        + spec.decelerate_ms
+        np.mean([time_ms[0] if time_ms[0] < FAR else 0 for time_ms in legs]) + spec.accelerate_ms + spec.decelerate_ms
     )
     job_ms = 2 * (np.mean(instance.handling_ms) + leg_ms)
     return now_ms + max(LEAST_HORIZON_MS, int(HORIZON_JOBS * job_ms))

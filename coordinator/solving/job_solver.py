@@ -1,4 +1,4 @@
-"""The main job: instance in, islands, paths, commit, result out."""
+"""The main job: an instance goes in, the method finds routes, the planners find paths, and the vehicles take them."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from ...agents.warm_up import warm_up
-from ...datasets.errors import NoPlanError
+from ...datasets.errors import InputError, NoPlanError
 from ...datasets.instance import Instance
 from ...datasets.numbering import Visit, job_of, pickup_of, setdown_of
 from ...datasets.results.result import Result
@@ -15,33 +15,42 @@ from ...island_ga.chromosome import genome_of, routes_of
 from ...island_ga.exhaustive import best_of_all, check_enumerable
 from ...island_ga.jobs.penalties import new_penalties
 from ...island_ga.jobs.problem import JobProblem
+from ...planning.network.checks import check_starts
 from ...planning.network.roads import FAR
 from ...planning.network.travel import RoadNetwork
-from ...planning.routing.planner import Plan, check_starts
+from ...planning.routing.planner import Plan
+from ...planning.routing.rolling_horizon import count_steps
 from ...planning.scheduling.dispatch import continued, nearest, sequential
 from ...planning.scheduling.grouping import grouping
+from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import Routes, prepare
 from ...planning.scheduling.policy import ask_policy
 from ...planning.scheduling.schedule import timed
 from ...planning.scheduling.situation import Situation
 from ..engines.engine import Engine
 from .fleet import Fleet
+from .plan_search import PlanSearch
 from .planner_pool import PlannerPool
 from .results import result_of
 from .run import Run
 from .search import Search
 
-RULES = {"nearest": nearest, "sequential": sequential}
-ELITE_PLANS = 4  # for each shard in a round, unless that would take an eighth of the time
-ROUNDS = 8  # how often the islands' elites are planned
-LEAST_SHARE = 0.4  # of the time to spare after the first plan is for searching, however long that plan took
-POLISH_TRIES = 50  # between two meetings of the planners, when the budget is in generations
-POLISH_S = 0.5  # the same, in seconds
-POLISH_HEAT = 0.5  # at first, as a share of the temperature that a child starts at
+BOUND_SHARE = 0.04  # of a budget of time
+COUNTED_BOUND_S = 10  # under a budget of generations
+COMMIT_S = (0.01, 0.00025)  # the time kept back for the commit: in all, and for each job
+MOSTLY_GIVEN = 0.8  # routes that have this share of the jobs need not be compared with dispatch
 
 
 class JobSolver:
-    """Making one does all that needs no engine, and so refuses a hopeless instance before any is started."""
+    """Solves one instance. Making one does all that needs no engine, so a hopeless instance is refused at once.
+
+    Args:
+        instance: what to solve.
+        run: the method, the budget and the state of the run.
+        paths: whether a plan is wanted, and not only a schedule.
+        situation: what to start from, if not from nothing at the start of the shift.
+        network: known travel times. Only replanning passes them.
+    """
 
     def __init__(
         self,
@@ -57,43 +66,47 @@ class JobSolver:
             instance.map.check_drivable()
         if method.name == "exhaustive":
             check_enumerable(len(instance.jobs), len(instance.vehicles))
+        self._is_replanning = network is not None
+        if situation and situation.routes and not (self._is_replanning or method.name == "islands" or method.seeded):
+            raise InputError(f"The method {method.name} cannot go on from a start. Use islands, or ga with seeded.")
         self._warm_search, self._warm_paths = partial(warm_up, jobs=method.name), partial(warm_up, paths=True)
         run.tell("preparing")
-        warm_up(jobs="nearest")
+        warm_up(jobs="nearest", bound=not self._is_replanning)
         with run.budget.spending("search"):
             self.prepared = prepared = prepare(instance, paths=paths, situation=situation, network=network)
-            rules = (continued, nearest) if any(prepared.situation.routes) else (nearest,)
-            seeds = (timed(prepared.driven, rule(prepared, prepared.driven)) for rule in rules)
-            self._seed = self._dispatched = min(seeds, key=lambda seed: seed.total).routes
-            if method.policy:
-                self._seed = ask_policy(method.policy, prepared, prepared.driven)
+            self._seed, self._dispatched, given = self._first_routes()
         if paths:
             check_starts(instance, prepared.roads)
         self._penalties = new_penalties(instance, method.contention, method.least_vehicles, method.most_vehicles)
-        self._make_problem = partial(
-            JobProblem, prepared.driven, prepared.groups, self._penalties, genome_of(self._seed)
-        )
-        # The part of a plan's time that is for searching. A large instance needs it more than it needs polishing.
-        self._share = min(0.85, 0.5 + len(instance.jobs) / 1000)
+        parts = prepared.driven, prepared.groups, self._penalties, genome_of(self._seed)
+        self._make_problem = partial(JobProblem, *parts, given, prepared.situation.horizon_ms is not None)
+        self._remarks: dict[str, Any] = {}  # for the summary
         self.evolves = method.evolves and bool(instance.jobs)
 
     def schedule(self, engine: Engine) -> Result:
+        """Find a schedule, as if vehicles never met."""
+        run, model = self._run, self.prepared.model
+        self._find_bound(paths=False)
         routes = self._find_routes(self._start_search(engine))
-        self._run.settle(engine)
-        schedule = timed(self.prepared.model, routes)
+        run.settle(engine)
+        schedule = timed(model, routes)
         self._check_reach(schedule.routes)
+        if run.method.name == "exhaustive" and not self._penalties.active:
+            self._bound = schedule.total
+        if self.evolves and schedule.total == timed(model, self._seed).total:
+            self._remarks["first_plan"] = True
         time_ms, lists = schedule.time_ms.tolist(), schedule.routes.lists()
         work = [
             (job, v, time_ms[pickup_of(job)], time_ms[setdown_of(job)]) for v, jobs in enumerate(lists) for job in jobs
         ]
-        return self._result(
-            work, None, {"cost": schedule.cost, "nearest": timed(self.prepared.model, self._dispatched).cost}, engine
-        )
+        dispatch = self._dispatched and timed(model, self._dispatched).cost
+        return self._result(work, None, {"cost": schedule.cost, "nearest": dispatch}, engine)
 
     def plan(self, engine: Engine, vehicle_actors: int | None = None) -> Result:
         """Find a plan and commit it. If the workers fail, the best plan is returned as it was proposed."""
         run, instance = self._run, self._instance
         fleet = Fleet(engine, instance, actors=vehicle_actors)
+        self._find_bound(paths=True)
         best = self.best_plan(engine, fleet.orders)
         beside = {"nearest": run.paths.nearest}
         with run.budget.spending("paths"):
@@ -101,7 +114,7 @@ class JobSolver:
         with run.interruptible(), run.budget.spending("paths"):
             fleet.commit(orders)
             orders = fleet.orders()
-            beside["empty_map"] = self._paths.on_empty_map(best.schedule.routes).cost
+            beside["empty_map"] = self._pool.on_empty_map(best.schedule.routes).cost
         work = [
             (job_of(pickup.event), vehicle, pickup.begin_ms, setdown.begin_ms)
             for vehicle, held in enumerate(orders)
@@ -113,35 +126,100 @@ class JobSolver:
     def best_plan(
         self, engine: Engine, wait_for_fleet: Callable[[], object], on_first: Callable[[Plan], None] | None = None
     ) -> Plan:
-        """`on_first` is given the first valid plan, before the search begins."""
+        """The best plan that the method finds. `on_first` is given the first valid one, before the search begins.
+
+        Raises `NoPlanError` if there is none.
+        """
         run, state = self._run, self._run.paths
         run.tell("starting")
         self._warm_paths()
-        shards = run.count_islands(engine)
-        self._paths = paths = PlannerPool(engine, self.prepared, self._penalties, shards, run.seed, self._warm_paths)
+        parts = self.prepared, self._penalties, self._seed, run.count_islands(engine), run.seed
+        self._pool = pool = PlannerPool(engine, *parts, self._warm_paths)
         search = self._start_search(engine)
         wait_for_fleet()
-        paths.wait_until_ready(run.budget)
+        pool.wait_until_ready(run.budget)
+        stages = self._stages(search) if search and run.method.name == "islands" else None
         if not state.rounds:
-            with run.budget.spending("paths"):
-                (first,) = paths.plan(state, [[self._seed]], 1)
-                state.nearest = first.schedule.cost if first and not run.method.policy else None
-                paths.untangle(state, run.budget, last_chance=False)
-                if on_first and state.best:
-                    on_first(state.best)
-        if search and run.method.name == "islands":
+            if stages and not on_first:
+                stages.begin()
+            self._plan_first(on_first)
+        if stages:
             with run.interruptible():
-                self._search_with_paths(search, paths)
-                self._polish(paths)
+                stages.run()
+            if run.interrupted and not run.failure:
+                with run.interruptible(checkpoint=False):
+                    stages.finish_early()
         else:
-            routes = self._find_routes(search)
-            with run.interruptible(), run.budget.spending("paths"):
-                state.best = paths.plan(state, [[routes]], 1)[0] or state.best
+            self._plan_routes(self._find_routes(search))
         run.settle(engine)
         with run.budget.spending("paths"):
-            paths.untangle(state, run.budget, last_chance=True)
+            pool.untangle(state, run.budget, last_chance=True)
         assert state.best
+        if stages and state.best.total == state.first_total:
+            self._remarks["first_plan"] = True
         return state.best
+
+    def _first_routes(self) -> tuple[Routes, Routes | None, float]:
+        """The routes to start from, those of dispatch if they were made, and the share of jobs that were given."""
+        prepared, model, method = self.prepared, self.prepared.driven, self._run.method
+        given = sum(map(len, prepared.situation.routes)) / max(1, len(self._instance.jobs))
+        dispatched = None if self._is_replanning and given >= MOSTLY_GIVEN else nearest(prepared, model)
+        if method.policy:
+            return ask_policy(method.policy, prepared, model), dispatched, 0
+        if dispatched and not given:
+            return dispatched, dispatched, 0
+        routes = continued(prepared, model)
+        if dispatched and timed(model, dispatched).total < timed(model, routes).total:
+            return dispatched, dispatched, 0
+        return routes, dispatched, given
+
+    def _find_bound(self, paths: bool) -> None:
+        budget = self._run.budget
+        with budget.spending("search"):
+            self._bound = lower_bound(
+                self.prepared, paths, BOUND_SHARE * budget.total if budget.timed else COUNTED_BOUND_S
+            )
+        if not self._penalties.active and not (paths and self._run.method.name != "islands"):
+            self._run.bound = self._bound
+
+    def _stages(self, search: Search) -> PlanSearch:
+        run, jobs = self._run, len(self._instance.jobs)
+        steps = count_steps(jobs, len(self._instance.vehicles)) if self.prepared.situation.horizon_ms is None else 0
+        reserve_s = 0 if self._is_replanning else 0.01 * run.budget.total + COMMIT_S[0] + COMMIT_S[1] * jobs
+        return PlanSearch(run, search, self._pool, jobs, steps, reserve_s)
+
+    def _plan_first(self, on_first: Callable[[Plan], None] | None) -> None:
+        """Plan the first routes, and beside a start those of dispatch, for comparison."""
+        run, state = self._run, self._run.paths
+        candidates = [self._seed]
+        if self._dispatched and self._dispatched is not self._seed and not (self._is_replanning or run.method.policy):
+            candidates.append(self._dispatched)
+        with run.budget.spending("paths"):
+            last = self._pool.plan(state, [[routes] for routes in candidates], 1)[-1]
+            if last and candidates[-1] is self._dispatched:
+                state.nearest = last.schedule.cost
+            self._pool.untangle(state, run.budget, last_chance=False)
+            if state.best:
+                state.first_total = state.best.total
+                if on_first:
+                    on_first(state.best)
+
+    def _plan_routes(self, routes: Routes) -> None:
+        """Plan the method's routes. If they get no paths, the first plan stands, and the summary says so."""
+        run, state = self._run, self._run.paths
+        if state.best and state.best.schedule.routes.lists() == routes.lists():
+            return
+        with run.interruptible(), run.budget.spending("paths"):
+            (plan,) = self._pool.plan(state, [[routes]], 1)
+            state.best = plan or state.best
+            if not plan:
+                stand_in = "nearest" if state.nearest else "joint search"
+                note = (
+                    f"No paths were found for the routes of the method {run.method.name}. This is the plan of "
+                    f"{'nearest-vehicle dispatch' if state.nearest else 'other routes'} in their place."
+                )
+                self._remarks |= {"method": stand_in, "requested_method": run.method.name}
+                run.notes.append(note)
 
     def _start_search(self, engine: Engine) -> Search | None:
         if not self.evolves:
@@ -152,61 +230,19 @@ class JobSolver:
 
     def _find_routes(self, search: Search | None) -> Routes:
         """What the method finds without a look at paths."""
-        run, jobs = self._run, len(self._instance.jobs)
+        run, method, prepared, jobs = self._run, self._run.method, self.prepared, len(self._instance.jobs)
         if search:
             with run.interruptible():
                 run.evolve(search)
             return routes_of(run.search.best.genome, jobs) if run.search.best else self._seed
         with run.budget.spending("search"):
-            if run.method.name == "exhaustive" and jobs:
+            if method.name == "exhaustive" and jobs:
                 return routes_of(best_of_all(self._make_problem()), jobs)
-            if run.method.policy:
-                return self._seed
-            if run.method.name == "grouping":
-                return grouping(self.prepared, self.prepared.driven, run.method.grouping_fit, run.method.grouping_ties)
-            return RULES.get(run.method.name, nearest)(self.prepared, self.prepared.driven)
-
-    def _search_with_paths(self, search: Search, paths: PlannerPool) -> None:
-        """The islands price the delays that the planners met in their elites' plans."""
-        run, state, budget = self._run, self._run.paths, self._run.budget
-        if budget.timed and not run.search.epochs:
-            spare_s = max(0, self._seconds_left() - 2 * state.pass_s)  # what is found must still be planned
-            self._share = min(1, max(self._share, (budget.spent_s + LEAST_SHARE * spare_s) / budget.total))
-        length = budget.total * self._share if budget.timed else budget.total
-        while remaining := search.remaining(self._share):
-            search.run_epoch(remaining, paths.expected_delays(state))
-            remaining = search.remaining(self._share)
-            if 1 - remaining / length >= state.rounds / ROUNDS or not remaining:
-                with budget.spending("paths"):
-                    tries = (
-                        min(ELITE_PLANS, max(1, int(length / ROUNDS / 8 / state.pass_s)))
-                        if budget.timed
-                        else ELITE_PLANS
-                    )
-                    paths.plan(state, paths.elites(run.search.living), tries, self._seconds_left())
-            run.step_done("searching", self._share * (1 - remaining / length), state.best.total if state.best else None)
-
-    def _polish(self, paths: PlannerPool) -> None:
-        run, state, budget = self._run, self._run.paths, self._run.budget
-        meetings = math.inf if budget.timed else math.ceil(budget.total / POLISH_TRIES)
-        while state.best and state.polishes < meetings and (seconds := self._seconds_left()) > 0.02:
-            done = (
-                (budget.spent_s / budget.total - self._share) / (1 - self._share)
-                if budget.timed
-                else state.polishes / meetings
-            )
-            heat = POLISH_HEAT * (1 - done)
-            with budget.spending("paths"):
-                if budget.timed:
-                    paths.polish(state, 1 << 30, min(seconds, max(POLISH_S, budget.total / 40)), heat)
-                else:
-                    paths.polish(state, min(POLISH_TRIES, int(budget.total)), math.inf, heat)
-            run.step_done("polishing", self._share + (1 - self._share) * done, state.best.total)
-
-    def _seconds_left(self) -> float:
-        """Until the commit must begin."""
-        budget = self._run.budget
-        return budget.total * 0.99 - 0.1 - budget.spent_s if budget.timed else math.inf
+            if method.name == "grouping":
+                return grouping(prepared, prepared.driven, method.grouping_fit, method.grouping_ties)
+            if method.name == "sequential":
+                return sequential(prepared, prepared.driven)
+            return self._seed if method.policy else self._dispatched or nearest(prepared, prepared.driven)
 
     def _check_reach(self, routes: Routes) -> None:
         instance, empty_ms = self._instance, self.prepared.model.empty_ms
@@ -221,5 +257,10 @@ class JobSolver:
     def _result(
         self, work: list[Any], trajectories: list[list[Visit]] | None, summary: dict[str, Any], engine: Engine
     ) -> Result:
-        logs = {"progress": self._run.search.progress, "migrations": self._run.search.migrations}
-        return result_of(self._instance, work, trajectories, summary | self._run.summary(engine), logs)
+        run, total = self._run, summary["cost"]["total"]
+        optimal = math.isclose(total, self._bound, rel_tol=1e-9, abs_tol=1e-5)
+        summary |= {"lower_bound": total if optimal else math.floor(self._bound * 1000) / 1000, "optimal": optimal}
+        if optimal:
+            self._remarks.pop("first_plan", None)
+        logs = {"progress": run.search.progress, "migrations": run.search.migrations}
+        return result_of(self._instance, work, trajectories, summary | run.summary(engine) | self._remarks, logs)

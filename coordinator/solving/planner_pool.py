@@ -1,17 +1,19 @@
-"""The path planners' part of a run: a first plan, plans of the islands' elites, and improving the best plan."""
+"""The coordinator's side of the path planners: it gives them schedules to plan and plans to improve."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, zip_longest
 
 import numpy as np
 
-from ...agents.path_planner import Attempts, Effort, PathPlanner
+from ...agents.path_planner import Attempts, Effort, PathPlanner, Steps
 from ...datasets.instance import Array
-from ...island_ga.chromosome import routes_of
+from ...island_ga.chromosome import genome_of, routes_of
 from ...island_ga.island import Island
 from ...island_ga.jobs.penalties import Penalties
+from ...island_ga.parameters import Tuning
 from ...planning.routing.planner import BlockedLeg, Plan
 from ...planning.scheduling.model import PreparedInstance, Routes
 from ...planning.scheduling.schedule import Schedule
@@ -20,22 +22,25 @@ from ..engines.team import Call
 from .budget import Budget
 
 MOST_SHARDS = 16
-OWN_SHARE = 0.3  # of a leg's expected delay is its own past delay; the rest is the mean of all legs
-CAUTION = (0.5, 1.0)  # how much of that delay the islands count, in turn
 UNTANGLE_S = 5.0  # the complete search gets this long even if the budget is spent: a late plan is better than none
 SECONDS_A_JOB = 0.01  # a guess at how long planning takes, for telling a long call from a hung one
-PLANNING, POLISHING = 1 << 20, 2 << 20  # set the planners' random streams apart from the islands'
+PLANNING, POLISHING, ROLLING = 1 << 20, 2 << 20, 3 << 20  # set the planners' random streams apart from the islands'
 
 
 @dataclass
 class PathState:
+    """What the planners have found so far."""
+
     best: Plan | None = None
     blocked: BlockedLeg | None = None
-    delay_ms: Array | None = None  # what traffic has added to each leg, in the plans so far
+    delay_ms: Array | None = None  # what traffic has added to each leg in the plans so far; NaN if it was in none
     nearest: dict[str, float] | None = None  # the cost of nearest-vehicle dispatch, if it could be planned
     pass_s: float = 1.0  # how long it last took to plan one schedule in each shard
     rounds: int = 0
     polishes: int = 0
+    first_total: float | None = None  # the cost of the first plan
+    rolled: Plan | None = None  # the partial plan of the rolling horizon
+    steps: int = 0  # how many steps that horizon has moved
 
     def offer(self, plan: Plan | None) -> None:
         if plan and (self.best is None or plan.total <= self.best.total):
@@ -50,13 +55,15 @@ class PlannerPool:
         engine: Engine,
         prepared: PreparedInstance,
         penalties: Penalties,
+        first_routes: Routes,
         shards: int,
         seed: int,
         warm_up: Callable[[], None],
     ) -> None:
         self._seed, self._jobs = seed, len(prepared.instance.jobs)
+        self.first_routes = first_routes
         self.shards = min(shards, MOST_SHARDS)
-        recipe = partial(PathPlanner, prepared, penalties, warm_up)
+        recipe = partial(PathPlanner, prepared, penalties, genome_of(first_routes), warm_up)
         self.team = engine.spawn(recipe, self.shards, opening="price")
         self._extra_ms = np.zeros(2 * self._jobs, np.int64)
 
@@ -69,11 +76,9 @@ class PlannerPool:
     def on_empty_map(self, routes: Routes) -> Schedule:
         return self.team.gather([Call("on_empty_map", (routes,), SECONDS_A_JOB * self._jobs)])[0]
 
-    def expected_delays(self, state: PathState) -> list[Array]:
-        """What to add to each leg, at each degree of caution. The islands take them in turn."""
-        seen = np.full(2 * self._jobs, 0.0) if state.delay_ms is None else state.delay_ms
-        blend = OWN_SHARE * seen + (1 - OWN_SHARE) * seen.mean()
-        return [self._extra_ms + (blend * caution).astype(np.int64) for caution in CAUTION]
+    def expected_delays(self, state: PathState, cautions: tuple[float, ...]) -> list[Array]:
+        """What the islands are to add to each leg, at each degree of caution."""
+        return [self._extra_ms + (self._traffic_ms(state) * caution).astype(np.int64) for caution in cautions]
 
     def plan(
         self, state: PathState, candidates: list[list[Routes]], tries: int, seconds: float = math.inf
@@ -100,25 +105,53 @@ class PlannerPool:
             state.offer(answer.best)
             state.blocked = answer.blocked or state.blocked
         if delays := [delay_ms for answer in answers for delay_ms in answer.delay_ms]:
-            seen = np.mean(delays, axis=0)
-            state.delay_ms = seen if state.delay_ms is None else (state.delay_ms + seen) / 2
+            seen = _mean_of_known(delays)
+            state.delay_ms = seen if state.delay_ms is None else _mean_of_known([state.delay_ms, seen])
         return [answer.best for answer in answers]
 
-    def elites(self, islands: list[Island]) -> list[list[Routes]]:
-        best_first = sorted(islands, key=lambda island: island.best.cost)[: self.shards]
-        return [[routes_of(genome, self._jobs) for genome in (i.best.genome, *i.genomes[1:4])] for i in best_first]
+    def elites(self, islands: list[Island | None], cautions: int) -> list[list[Routes]]:
+        """For each shard, the best genomes of one island.
+
+        Island k has the caution k % `cautions`. Costs at different cautions do not compare, so each has its turn.
+        """
+        classes = (filter(None, islands[caution::cautions]) for caution in range(cautions))
+        ranked = (sorted(members, key=lambda island: island.best.cost) for members in classes)
+        chosen = list(filter(None, chain.from_iterable(zip_longest(*ranked))))[: self.shards]
+        return [[routes_of(genome, self._jobs) for genome in (i.best.genome, *i.genomes[1:4])] for i in chosen]
 
     def polish(self, state: PathState, tries: int, seconds: float, heat: float) -> None:
         """Run a neighbourhood search from the best plan in each shard, and keep the best outcome."""
-        key, each_s = (self._seed, POLISHING + state.polishes), seconds / self._turns(self.shards)
-        calls = [Call("polish", (state.best, Effort((*key, k), tries, each_s), heat)) for k in range(self.shards)]
+        key, shards = (self._seed, POLISHING + state.polishes), self._shards_within(seconds)
+        calls = [Call("polish", (state.best, Effort((*key, k), tries, seconds), heat)) for k in range(shards)]
         if seconds < math.inf:  # an answer may come after `gather` has returned
-            calls = [call._replace(expected_s=each_s, on_answer=state.offer) for call in calls]
+            calls = [call._replace(expected_s=seconds, on_answer=state.offer) for call in calls]
         else:
             calls = [call._replace(expected_s=SECONDS_A_JOB * (self._jobs + tries)) for call in calls]
         for plan in self.team.gather(calls, seconds):
             state.offer(plan)
         state.polishes += 1
+
+    def roll(self, state: PathState, starts: list[Routes], steps: Steps, tries: int, seconds: float) -> None:
+        """Take these steps of the rolling horizon in each shard, and go on from the best. `starts` serve the first.
+
+        If all shards get stuck, the horizon is given up: `state.steps` is then at its end, with no plan offered.
+        """
+        key, shards = (self._seed, ROLLING + steps.first), self._shards_within(seconds)
+        expected_ms = (self._traffic_ms(state) * Tuning.ROLLING_CAUTION).astype(np.int64)
+        least_s = state.pass_s * (steps.end - steps.first) / steps.steps
+        calls = []
+        for shard in range(shards):
+            start = state.rolled or starts[shard % len(starts)]
+            arguments = start, steps, expected_ms, Effort((*key, shard), tries, seconds)
+            calls.append(
+                Call("roll", arguments, seconds if seconds < math.inf else SECONDS_A_JOB * (self._jobs + tries))
+            )
+        answers = filter(None, self.team.gather(calls, max(seconds, 2 * least_s, 0.05)))
+        plan, _ = min(answers, key=lambda answer: answer[1], default=(None, 0))
+        state.rolled, state.steps = plan, steps.end if plan else steps.steps
+        if state.steps == steps.steps:
+            state.offer(plan)
+            state.rolled = None
 
     def untangle(self, state: PathState, budget: Budget, last_chance: bool) -> None:
         """If there is no plan yet, run the complete search."""
@@ -127,7 +160,24 @@ class PlannerPool:
             expected_s = UNTANGLE_S if budget.timed else 10 * UNTANGLE_S
             state.offer(self.team.gather([Call("untangle", (state.blocked, effort, last_chance), expected_s)])[0])
 
+    def _traffic_ms(self, state: PathState) -> Array:
+        """The delay to expect on each leg: a blend of its own past delay and the mean of all legs."""
+        if state.delay_ms is None or np.isnan(state.delay_ms).all():
+            return np.zeros(2 * self._jobs)
+        mean_ms = float(np.nanmean(state.delay_ms))
+        return Tuning.OWN_DELAY * np.nan_to_num(state.delay_ms, nan=mean_ms) + (1 - Tuning.OWN_DELAY) * mean_ms
+
+    def _shards_within(self, seconds: float) -> int:
+        """With a limit in seconds, taking turns would gain nothing, so there is one shard for each planner."""
+        return self.shards if seconds == math.inf else math.ceil(self.shards / self._turns(self.shards))
+
     def _turns(self, shards: int) -> int:
         """How many of these shards one planner does in a row."""
         ready = sum(actor.ready for actor in self.team.actors)
         return max(1, math.ceil(shards / max(1, ready)))
+
+
+def _mean_of_known(rows: list[Array]) -> Array:
+    """The mean of each column's numbers, or NaN if it has none."""
+    known = (~np.isnan(rows)).sum(axis=0)
+    return np.where(known, np.nansum(rows, axis=0) / np.maximum(known, 1), np.nan)

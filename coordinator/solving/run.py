@@ -1,5 +1,6 @@
 """The settings and the state of one run, with its progress reports, its checkpoints and its summary."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -37,6 +38,8 @@ class Run:
         self.search, self.paths, self.interrupted = SearchState([]), PathState(), False
         self.checkpoint: Checkpoint | None = None
         self.failure: WorkerFailure | None = None
+        self.bound = -math.inf  # no result can cost less, so the run ends if it gets there
+        self.notes: list[str] = []  # for the user
         self._running: Search | None = None
         self._started = time.perf_counter()
 
@@ -73,15 +76,19 @@ class Run:
                 self.checkpoint.save_if_due(self._state())
             self.tell(stage, self.budget.spent_s / self.budget.total if self.budget.timed else done, cost)
 
+    def meets_bound(self, cost: float) -> bool:
+        return cost <= self.bound + 1e-6
+
     def evolve(self, search: Search) -> None:
-        """Spend the whole budget on the search."""
-        while remaining := search.remaining():
+        """Spend the whole budget on the search, unless it meets the bound."""
+        best = self.search.best
+        while (remaining := search.remaining()) and not (best and self.meets_bound(best.cost)):
             search.run_epoch(remaining)
             best = self.search.best
             self.step_done("searching", self.search.generations / self.budget.total, best.cost if best else None)
 
     @contextmanager
-    def interruptible(self) -> Iterator[None]:
+    def interruptible(self, checkpoint: bool = True) -> Iterator[None]:
         """Ctrl-C or a failure of the workers ends the block but not the run, which hands in the best that it has."""
         try:
             yield
@@ -89,7 +96,7 @@ class Run:
             self.interrupted = True
             if isinstance(error, WorkerFailure):
                 self.failure = self.failure or error
-            if self.checkpoint:
+            if self.checkpoint and checkpoint:
                 self.checkpoint.save(self._state())
         finally:
             if self._running:
@@ -112,7 +119,7 @@ class Run:
 
     def summary(self, engine: Engine | None = None) -> dict[str, Any]:
         """The run's part of `summary.json`, with the engine's notes on lost workers."""
-        notes = list(engine.notes) if engine else []
+        notes = [*self.notes, *(engine.notes if engine else ())]
         if self.failure:
             notes.append("The run ended early because its workers failed. This is the best result that it had found.")
         startup_s = max(0.0, time.perf_counter() - self._started - self.budget.spent_s)

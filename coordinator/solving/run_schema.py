@@ -14,10 +14,24 @@ from .search import SearchState
 
 fix_fields(Budget, "total timed seconds")
 
+_COUNTS = ("generations", "offspring", "moves", "annealing_runs", "crossovers")
+_PATH_KEYS = (
+    "best",
+    "blocked",
+    "delay_ms",
+    "nearest",
+    "pass_s",
+    "rounds",
+    "polishes",
+    "first_total",
+    "rolled",
+    "steps",
+)
+
 RUN_SCHEMA = Schema(
     Record("budget", Budget, "total", "timed", "seconds"),
     Record("search", SearchState, "islands", "epochs", "progress", "migrations"),
-    Record("island", Island, "genomes", "costs", "best", "generations", "offspring", "migrations", "annealing"),
+    Record("island", Island, "genomes", "costs", "best", "migrations", "annealing", *_COUNTS),
     Record("migrant", Migrant, "source", "genome", "cost"),
     Record("migration", Migration, "source", "migrant_cost", "child_cost", "kept"),
     Record(
@@ -31,7 +45,7 @@ RUN_SCHEMA = Schema(
         "start_temperature",
         bias_seed="bias",
     ),
-    Record("path_state", PathState, "best", "delay_ms", "nearest", "pass_s", "rounds", "polishes", "blocked"),
+    Record("path_state", PathState, *_PATH_KEYS),
     Record("plan", Plan, "schedule", "allowed_ms", "paths"),
     Record("blocked_leg", BlockedLeg, "vehicle", "event", "blockers"),
     Record("schedule", Schedule, "routes", "time_ms", "total", "parts_ms"),

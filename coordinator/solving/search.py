@@ -26,7 +26,7 @@ from .budget import Budget
 from .placement import Placement
 
 EPOCHS = 32  # in a search, unless they would be shorter or longer than the following
-EPOCH_S = (0.15, 1.0)
+EPOCH_S = (0.08, 1.0)
 EPOCH_GENERATIONS = {"islands": (5, 50), "ga": (50, 5000)}
 SHORTEST_EPOCH_S = 0.02
 LAST_EPOCH = 1.5  # an epoch takes all that remains if that is less than this many epochs
@@ -66,6 +66,9 @@ class SearchState:
         return {
             "generations": self.generations,
             "offspring": sum(island.offspring for island in self.living),
+            "moves": sum(island.moves for island in self.living),
+            "annealing_runs": sum(island.annealing_runs for island in self.living),
+            "crossovers": sum(island.crossovers for island in self.living),
             "islands": len(self.islands),
             "epochs": self.epochs,
         } | ({"logged_every": self.logged_every} if self.logged_every > 1 else {})
@@ -131,15 +134,19 @@ class Search:
             return left_s
         return 0 if self._state.epochs else SHORTEST_EPOCH_S
 
+    def begin(self, remaining: float, delays_ms: list[Array] | None = None) -> None:
+        """Let the workers take epochs whenever the coordinator waits for anything. See `run_epoch`."""
+        self._delays_ms, self._deadline = delays_ms, time.perf_counter() + remaining
+        self._use_new_workers()
+        self.team.keep_busy(self._next_call)
+
     def run_epoch(self, remaining: float, delays_ms: list[Array] | None = None) -> None:
         """Let the islands evolve for one epoch of the `remaining` search, and log it.
 
         Island k expects the delays `delays_ms[k % len(delays_ms)]`. Under a budget of time the islands go on after
         this returns, until `remaining` is used up or `stop` is called.
         """
-        self._delays_ms = delays_ms
-        self._use_new_workers()
-        self.team.keep_busy(self._next_call)
+        self.begin(remaining, delays_ms)
         with self._budget.spending("search"):
             if self._budget.timed:
                 self._run_timed(remaining)
@@ -163,7 +170,6 @@ class Search:
     def _run_timed(self, seconds: float) -> None:
         """Wait for about an epoch. A slow island is not waited for: its report counts whenever it comes."""
         start = time.perf_counter()
-        self._deadline = start + seconds
         last = seconds < LAST_EPOCH * self._length
         latest = start + (seconds if last else self._length) + STRAGGLER_S
 

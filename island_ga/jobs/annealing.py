@@ -15,13 +15,15 @@ from ...planning.scheduling.prices import event_cost_change, last_place_cost, li
 from ...planning.scheduling.retiming import UndoLog, reprice, retime, undo
 from ...planning.scheduling.slack import Slack, find_slack
 from ...planning.scheduling.timing import END, MAKESPAN, VEHICLE_WAIT, Model, Timing, evaluate, free_ms
-from ..rng import allowed_rise
+from ..parameters import Tuning
+from ..rng import allowed_rise, uniform
 from .draws import draw_move
 from .estimates import estimate_move
 from .moves import Current, Move, exchange, follow_route, is_eligible, last_place, restore, successors
 from .penalties import Penalties, penalty
 from .regions import Region
 
+UNFILTERED = Tuning.UNFILTERED
 ROUNDING_S = 1e-6  # a smaller gain is an error of adding up
 
 
@@ -165,15 +167,17 @@ def anneal(model: Model, work: Work, region: Region, moves: int, hot: float, col
     least = local + overall + _makespan_correction(model, current)
     _copy(after, work.best_after)
     temperature, cooling = hot, (cold / hot) ** (1 / moves)
+    unfiltered_share = min(0.25, UNFILTERED / len(after) ** 2)
     for _ in range(moves if len(region.jobs) else 0):
         temperature *= cooling
         allowance = allowed_rise(temperature, rng)
         # The filters do not see the global cost, so they assume that any move might gain all of it.
-        limit = allowance + overall + work.leeway
+        unfiltered = np.inf if uniform(rng) < unfiltered_share else 0.0
+        limit = allowance + overall + work.leeway + unfiltered
         move = draw_move(model, current, timing, work.slack, region, work.queue_price, limit, rng)
         if move[0] < 0:
             continue
-        old, limit = successors(after, move), allowance + overall * work.penalties.active
+        old, limit = successors(after, move), allowance + overall * work.penalties.active + unfiltered
         exchange(after, move, old)
         promising = estimate_move(model, current, timing, work.slack, move, old, limit) < limit
         if not (promising and is_eligible(model, current, move)):

@@ -1,5 +1,7 @@
 """The scheduler's side of the search over plans: smooth costs, and new routes from short runs of annealing."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...datasets.instance import Array
@@ -9,6 +11,7 @@ from ...planning.scheduling.schedule import Schedule
 from ...planning.scheduling.timing import MAKESPAN, Model
 from ..chromosome import genome_of, routes_of
 from ..parameters import Tuning
+from ..problem import CostBias
 from ..rng import stream
 from .cost_bias import with_smooth_makespan
 from .problem import JobProblem
@@ -48,6 +51,20 @@ class ScheduleGuide:
                 )
                 if not np.array_equal(genome, start):
                     break
+        return routes_of(genome, problem.genes)
+
+    def reschedule(self, routes: Routes, model: Model, places: Array, shares: Callable[[], float]) -> Routes:
+        problem, genome = self._problem, genome_of(routes)
+        hot, cold = (heat * problem.heat[2] for heat in Tuning.RESCHEDULING_HEAT)
+        if (done := shares()) >= 1:
+            return routes
+        with problem.using(model):
+            in_turn = problem.places_in_turn(genome)
+            region = problem.region(genome, in_turn[np.isin(in_turn, places)][: problem.window_places])
+            while done < 1:
+                temperature, bias = hot * (cold / hot) ** done, CostBias(0, Tuning.FADED)
+                problem.anneal(genome, Tuning.RESCHEDULING_MOVES, temperature, temperature, self._rng, bias, region)
+                done = shares()
         return routes_of(genome, problem.genes)
 
     def _finish_ms(self, schedule: Schedule) -> Array:

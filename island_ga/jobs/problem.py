@@ -36,16 +36,29 @@ from .repair import Repair, new_repair, repair
 
 
 class JobProblem:
-    """See `Problem`. `seed` is the genome of a first schedule, from which the temperatures take their scale."""
+    """See `Problem`.
+
+    `seed` is the genome of a first schedule, from which the temperatures take their scale. `given` is the share of its
+    jobs that an earlier search has placed. With `near_first`, the early part of the schedule gets more of the moves.
+    """
 
     least = 0
 
-    def __init__(self, model: Model, groups: CoupledJobs, penalties: Penalties, seed: Array) -> None:
+    def __init__(
+        self,
+        model: Model,
+        groups: CoupledJobs,
+        penalties: Penalties,
+        seed: Array,
+        given: float = 0,
+        near_first: bool = False,
+    ) -> None:
+        self.settled, self._near_first = Tuning.WARM_START * given**2, near_first
         self.model, self._groups, self.seed = model, groups, seed
         self.genes, self.routes = len(model.carry_ms), len(model.ready_ms)
         self.thesis_settings = (100 if self.genes <= 50 else 200, 0.5)  # Tables 5-1 and 5-2
         self.moves_per_child = Tuning.MOVES_PER_PAIR * self.genes**2
-        self.window_jobs = max(Tuning.WINDOW_JOBS[0], Tuning.WINDOW_JOBS[1] * self.routes)
+        self.window_places = max(Tuning.WINDOW_PLACES[0], Tuning.WINDOW_PLACES[1] * self.routes)
         self._repair, current = new_repair(groups, self.routes), new_current(model)
         penalties = penalties._replace(owner=penalties.owner.copy())  # scratch space, which threads must not share
         scratch = new_timing(model), new_slack(model), new_undo_log(model), penalties, current.after.copy()
@@ -90,7 +103,8 @@ class JobProblem:
             finish_ms = work.current.free_ms[: self.genes][work.current.after[: self.genes] == END]
             wide, narrow = Tuning.SMOOTHING
             model = with_smooth_makespan(model, finish_ms, self.leg_ms * wide * (narrow / wide) ** bias.done)
-        region = region or self._whole
+        if region is None:
+            region = self._draw_region(genome, rng) if moves >= Tuning.MOVES_PER_GENERATION else self._whole
         link_routes(genome[: self.genes], genome[self.genes :], work.current.after)
         anneal(model, work, region, moves, hot, cold, rng)
         list_routes(work.current.after, genome[: self.genes], genome[self.genes :])
@@ -116,6 +130,19 @@ class JobProblem:
         current, is_open = self._load(genome).current, np.zeros(self.genes + self.routes, bool)
         is_open[places] = True
         return region_of(self.model, current.after, current.owner, is_open)
+
+    def _draw_region(self, genome: Array, rng: Array) -> Region:
+        """For one generation on a long schedule: mostly a window of time, if time holds the schedule in place."""
+        size, count = self.window_places, self.genes + self.routes
+        if count < 1.5 * size:
+            return self._whole
+        generator = np.random.default_rng(int(rng[0]))
+        if self._near_first and generator.random() < Tuning.NEAR_SHARE:
+            return self.region(genome, self.places_in_turn(genome)[:size])
+        if generator.random() < Tuning.WHOLE_SHARE or not self.is_anchored(genome):
+            return self._whole
+        first = generator.integers(-size // 2, count - size // 2)
+        return self.region(genome, self.places_in_turn(genome)[max(0, first) : first + size])
 
     @cached_property
     def _whole(self) -> Region:

@@ -23,6 +23,7 @@ class TourProblem:
     """Scores and anneals tours. The objective is the longest tour ("minmax") or the total length ("minsum")."""
 
     least = 1  # every salesman visits a city
+    settled = 0.0
     thesis_settings = (100, 0.2)  # Table 6-5
 
     def __init__(self, distance: Array, salesmen: int, objective: str) -> None:

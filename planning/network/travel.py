@@ -6,6 +6,7 @@ path search. They are computed on demand, and the most recently used are kept.
 
 import threading
 from collections import OrderedDict
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,10 @@ class Travel:
         """The shortest time from each source to `goal`, and the number of sharp turns on that path."""
         field, turns = self._remembered(goal, False)
         return field.reshape(-1)[sources], turns[sources]
+
+    def shortest(self, sources: Array, goal: int, flips: bool) -> Array:
+        """The shortest time from each source to `goal`, from the field that a path search is going to need anyway."""
+        return self.field(goal, flips)[sources].min(axis=1)
 
     def with_flips(self, source: int, goal: int) -> tuple[Array, Array]:
         """The same as `between`, for the paths with an even and with an odd number of flip links."""
@@ -112,9 +117,14 @@ class RoadNetwork(NamedTuple):
     guide: Roads  # with the blocked nodes too, so that the fields that guide the path search outlast a new block
 
 
-def travel_on(instance: Instance, most_bytes: int = 0) -> Travel:
-    """Travel times on the instance's map. By default no field is remembered, which suits one pass over the goals."""
-    roads = build_roads(instance.map, instance.spec)
+def travel_on(instance: Instance, most_bytes: int = 0, locks: bool = True) -> Travel:
+    """Travel times on the instance's map.
+
+    By default no field is remembered, which suits one pass over the goals. Without `locks` the roads are quicker to
+    build, but of no use for paths.
+    """
+    spec = instance.spec if locks else replace(instance.spec, lock_radius_m=0, clearance_m=0)
+    roads = build_roads(instance.map, spec)
     return DirectTravel(roads, instance) if instance.map.distance else Travel(roads, most_bytes)
 
 
@@ -131,8 +141,8 @@ def _relax(roads: Roads, state: int, flips: int, bits: int, now: int, times: Arr
             continue
         count = int64(turns[index(state)])
         if best_arc != NONE and count < MOST_TURNS:
-            onward = roads.entries[index(best_arc >> flips), LINK] - roads.first_link[index(node)]
-            count += needs_stop(roads.exits[index(row[LINK])], onward)
+            onward = roads.entries[index(best_arc >> flips), LINK]
+            count += needs_stop(roads.exits[index(row[LINK])], roads.exit_bit[index(onward)])
         if longer < times[before] or count < turns[before]:
             arc = (entry << flips) | parity
             times[before], tree.best_arc[before], turns[before] = longer, arc, count

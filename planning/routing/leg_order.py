@@ -154,12 +154,12 @@ def _next_leg(graph: _Graph, progress: _Progress, last: int) -> int:
     return NONE
 
 
-def close_backwards(model: Model, legs: RouteLegs, wanted: Array) -> Array:
-    """The least set of whole jobs' events that has the `wanted` ones, and all that any of its events waits for."""
+def close_backwards(model: Model, legs: RouteLegs, wanted: Array, whole_jobs: bool) -> Array:
+    """The `wanted` events and all that they wait for. With `whole_jobs`, a pickup also brings in its set-down."""
     marked = np.zeros(len(model.release_ms), bool)
     marked[: len(wanted)] = wanted
     stack = np.zeros(len(marked), np.int64)
-    _mark_predecessors(model.first_entry, model.earlier, legs.previous, marked, stack)
+    _mark_predecessors(model.first_entry, model.earlier, legs.previous, whole_jobs, marked, stack)
     return marked[: len(wanted)]
 
 
@@ -172,7 +172,9 @@ def _mark(marked: Array, stack: Array, size: int, event: int) -> int:
 
 
 @kernel
-def _mark_predecessors(first_entry: Array, earlier: Array, previous: Array, marked: Array, stack: Array) -> None:
+def _mark_predecessors(
+    first_entry: Array, earlier: Array, previous: Array, whole_jobs: bool, marked: Array, stack: Array
+) -> None:
     size = int64(0)
     for event in range(len(marked)):
         if marked[event]:
@@ -185,4 +187,4 @@ def _mark_predecessors(first_entry: Array, earlier: Array, previous: Array, mark
             size = _mark(marked, stack, size, int64(earlier[entry]))
         if event < len(previous):
             size = _mark(marked, stack, size, previous[event])
-            size = _mark(marked, stack, size, setdown_of(job_of(event)))
+            size = _mark(marked, stack, size, setdown_of(job_of(event)) if whole_jobs else event)

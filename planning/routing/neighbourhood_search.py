@@ -18,7 +18,7 @@ from ..scheduling.schedule import Schedule, links_of
 from ..scheduling.slack import Slack, find_slack, new_slack
 from ..scheduling.timing import Model, evaluate, new_timing
 from .leg_order import RouteLegs, legs_of
-from .planner import PATIENCE_MS, Pass, Plan, Planner, with_fixed_times
+from .planner import PATIENCE_MS, Horizon, Pass, Plan, Planner, with_fixed_times
 from .reservations import DEPART, FIRM
 
 MOST_SLACK_MS = 30_000
@@ -39,12 +39,15 @@ class Guide(Protocol):
     def propose(self, routes: Routes, model: Model, places: Array) -> Routes:
         """Slightly different routes that promise well under `model`. Only the links from `places` may change."""
 
+    def reschedule(self, routes: Routes, model: Model, places: Array, shares: Callable[[], float]) -> Routes:
+        """The same from a longer search, which goes on while `shares` tells that less than all of it is done."""
+
 
 class Window(NamedTuple):
     """The stretch of a plan that is searched: from the legs that end at `since_ms` up to the plan's horizon."""
 
     since_ms: int = -(1 << 60)
-    horizon_ms: int | None = None
+    horizon: Horizon | None = None
 
 
 def delays(model: Model, plan: Plan, legs: RouteLegs) -> Array:
@@ -126,12 +129,12 @@ def improve(
         head_start_ms = head_starts(incumbent.model, routes, NOISES_MS[generator.integers(3)], generator)
         head_start_ms[first] += (0, MOST_SLACK_MS, 4 * MOST_SLACK_MS)[generator.integers(3)]
         outcome = planner.replan(
-            incumbent.plan, cuts, Pass(routes, head_start_ms, in_time, window.horizon_ms, PATIENCE_MS)
+            incumbent.plan, cuts, Pass(routes, head_start_ms, in_time, window.horizon, PATIENCE_MS)
         )
         allowance = -heat * math.log(1 - generator.random())
         if isinstance(outcome, Plan) and guide.cost(outcome.schedule) <= incumbent.cost + allowance:
             incumbent = _Incumbent(planner.model, outcome, guide, window)
-            is_whole = window.horizon_ms is None
+            is_whole = window.horizon is None
             if (is_whole * outcome.total, incumbent.cost) <= (is_whole * best.plan.total, best.cost):
                 best = incumbent
             if not incumbent.blame[-1]:

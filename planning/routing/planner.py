@@ -3,14 +3,16 @@
 A plan may be partial. Then only the jobs before a horizon have legs, and the others have estimated times.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.errors import Impossible, NoPlanError, listing
+from ...datasets.errors import Impossible, listing
 from ...datasets.instance import EVENTS, Array, Instance
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, job_of, kind_of, pickup_of, setdown_of
+from ..network.checks import check_starts
 from ..network.roads import FAR, Roads
 from ..scheduling.model import PreparedInstance, Routes
 from ..scheduling.schedule import Schedule, timed
@@ -71,33 +73,27 @@ class BlockedLeg(NamedTuple):
         return Impossible(cause, advice, tuple(jobs), proven=False)
 
 
+class Horizon(NamedTuple):
+    """Where a partial plan ends: with the jobs for which a vehicle sets off before this time, or else with the legs
+    whose turn comes before it."""
+
+    time_ms: int
+    whole_jobs: bool = True
+
+
 class Pass(NamedTuple):
     """What one pass of the planner is to do."""
 
     routes: Routes
     head_start_ms: Array  # each leg's turn comes at its expected time less this
     in_time: Callable[[], bool]
-    horizon_ms: int | None = None  # only jobs for which a vehicle sets off before this are planned
+    horizon: Horizon | None = None
     patience_ms: int = FOREVER  # for how long the refuge of a vehicle with legs to come must keep it clear
 
 
 def events_of(routes: Routes) -> list[list[int]]:
     """Each vehicle's events, in turn."""
     return [[event_of(job, kind) for job in jobs for kind in (PICKUP, SETDOWN)] for jobs in routes.lists()]
-
-
-def check_starts(instance: Instance, roads: Roads) -> None:
-    """Raises `NoPlanError` if two vehicles start on nodes that lock each other."""
-    standing: dict[int, int] = {}
-    for index, vehicle in enumerate(instance.vehicles):
-        for node in roads.locked[roads.first_lock[vehicle.node] : roads.first_lock[vehicle.node + 1]].tolist():
-            if node in standing:
-                places = listing(f'"{instance.map.nodes[place]}"' for place in dict.fromkeys([node, vehicle.node]))
-                raise NoPlanError(
-                    f"Vehicles {instance.vehicles[standing[node]].id} and {vehicle.id} lock each other where they "
-                    f"start, at {places}. Move one of them, or check the locks, lock_radius_m and clearance_m."
-                )
-        standing[vehicle.node] = index
 
 
 def with_fixed_times(model: Model, time_ms: Array, fixed: Array) -> Model:
@@ -127,6 +123,15 @@ class Planner:
         flips = -1 if kind == PICKUP or job.flips is None else job.flips
         return job.node(kind), flips, self.instance.handling_ms[event] + self.finder.roads.accelerate_ms
 
+    @contextmanager
+    def expecting(self, delay_ms: Array) -> Iterator[None]:
+        """Within the block, a leg that is not planned yet is expected to take so much longer."""
+        own, self.model = self.model, self.model._replace(delay_ms=delay_ms)
+        try:
+            yield
+        finally:
+            self.model = own
+
     def plan(self, task: Pass) -> Plan | BlockedLeg | None:
         """Plan from the vehicles' starts. Returns None if time ran out."""
         self.traffic.restore(self.traffic.at_rest)
@@ -140,7 +145,7 @@ class Planner:
         self.traffic.restore(plan.paths)
         for vehicle, keep in cuts.items():
             self.traffic.patience_ms[vehicle] = FOREVER
-            if task.horizon_ms is None and keep < 2 * task.routes.counts[vehicle]:
+            if task.horizon is None and keep < 2 * task.routes.counts[vehicle]:
                 self.traffic.patience_ms[vehicle] = task.patience_ms
             if not self.traffic.cut(vehicle, keep):
                 return None
@@ -152,7 +157,7 @@ class Planner:
         time_ms = np.full(len(self.model.release_ms), UNPLANNED)
         if old:
             np.copyto(time_ms[: len(standing)], old.schedule.time_ms[: len(standing)], where=standing)
-        wanted = self._wanted(task, legs, time_ms, standing)
+        wanted = self._wanted(task, legs, time_ms, standing, old)
         counts = np.bincount(legs.vehicle[wanted], minlength=len(traffic.legs)).tolist()
         traffic.patience_ms = [task.patience_ms if len(own) < n else FOREVER for own, n in zip(traffic.legs, counts)]
         was_allowed_ms = old.allowed_ms if old else self.model.release_ms
@@ -171,16 +176,22 @@ class Planner:
             order.fix(leg.begin_ms)
         return self._park(task.routes) or self._finished(task.routes, order, wanted)
 
-    def _wanted(self, task: Pass, legs: RouteLegs, time_ms: Array, standing: Array) -> Array:
-        """The events to have legs: those that have one, those before the horizon, and all that these wait for."""
-        if task.horizon_ms is None:
+    def _wanted(self, task: Pass, legs: RouteLegs, time_ms: Array, standing: Array, old: Plan | None) -> Array:
+        """The events to have legs: those before the horizon, those that had one, and all that these wait for."""
+        if task.horizon is None:
             return np.ones(len(standing), bool)
-        expected_ms = timed(with_fixed_times(self.model, time_ms, standing), task.routes).time_ms[: len(standing)]
-        sets_off_ms = expected_ms - legs.time_ms
-        sets_off_ms[SETDOWN::2] = sets_off_ms[PICKUP::2]
-        wanted = standing | (sets_off_ms < task.horizon_ms)
+        wanted, fixed = standing.copy(), with_fixed_times(self.model, time_ms, standing)
+        if old and old.schedule.routes is not task.routes:
+            wanted |= old.planned(legs_of(self.model, *old.schedule.routes))
+        elif old:
+            wanted |= old.planned(legs)
+        expected_ms = timed(fixed, task.routes).time_ms[: len(standing)]
+        if task.horizon.whole_jobs:
+            wanted[PICKUP::2] |= (expected_ms - legs.time_ms)[PICKUP::2] < task.horizon.time_ms
+        elif task.patience_ms == FOREVER:
+            wanted |= expected_ms - task.head_start_ms[: len(standing)] < task.horizon.time_ms
         wanted[[event for event in self._in_the_air if event >= 0]] = True
-        return close_backwards(self.model, legs, wanted)
+        return close_backwards(self.model, legs, wanted, task.horizon.whole_jobs)
 
     def _add_leg(self, vehicle: int, event: int, allowed_ms: int) -> Leg | None:
         node, flips, stay_ms = self.goal_of(event)
@@ -205,14 +216,8 @@ class Planner:
         job, pickup_ms = self.instance.jobs[number], self.instance.handling_ms[pickup_of(number)]
         goal, flips, _ = self.goal_of(setdown_of(number))
         request = Request(job.origin, self.goal_of(pickup_of(number))[2], pickup_ms, goal, flips, 0, 0, 0)
-        if (leg := self.finder.find(self.empty_map, request)) is None:
-            names = self.instance.map.nodes
-            raise Impossible(
-                f'Job {job.id} cannot be done: no way from "{names[job.origin]}" to "{names[goal]}" leaves its box '
-                "facing as to_aligned asks",
-                "Add a flip link, or change the alignment.",
-                (number,),
-            )
+        leg = self.finder.find(self.empty_map, request)
+        assert leg, "`prepare` has refused the jobs that have no path"
         return leg
 
 

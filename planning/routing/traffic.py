@@ -136,24 +136,32 @@ class Traffic:
 
         Returns False if there is none. `release_parked` must follow before anything else is planned.
         """
-        self.patience_ms[vehicle], self.blockers = FOREVER, set(self._pinned)
-        if self.last_node(vehicle) in ends:
+        self.patience_ms[vehicle], parked = FOREVER, set(self._pinned)
+        self.blockers = set(parked)
+        if self.last_node(vehicle) in ends or any(self._park_at(vehicle, end, parked) for end in ends):
             self._pin(vehicle)
             return True
-        for end in ends:
-            request = self.request(vehicle, len(self.legs[vehicle]), end, -1, 0, FOREVER)
-            for layer in (FIRM, SOFT):
-                if (leg := self.finder.find(self.reservations, request._replace(top_layer=layer))) is None:
-                    continue
+        return False
+
+    def _park_at(self, vehicle: int, end: int, parked: set[int]) -> bool:
+        """Like `extend`, it yields to the vehicles that cannot get away in time."""
+        request = self.request(vehicle, len(self.legs[vehicle]), end, -1, 0, FOREVER)
+        try:
+            for _ in range(MOST_ATTEMPTS):
+                if (leg := self.finder.find(self.reservations, request)) is None:
+                    return False
                 refuges, crossed = self._refuges.copy(), self._crossed_by(leg.visits, vehicle)
                 self._set_refuge(vehicle, leg.visits)
                 self._pin(vehicle)
-                if self._shunt(crossed) is None:
+                if (blocked := self._shunt(crossed)) is None:
                     return True
-                self.blockers.update(crossed)
                 self._unpin([vehicle])
                 self._set_refuges(refuges)
-        return False
+                self._give_head_start(blocked if blocked in crossed else crossed[0], leg, vehicle)
+            return False
+        finally:
+            self.blockers.update(self._pinned.keys() - {vehicle})
+            self._unpin(list(self._pinned.keys() - parked))
 
     def release_parked(self) -> None:
         self._unpin(list(self._pinned))

@@ -44,9 +44,10 @@ def find_coupled_jobs(instance: Instance, events: Events, fleet: int, eligible: 
     graph.add_edges_from(arc[:2] for arc in events.arcs)
     graph.add_edges_from((pickup_of(job), setdown_of(job)) for job in range(jobs))
     _check_for_cycles(instance, graph)
-    joined = graph.copy()
-    joined.add_edges_from((setdown_of(job), pickup_of(job)) for job in range(jobs))
-    condensed = nx.condensation(joined)
+    joints = [(setdown_of(job), pickup_of(job)) for job in range(jobs)]
+    graph.add_edges_from(joints)
+    condensed = nx.condensation(graph)
+    graph.remove_edges_from(joints)
     number = {component: k for k, component in enumerate(nx.topological_sort(condensed))}
     rows = [
         (group, job, *place)

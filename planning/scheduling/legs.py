@@ -22,6 +22,7 @@ class Legs(NamedTuple):
     empty_ms: Array  # [place, job]
     approach_ms: Array
     loaded_ms: Array  # for each job
+    aligned_ms: Array  # the shortest loaded leg that leaves the box facing the right way
     carry_ms: Array
 
 
@@ -33,7 +34,7 @@ def find_legs(instance: Instance, travel: Travel, stops: bool) -> Legs:
     goals, goal_of_job = np.unique(origins, return_inverse=True)
     empty = np.empty((len(goals), len(places)), np.int32)
     approach = np.empty_like(empty) if stops else empty
-    loaded, carry = np.empty((2, len(jobs)), np.int64)
+    loaded, aligned, carry = np.empty((3, len(jobs)), np.int64)
     deliveries: dict[tuple[int, bool], list[int]] = {}
     for number, job in enumerate(jobs):
         deliveries.setdefault((job.destination, stops and job.flips is not None), []).append(number)
@@ -53,17 +54,18 @@ def find_legs(instance: Instance, travel: Travel, stops: bool) -> Legs:
         for (goal, flips), these in list(deliveries.items())[share]:
             if not flips:
                 loaded[these], turns = travel.between(origins[these], goal)
+                aligned[these] = loaded[these]
                 carry[these] = with_stops(origins[these], goal, loaded[these], turns) if stops else loaded[these]
             for job in these if flips else ():
                 time_ms, turns = travel.with_flips(origins[job], goal)
-                loaded[job] = time_ms.min()
+                loaded[job], aligned[job] = time_ms.min(), time_ms[jobs[job].flips]
                 carry[job] = with_stops(np.array([origins[job], NONE]), goal, time_ms, turns)[jobs[job].flips]
 
     threads = min(MOST_THREADS, os.cpu_count() or 1) if len(instance.map.nodes) >= THREADED_NODES else 1
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(fill, [slice(first, None, threads) for first in range(threads)]))
     empty_ms = np.take(empty.T, goal_of_job, axis=1)
-    return Legs(empty_ms, np.take(approach.T, goal_of_job, axis=1) if stops else empty_ms, loaded, carry)
+    return Legs(empty_ms, np.take(approach.T, goal_of_job, axis=1) if stops else empty_ms, loaded, aligned, carry)
 
 
 def can_park_after(instance: Instance, travel: Travel) -> Array:

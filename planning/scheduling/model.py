@@ -43,6 +43,7 @@ class PreparedInstance:
     situation: Situation
     model: Model  # the job scheduling model of section 3.5
     driven: Model  # the same with stops and sharp turns priced in; `model` itself unless paths are wanted
+    aligned_ms: Array  # see `Legs`
 
 
 def prepare(
@@ -60,7 +61,7 @@ def prepare(
         NoPlanError: if it is already plain that the jobs cannot be done.
     """
     situation = situation or Situation.at_start(instance)
-    travel = network.travel if network else travel_on(instance, FIELD_BYTES if paths else 0)
+    travel = network.travel if network else travel_on(instance, FIELD_BYTES if paths else 0, locks=paths)
     roads = network.roads if network else travel.roads
     guide = travel if network is None or network.guide is travel.roads else Travel(network.guide)
     working = np.array([start.works for start in situation.starts])
@@ -79,7 +80,7 @@ def prepare(
         ready_ms = situation.adjust_first_legs(instance, legs.approach_ms)
         carry_ms = legs.carry_ms + model.pickup_ms
         driven = model._replace(ready_ms=ready_ms, approach_ms=legs.approach_ms, carry_ms=carry_ms)
-    return PreparedInstance(instance, roads, guide, groups, situation, model, driven)
+    return PreparedInstance(instance, roads, guide, groups, situation, model, driven, legs.aligned_ms)
 
 
 def _model(instance: Instance, events: Events, legs: Legs, eligible: Array) -> Model:
