@@ -12,7 +12,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """A file was read in a way that its author may not have meant."""
+    """A note: part of an input was not used, or was read in a way that its author may not have meant."""
 
 
 class NoPlanError(RuntimeError):
@@ -20,7 +20,7 @@ class NoPlanError(RuntimeError):
 
 
 class Impossible(NoPlanError):
-    """The error of some jobs in particular. It is not `proven` if a plan was only not found."""
+    """A `NoPlanError` that is about certain jobs. `proven` is false if a plan may exist but was not found."""
 
     def __init__(self, cause: str, advice: str = "", jobs: tuple[int, ...] = (), proven: bool = True) -> None:
         super().__init__(f"{cause}. {advice}" if advice else cause)
@@ -33,7 +33,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if len(names) > MOST_COMPARED:
         names = [name for name in names if name[:3].casefold() == word[:3]][:MOST_COMPARED]
     by_case = {name.casefold()[:100]: name for name in names if name}
-    close = [name for name in by_case if name.lstrip("0") == word][:1] or get_close_matches(word, by_case, n=1)
+    with_leading_zeros = [name for name in by_case if name.lstrip("0") == word]
+    close = with_leading_zeros or get_close_matches(word, by_case, n=1)
     return f' Did you mean "{by_case[close[0]]}"?' if close else ""
 
 
@@ -48,7 +49,7 @@ def check_number(what: str, value: object, least: float, most: float = 1e12, *, 
     """Refuse anything but a number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, int if whole else int | float) or not least <= value <= most:
         span = f"of at least {least:g}" if most == 1e12 else f"from {least:g} to {most:g}"
-        raise InputError(f"{what} must be a {'whole ' * whole}number {span}, not {value!r}.")
+        raise InputError(f"{what} must be a {'whole number' if whole else 'number'} {span}, not {value!r}.")
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:
@@ -56,4 +57,4 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     names = list(names)
     if len(names) > most:
         names = [*names[:most], f"{len(names) - most} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)

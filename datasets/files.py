@@ -55,12 +55,14 @@ def staged(folder: Path, replaces: Iterable[str] = ()) -> Iterator[Path]:
 
 
 def check_writable_file(path: Path) -> None:
+    """As `check_writable`, for one file."""
     check_writable(path.parent)
     if path.is_dir():
         raise InputError(f"{path} cannot be written: it is a folder.")
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a whole file in UTF-8, or leave the earlier one as it is."""
     with staged(path.parent) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8")
 

@@ -18,9 +18,11 @@ MOST_OTHER_ROWS = 4_000_000
 
 
 def most_rows(table: str) -> int:
+    """The limit on the rows of a table."""
     return MOST_ROWS.get(table, MOST_OTHER_ROWS)
 
 
 def check_limit(place: object, count: int, most: int, things: str) -> None:
+    """Raise an `InputError` if `place` has more than `most` of some things."""
     if count > most:
         raise InputError(f"{place} has {count:,} {things}, and the limit is {most:,}.")

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ..errors import InputError, check_choice, check_number
+from ..errors import InputError, check_choice, check_number, listing
 from ..files import PathLike, staged
 from ..instance import Dialect, VehicleSpec
 from ..instances.settings import SLOWEST_MPS
 from ..instances.write_instance import table_of
-from ..notes import collecting_notes, note_unused
+from ..notes import collecting_notes, note, note_unused
 from ..tabular.rows import rows_in
 from ..tabular.tables import FORMATS, file_names, find_table, write_table
 from ..tabular.text import read_json
@@ -61,6 +61,8 @@ def import_lif(
             links, locks = layout.link_rows(), layout.locks()
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
+        if layout.barred:
+            note(f"{path.name}: edges were left out because an end is not for their type: {listing(layout.barred)}.")
         for part, keys in layout.unused_keys.items():
             note_unused("key", keys, path.name if part == "the file" else f"the {part} in {path.name}")
         tables = {"nodes": table_of("nodes", list(layout.nodes.values())), "links": table_of("links", links)}

@@ -56,6 +56,7 @@ class Layout:
         self._vehicle_type, self._speed_mps = vehicle_type, speed_mps
         self.left_out = Counter[str]()
         self.unused_keys: dict[str, dict[str, None]] = defaultdict(dict)
+        self.barred: list[str] = []  # the edges that were dropped because an end is not for their vehicle type
         self.nodes: dict[str, Item] = {}  # the rows of the nodes table
         self._node_types: dict[str, set[str]] = {}  # for the nodes that say which types may use them
         self._sharing: dict[tuple[Any, ...], dict[str, None]] = defaultdict(dict)  # the nodes at each place
@@ -133,7 +134,10 @@ class Layout:
         entries: dict[str | None, Item] = {_type(e): e for e in self._chosen_entries(edge, EDGE_TYPES, "edges", place)}
         if not entries and self._vehicle_type is None:
             entries = {None: {}}  # an edge that names no type is for all
-        entries = {kind: entry for kind, entry in entries.items() if self._may_use(kind, ends)}
+        allowed = {kind: entry for kind, entry in entries.items() if self._may_use(kind, ends)}
+        if entries and not allowed:
+            self.barred.append(f'"{ends[0]}" to "{ends[1]}"')
+        entries = allowed
         limits = {kind: _limit(entry, place) for kind, entry in entries.items()}
         if ends[0] == ends[1] or not entries or min(limits.values()) <= 0:
             self.left_out["edges that are loops, closed, or for other vehicle types"] += 1
@@ -187,7 +191,7 @@ def _list(item: Any, key: str, place: str) -> list[Item]:
 
 
 def _type(entry: Item) -> str:
-    return str(entry.get("vehicleTypeId"))
+    return str(entry.get("vehicleTypeId")).strip()
 
 
 def _limit(entry: Item, place: str) -> float:

@@ -63,6 +63,8 @@ def _read_terrain(path: Path) -> Array:
 def _read_agents(path: Path, node: Array, agents: int | None) -> tuple[list[int], list[int]]:
     lines = enumerate(read_text(path).splitlines(), 1)
     rows = [(number, line.split()) for number, line in lines if line.strip() and not line.startswith("version")]
+    if not rows:
+        raise InputError(f"{path.name} has no agents. A scenario has a line for each.")
     wanted = len(rows) if agents is None else agents
     check_number(f"for {path.name}, the number of agents", wanted, 1, len(rows), whole=True)
     height, width = node.shape

@@ -17,7 +17,7 @@ _END_COLUMNS = {PICKUP: "from", SETDOWN: "to"}
 def add_jobs(instance: Instance, rows: Rows) -> Instance:
     """Return the instance with the rows' jobs after its own. Raises `InputError` if a row has a fault."""
     node = member(instance.map.nodes, "nodes")
-    ids = rows.ids("job")
+    ids = [name or "with no id" for name in rows.ids("job")]
     columns: dict[str, list[Any]] = {
         "id": ids,
         "origin": rows.optional("from", node),

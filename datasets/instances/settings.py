@@ -122,6 +122,8 @@ def _check(path: tuple[str, ...], value: Any) -> None:
             raise InputError(f"{key} must be a section, headed [{key}].")
     elif key in _NUMBER_SECTIONS:
         check_choice(f"the {key} setting", inner, (field.name for field in fields(_NUMBER_SECTIONS[key])))
+        if isinstance(value, str) and not isinstance(number := _as_number(value), str):
+            raise InputError(f"{key}.{inner} must be a number without quotes: {number}.")
         check_number(f"{key}.{inner}", value, SLOWEST_MPS if inner == "speed_mps" else 0, 1e6)
     elif key == "columns":
         _check_column(path[1:], value)

@@ -88,7 +88,7 @@ class Source:
     def note_unused(self) -> None:
         """Note the sheets, files and tables that were not read. Events are exempt, since `simulate` reads them."""
         if self._book:
-            self._book.note_unused_sheets(exempt=self._book.find("events", {}))
+            self._book.note_unused_sheets(exempt=self.settings.dialect.sheets.get("events", "events"))
         if self._path is None:
             note_unused("table", sorted({*self._tables, *self._graph_tables} - self._used), "the dict")
         elif self._path.is_dir():

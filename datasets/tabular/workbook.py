@@ -57,9 +57,9 @@ class Workbook:
         with self._reporting():
             return [name for name in self.sheets if name in self._used or not self._book.is_empty(name)]
 
-    def note_unused_sheets(self, exempt: str | None = None) -> None:
+    def note_unused_sheets(self, exempt: str = "") -> None:
         """Note the sheets that have content and have not been read."""
-        unused = (name for name in self.filled_sheets() if name not in self._used and name != exempt)
+        unused = (name for name in self.filled_sheets() if name not in self._used and plain(name) != plain(exempt))
         note_unused("sheet", unused, self.name)
 
     def grid(self, name: str) -> Grid:

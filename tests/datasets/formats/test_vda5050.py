@@ -3,10 +3,12 @@ import math
 import random
 from collections import defaultdict
 from dataclasses import replace
-from itertools import combinations, pairwise
+from itertools import pairwise
 
+import numpy as np
 import pytest
 from cases import QUICK, drawn
+from scipy.spatial.distance import cdist
 
 import straddle
 from straddle.datasets.errors import InputWarning
@@ -78,7 +80,8 @@ class Replay:
         """Return the kinds of thing that went wrong."""
         while any(self.unsent.values()) or any(self.steps.values()):
             free = [vehicle for vehicle in self.unsent if self.busy_until_s[vehicle] <= self.now_s]
-            if not any([self.receive(vehicle) | self.step(vehicle) for vehicle in free]):  # noqa: C419
+            progress = [self.receive(vehicle) | self.step(vehicle) for vehicle in free]
+            if not any(progress):
                 self.now_s += 5
                 if self.now_s > 50_000:
                     return {"deadlock"}
@@ -102,6 +105,16 @@ class Replay:
                 free_s[node] = turn_s
             if job.id == job_id:
                 return ready_s <= self.now_s
+
+    def too_close(self, one, other):
+        """Whether two vehicles could meet, wherever each is on its link."""
+        spec, mine, theirs = self.instance.spec, *(np.array([self.xy[n] for n in nodes]) for nodes in (one, other))
+        if set(one) & set(other) or cdist(mine, theirs).min() < spec.lock_radius_m:
+            return True
+        near = cdist(mine, theirs).min() < spec.clearance + math.dist(*mine[[0, -1]]) + math.dist(*theirs[[0, -1]])
+        return (
+            near and cdist(*(np.linspace(*ends[[0, -1]], 40) for ends in (mine, theirs))).min() < spec.clearance - 1e-5
+        )
 
     def may_send(self, name):
         return all(
@@ -131,11 +144,8 @@ class Replay:
         if kind == "leave":
             self.occupied[vehicle].append(what["nodeId"])
             self.busy_until_s[vehicle] = self.now_s + delay_s
-            for one, other in combinations(self.occupied.values(), 2):
-                if any(
-                    math.dist(self.xy[a], self.xy[b]) < self.instance.spec.lock_radius_m for a in one for b in other
-                ):
-                    self.faults.add("collision")
+            if any(self.too_close(self.occupied[vehicle], nodes) for v, nodes in self.occupied.items() if v != vehicle):
+                self.faults.add("collision")
         elif kind == "arrive":
             self.occupied[vehicle], self.reached[vehicle] = [what["nodeId"]], what["sequenceId"]
         elif what["actionType"] == "waitForTrigger":
@@ -185,6 +195,19 @@ def ring(jobs, vehicles=("V1",)):
             "jobs": dict(zip(("job", "from", "to", "release_s"), zip(*jobs))),
         }
     )
+
+
+def test_orders_keep_the_clearance_where_links_cross(tmp_path):
+    crossing = {
+        "nodes": {"node": list("WENS"), "x": [-100, 100, 0, 0], "y": [0, 0, 100, -100]},
+        "links": {"from": ["W", "N"], "to": ["E", "S"]},
+        "vehicles": {"vehicle": ["V1", "V2"], "node": ["W", "N"]},
+        "jobs": {"job": ["J1", "J2"], "from": ["W", "N"], "to": ["E", "S"]},
+        "settings": {"vehicle": {"clearance_m": 10}},
+    }
+    instance, index, orders = export(straddle.read_instance(crossing), tmp_path)
+    assert [Replay(instance, index, orders, random.Random(seed)).run() for seed in range(5)] == [set()] * 5
+    assert Replay(instance, [], orders, random.Random(0)).run() == {"collision"}
 
 
 def test_an_update_holds_a_pickup_back_and_a_trigger_only_where_the_vehicle_is_there_already(tmp_path):
