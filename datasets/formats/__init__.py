@@ -1,1 +1,1 @@
-"""Other people's formats: TSPLIB (`cities`), MovingAI, LIF layouts and VDA 5050 orders. Each module stands alone."""
+"""Other tools' formats: TSPLIB (`cities`), MovingAI, LIF layouts (`lif` and `lif_layout`) and VDA 5050 orders."""

@@ -41,7 +41,8 @@ def read_csv(path: Path, wanted: Wanted) -> Sheet:
         table, numbers, faults = _parse(body, delimiter, len(headers), header_row)
     except pa.ArrowException as error:
         raise InputError(f"{path.name} cannot be read as a table: {str(error).splitlines()[0]}") from None
-    if len(table) and "\n" in table.columns[-1][-1].as_py() and body.count(b'"') % 2:
+    last_cell = table.columns[-1][-1].as_py() if len(table) else ""
+    if "\n" in last_cell and body.count(b'"') % 2:
         faults.append((int(numbers[-1]), "a quotation mark is never closed."))
     del body
     sheet = sheet_of(path.name, table.rename_columns(headers), numbers, wanted)
@@ -91,7 +92,9 @@ def _first_rows(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
 
 def _parse(body: bytes, delimiter: str, width: int, header_row: int) -> tuple[pa.Table, Array, list[tuple[int, str]]]:
     """The cells as text, the number of each row, and the faults of the rows that do not fit."""
-    names, skipped, faults = list(map(str, range(width))), list[int](), list[tuple[int, str]]()
+    names = list(map(str, range(width)))
+    skipped: list[int] = []
+    faults: list[tuple[int, str]] = []
 
     def note_uneven(row: pyarrow.csv.InvalidRow) -> str:
         skipped.append(row.number - 1)
@@ -107,4 +110,5 @@ def _parse(body: bytes, delimiter: str, width: int, header_row: int) -> tuple[pa
         ),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )
-    return table, np.delete(np.arange(len(table) + len(skipped)), skipped) + header_row + 1, faults
+    kept_rows = np.delete(np.arange(len(table) + len(skipped)), skipped)
+    return table, kept_rows + header_row + 1, faults

@@ -19,10 +19,11 @@ def number(cell: str, decimal: Callable[[str], str | None] = lambda mark: ".") -
     """Parse a finite number. For a cell such as 1,234, `decimal` gives the table's decimal mark, or None."""
     text = cell.replace("\u2212", "-")
     if _EITHER_MARK.fullmatch(text):
-        if (mark := decimal(text[-4])) is None:
-            readings = f"{text[:-4]}.{text[-3:]} or {text[:-4]}{text[-3:]}"
+        before, written_mark, after = text[:-4], text[-4], text[-3:]
+        if (mark := decimal(written_mark)) is None:
+            readings = f"{before}.{after} or {before}{after}"
             raise ValueError(f'"{cell}" could be {readings}. Say which with decimal = "," or "." in the settings.')
-        text = text if mark == text[-4] else text[:-4] + text[-3:]
+        text = text if mark == written_mark else before + after
     elif (grouped := _GROUPED.fullmatch(text)) and text.lstrip("+-")[0] != "0":
         text = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
     try:

@@ -1,5 +1,7 @@
 import pytest
+from cases import QUICK
 
+import straddle
 from straddle import InputError
 from straddle.datasets.errors import InputWarning
 from straddle.datasets.formats.cities import read_distances
@@ -91,3 +93,10 @@ def test_the_depot_is_home_and_other_sections_get_a_note(tmp_path):
 def test_what_cannot_be_honoured_is_refused_by_name(tmp_path, rest, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, tsplib("EUC_2D", f"NODE_COORD_SECTION\n{rest}"))
+
+
+def test_tours_start_at_the_depot_and_keep_the_files_numbering(tmp_path):
+    (tmp_path / "cities").write_text(tsplib("EUC_2D", "NODE_COORD_SECTION\n1 0 0\n2 200 0\n3 100 0\nDEPOT_SECTION\n3"))
+    tours = straddle.mtsp(tmp_path / "cities", 2, out=tmp_path / "tours.json", **QUICK)
+    assert (tours.cost, tours.home, sorted(tours.tours)) == (200, 2, [[0], [1]])
+    assert straddle.report(tmp_path / "cities", tmp_path / "tours.json", tmp_path / "tours.html").exists()

@@ -9,10 +9,10 @@ from straddle.datasets.generator.generate import PRESETS
 
 
 def content(instance):
-    terminal = instance.map
-    arrays = terminal.xy.tolist(), sorted(terminal.links.tolist()), terminal.locks.tolist()
+    road_map = instance.map
+    arrays = road_map.xy.tolist(), sorted(road_map.links.tolist()), road_map.locks.tolist()
     parts = instance.vehicles, instance.jobs, instance.stations, instance.precedence, instance.spec, instance.weights
-    return terminal.nodes, terminal.kinds, arrays, parts
+    return road_map.nodes, road_map.kinds, arrays, parts
 
 
 def test_defaults(folder):
@@ -60,6 +60,7 @@ def test_a_fault_is_named_with_its_place(folder, name, text, message):
         read_instance(folder)
 
 
+@pytest.mark.filterwarnings("ignore::straddle.datasets.errors.InputWarning")
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 def test_what_is_written_reads_back(tmp_path, form, tiny):
     for instance in [tiny, *(random_instance(seed, jobs=6) for seed in range(25))]:

@@ -16,6 +16,7 @@ import straddle
 from straddle.datasets import limits
 from straddle.datasets.errors import InputWarning
 
+pytestmark = pytest.mark.filterwarnings("ignore::straddle.datasets.errors.InputWarning")
 JOBS = "job,from,to,priority,release_s,from_tier\nJü1,b,c,1,12.5,2\nJ2,c,007,0,,\n"
 SEMICOLONS = JOBS.replace(",", ";")
 FORMS = {
@@ -30,6 +31,7 @@ FORMS = {
     "empty rows": JOBS.replace("\n", "\n\n,,,,,\n  \n"),
     "title": "Moves, week 12\nsep=;\n\n" + SEMICOLONS,
     "headers as words": JOBS.replace("job,", " JOB ,").replace("release_s,from_tier", "Release (s),From Tier"),
+    "a line break in a header": JOBS.replace("release_s", '"Release\n(s)"'),
     "spaces": JOBS.replace(",", " , "),
     "spaces before quotes": "\n".join(", ".join(f'"{c}"' for c in line.split(",")) for line in JOBS.split()),
     "yes and no": JOBS.replace(",1,", ",Yes,").replace(",0,", ",FALSE,"),
@@ -45,10 +47,10 @@ def read(folder, jobs=JOBS, settings=""):
 
 
 def content(instance):
-    terminal = instance.map
-    arrays = terminal.xy.tolist(), sorted(terminal.links.tolist()), terminal.locks.tolist()
+    road_map = instance.map
+    arrays = road_map.xy.tolist(), sorted(road_map.links.tolist()), road_map.locks.tolist()
     return (
-        terminal.nodes,
+        road_map.nodes,
         arrays,
         instance.vehicles,
         instance.jobs,
