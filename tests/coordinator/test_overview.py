@@ -18,6 +18,7 @@ def test_check_describes_an_instance_and_draws_its_map(folder, tmp_path):
 
 def test_the_command_shows_the_notes_on_reading_and_on_crossing_links(folder, monkeypatch, capsys):
     (folder / "nodes.csv").write_text("node,x,y,colour\na,0,0,\nb,90,90,\nc,90,0,\n007,0,90,\n")
+    (folder / "links.csv").write_text("from,to\na,b\nb,c\nc,007\n")
     monkeypatch.setattr(sys, "argv", ["straddle", "check", str(folder)])
     with pytest.raises(SystemExit) as stop:
         main()
