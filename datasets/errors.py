@@ -22,9 +22,12 @@ class NoPlanError(RuntimeError):
 class Impossible(NoPlanError):
     """A `NoPlanError` that is about certain jobs. `proven` is false if a plan may exist but was not found."""
 
-    def __init__(self, cause: str, advice: str = "", jobs: tuple[int, ...] = (), proven: bool = True) -> None:
+    def __init__(
+        self, cause: str, advice: str = "", jobs: tuple[int, ...] = (), proven: bool = True, vehicle: int | None = None
+    ) -> None:
         super().__init__(f"{cause}. {advice}" if advice else cause)
         self.cause, self.jobs, self.proven = cause, jobs, proven
+        self.vehicle = vehicle  # the one that found no path, if that is the cause
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

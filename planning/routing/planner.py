@@ -70,7 +70,7 @@ class BlockedLeg(NamedTuple):
                 f"{cause}, because {others} cannot make room",
                 "Add a place to pass, or take a vehicle away.",
             )
-        return Impossible(cause, advice, tuple(jobs), proven=False)
+        return Impossible(cause, advice, tuple(jobs), proven=False, vehicle=self.vehicle)
 
 
 class Horizon(NamedTuple):
