@@ -40,6 +40,7 @@ class Moment(NamedTuple):
     status: JobStatus
     disruptions: Disruptions
     schedule: LivingSchedule
+    urgent: bool  # whether a first repair is committed before the search
 
 
 class Outcome(NamedTuple):
@@ -76,13 +77,14 @@ class Replanner:
         """
         started, orders = time.perf_counter(), self._fleet.orders()
         status, disruptions, size = moment.status, moment.disruptions, self._settings.most_jobs(len(orders))
-        put_backs, may_park = PutBacks(status, [held.state for held in orders], disruptions, self._passable), True
+        put_backs = PutBacks(status, [held.state for held in orders], disruptions, self._passable)
+        parking = with_ends = {number for number, vehicle in enumerate(status.instance.vehicles) if vehicle.ends}
         while True:
             jobs = self.choose(status, orders, disruptions, size)
             places = put_backs.places(jobs)
             window = status.window(sorted([*jobs, *places]), disruptions.now_ms, places)
             final = len(jobs) == len(status.open_jobs(disruptions.now_ms))
-            scope = Scope(window, places, final, parks=may_park and (final or len(jobs) < size))
+            scope = Scope(window, places, final, parking if final or len(jobs) < size else ())
             try:
                 return self._plan(moment, scope, orders, started)
             except Impossible as error:
@@ -93,14 +95,14 @@ class Replanner:
                     continue
                 if not error.proven and jobs_in(orders) and self._can_go_on(orders, moment):
                     return None
-                if scope.parks and any(vehicle.ends for vehicle in status.instance.vehicles):
-                    may_park = False  # jobs matter more than ends
+                if scope.parking:  # jobs matter more than ends
+                    parking = parking - {error.vehicle} if error.vehicle in parking and not failed else set()
                     continue
                 if set(failed) <= places.keys():
                     return None
                 for job in failed:
                     status.give_up(job, error.cause)
-                may_park = True
+                parking = with_ends
 
     def _graph(self, orders: list[Orders], window: Window, disruptions: Disruptions) -> TemporalPlanGraph:
         return TemporalPlanGraph(self._roads, self._fleet.parameters, orders, window, disruptions)
@@ -143,7 +145,7 @@ class Replanner:
                 best, schedule = cost, LivingSchedule.of(plan, solver.prepared, window.jobs)
             offers.append((plan, time.perf_counter() - started))
 
-        plan = solver.best_plan(self._engine, self._fleet.orders, offer if moment.number else None)
+        plan = solver.best_plan(self._engine, self._fleet.orders, offer if moment.urgent else None)
         run.finish()
         offer(plan)
         before, after = (None if cost == math.inf else round(cost, 3) for cost in (kept, best))

@@ -23,6 +23,7 @@ from .shift_result import shift_result
 from .shift_state import ShiftState
 
 MOST_CAUSES_NAMED = 3
+ROUTINE_CAUSES = frozenset({"start", "period", "horizon", "new jobs"})  # the present orders need no repair
 
 
 class Shift:
@@ -111,7 +112,8 @@ class Shift:
         state, started = self.state, time.perf_counter()
         causes, first = list(dict.fromkeys(state.causes)), state.causes[0] == "start"
         number = 0 if first else len(state.replannings) + 1
-        outcome = self._replanner.replan(Moment(number, self.status, state.disruptions(), state.schedule))
+        urgent = not ROUTINE_CAUSES.issuperset(causes)
+        outcome = self._replanner.replan(Moment(number, self.status, state.disruptions(), state.schedule, urgent))
         state.causes, state.next_replanning_ms = [], min(state.now_ms + self._settings.every_ms, NEVER)
         if outcome is None:  # whatever failed would fail again, until the present orders are done
             state.schedule.renewal_ms = []
@@ -127,6 +129,7 @@ class Shift:
         cause = ", ".join(causes[:MOST_CAUSES_NAMED] + ["more"] * (len(causes) > MOST_CAUSES_NAMED))
         row = (state.now_ms / 1000, cause, self.fleet.version, outcome.jobs, outcome.kept, outcome.forecast)
         state.replannings.append((*row, round(min(outcome.repair_s, wall_s), 3), round(wall_s, 3)))
+        state.notes += [f"At {state.now_ms / 1000:g} s: {note}" for note in spent["notes"]]
         for name, value in (spent["seconds"] | spent["search"] | {"wall": wall_s}).items():
             state.effort[name] = state.effort.get(name, 0) + value
 

@@ -1,7 +1,9 @@
 """The function behind the command `simulate`, and a simulation that stays open."""
 
+import math
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, Unpack
 
@@ -13,25 +15,31 @@ from ...datasets.files import PathLike, check_writable
 from ...datasets.instance import Instance, to_ms
 from ...datasets.instances.incidents import CANCELLED, Incident, read_incidents
 from ...datasets.instances.read_instance import InstanceLike, as_instance, with_job
+from ...datasets.limits import most_rows
 from ...datasets.notes import collecting_notes
 from ...datasets.results.result import Result, read_result, result_table
 from ...datasets.tabular.tables import FORMATS, find_table
 from ...planning.execution.job_status import NEVER
 from ...planning.execution.stacks import StackHistory, after_history, settle_stacks
+from ...planning.kernels.jit import on_compiling
+from ...planning.network.travel import RoadNetwork, travel_on
 from ...planning.scheduling.coupled_jobs import find_coupled_jobs
 from ...planning.scheduling.events import build_events
+from ...planning.scheduling.lower_bound import lower_bound
+from ...planning.scheduling.model import PreparedInstance, prepare
 from ..checkpoints.checkpoint import open_checkpoint
 from ..checkpoints.fingerprint import fingerprint
 from ..engines.backend import WorkerFailure
-from ..engines.opening import check_engine, open_engine
+from ..engines.opening import check_engine, engine_starting, open_engine
 from ..options import ShiftOptions, SimulateOptions, takes_options
-from ..solving.api import save
+from ..solving.api import COMPILING, save
 from ..solving.results import visit_rows, with_objective
 from .settings import ShiftSettings, settings_of
 from .shift import Shift
 from .shift_schema import SHIFT_SCHEMA
 
 UNFINISHED = "unfinished"
+BOUND_S = 1  # about the most time that goes into the lower bound
 
 
 @takes_options
@@ -53,39 +61,40 @@ def simulate(instance: InstanceLike, out: PathLike | None = None, **options: Unp
     """
     folder = None if out is None else Path(out)
     check_choice("format", options["format"], FORMATS)
-    instance, settings, incidents = _prepare(instance, options)
-    if folder:
-        check_writable(folder)
-    identity = {"instance": instance, "command": "simulate", "policy": settings, "table of events": incidents}
-    checkpoint, saved = open_checkpoint(folder, SHIFT_SCHEMA, identity, options["resume"])
-    run = fingerprint(identity)
     tell = options["progress"] or (lambda stage, done, cost: None)
 
     def step_done() -> None:
         if checkpoint:
             checkpoint.save_if_due({"shift": shift.state})
-        tell("driving", 1 - len(shift.status.unfinished()) / max(1, len(instance.jobs)), None)
+        tell("driving", 1 - len(shift.status.unfinished()) / max(1, len(shift.instance.jobs)), None)
 
     def hand_in(result: Result) -> Result:
-        result = with_objective(result, options["objective"])
-        return save(
-            instance,
-            result,
-            folder and _place_for(result, folder, run if options["resume"] else None),
-            options["format"],
-        )
+        result, prepared = _with_bound(shift.instance, with_objective(result, options["objective"]))
+        place = folder and _place_for(result, folder, run if options["resume"] else None)
+        return save(shift.instance, result, place, options["format"], prepared)
 
-    tell("starting", 0, None)
-    with open_engine(options["engine"], options["address"]) as engine:
-        shift = Shift(engine, instance, settings, incidents, saved["shift"] if saved else None)
-        try:
-            shift.advance(NEVER, step_done)
-        except (KeyboardInterrupt, WorkerFailure):
-            if shift.state.now_ms:
-                result = shift.result("the run was interrupted")
-                hand_in(replace(result, summary=result.summary | {"interrupted": True, "run": run}))
-            raise
-        result = hand_in(shift.result())
+    with engine_starting(options["engine"], options["address"]) as start_engine:
+        instance, settings, incidents = _read_inputs(instance, options)
+        if folder:
+            check_writable(folder)
+        identity = {"instance": instance, "command": "simulate", "policy": settings, "table of events": incidents}
+        checkpoint, saved = open_checkpoint(folder, SHIFT_SCHEMA, identity, options["resume"])
+        run = fingerprint(identity)
+        start_engine()
+        with on_compiling(partial(tell, COMPILING, 0, None)):
+            _compile(settings)
+        tell("starting", 0, None)
+        with open_engine(options["engine"], options["address"]) as engine:
+            shift = Shift(engine, instance, settings, incidents, saved["shift"] if saved else None)
+            try:
+                shift.advance(NEVER, step_done)
+            except (KeyboardInterrupt, WorkerFailure):
+                if shift.state.now_ms:
+                    result = shift.result("the run was interrupted")
+                    hand_in(replace(result, summary=result.summary | {"interrupted": True, "run": run}))
+                raise
+            result = shift.result()
+    result = hand_in(result)
     if checkpoint:
         checkpoint.remove()
     return result
@@ -99,7 +108,8 @@ class Simulation:
 
     @takes_options
     def __init__(self, instance: InstanceLike, **options: Unpack[ShiftOptions]) -> None:
-        instance, settings, incidents = _prepare(instance, options)
+        instance, settings, incidents = _read_inputs(instance, options)
+        _compile(settings)
         self._objective = options["objective"]
         self._stacks: StackHistory = {}
         with ExitStack() as stack:
@@ -168,7 +178,7 @@ class Simulation:
     def finish(self) -> Result:
         """Drive until nothing more can happen, and return all that was driven."""
         self._open().advance()
-        return with_objective(self._shift.result(), self._objective)
+        return _with_bound(self.instance, with_objective(self._shift.result(), self._objective))[0]
 
     def close(self) -> None:
         if self._stack:
@@ -181,16 +191,33 @@ class Simulation:
         return self._shift
 
 
-def _prepare(given: InstanceLike, options: ShiftOptions) -> tuple[Instance, ShiftSettings, list[Incident]]:
-    """Read the inputs, refuse what is plainly hopeless before an engine is started, and compile."""
+def _read_inputs(given: InstanceLike, options: ShiftOptions) -> tuple[Instance, ShiftSettings, list[Incident]]:
+    """Read the inputs, and refuse what is plainly hopeless before an engine is started."""
     instance, settings = as_instance(given).with_objective(options["objective"]), settings_of(options)
     with collecting_notes() as notes:
         incidents = [] if options["events"] is None else read_incidents(options["events"], instance)
     check_engine(options["engine"], options["address"])
     instance.map.check_drivable()
     _check_orderings(instance)
-    warm_up(driving=True)
     return replace(instance, notes=(*instance.notes, *notes)), settings, incidents
+
+
+def _compile(settings: ShiftSettings) -> None:
+    warm_up(jobs=settings.method.name)
+    warm_up(paths=True, driving=True)
+
+
+def _with_bound(instance: Instance, result: Result) -> tuple[Result, PreparedInstance | None]:
+    """Add the lower bound of a plan, which holds for a shift too if all jobs were done: noise and events only delay."""
+    if result.undone or len(instance.jobs) > most_rows("jobs"):
+        return result, None
+    travel = travel_on(instance)
+    unparked = tuple(replace(vehicle, ends=()) for vehicle in instance.vehicles)  # an event may keep one from its end
+    prepared = prepare(
+        replace(instance, vehicles=unparked), paths=True, network=RoadNetwork(travel.roads, travel, travel.roads)
+    )
+    bound = math.floor(1000 * lower_bound(prepared, True, BOUND_S)) / 1000
+    return replace(result, summary=result.summary | {"lower_bound": bound}), prepared
 
 
 def _check_orderings(instance: Instance) -> None:

@@ -1,6 +1,6 @@
 """The rest of a shift as an instance of its own, which the search and the path planner take like any other."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ class Scope(NamedTuple):
     window: Window
     put_backs: dict[int, int]  # the node where each of the window's undeliverable boxes is to be left
     final: bool  # it has every known job that is not given up, so the vehicles' idle time so far counts in its cost
-    parks: bool  # vehicles go on to their ends
+    parking: Collection[int]  # the vehicles that go on to their ends
 
 
 def slowed_map(road_map: Map, noise: float) -> Map:
@@ -46,10 +46,10 @@ def remaining_instance(
     local = {job: k for k, job in enumerate(scope.window.jobs)}
     origins = [job.origin for job in part.jobs]
     jobs, vehicles, starts = list(part.jobs), [], []
-    for vehicle, state, held_ms in zip(instance.vehicles, states, disruptions.held_ms):
+    for number, (vehicle, state, held_ms) in enumerate(zip(instance.vehicles, states, disruptions.held_ms)):
         load, alive = local.get(state.load, NONE), held_ms < NEVER
         free_ms = max(disruptions.now_ms, held_ms if alive else 0)
-        vehicles.append(_as_it_stands(vehicle, state, free_ms, parks=alive and scope.parks))
+        vehicles.append(_as_it_stands(vehicle, state, free_ms, parks=alive and number in scope.parking))
         trapped = passable.has_blocks and not passable.reachable_from(state.node)[origins].any()
         works = alive and (load != NONE or (state.load == NONE and not trapped))
         starts.append(_start(part, state, load, free_ms, scope.final)._replace(works=works))

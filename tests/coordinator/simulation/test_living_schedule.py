@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import pytest
+from cases import QUICK, drawn, events
+from shifts import LOOP, driven, pickups, visits
+
+import straddle
+from straddle.coordinator.checkpoints import checkpoint
+from straddle.coordinator.simulation import living_schedule, settings
+
+
+@pytest.fixture(autouse=True)
+def _no_whole_plans(monkeypatch):
+    monkeypatch.setattr(living_schedule, "WHOLE_JOBS", 0)
+
+
+def test_all_known_jobs_are_scheduled_but_only_the_near_ones_are_committed():
+    def in_turn(state):
+        return {"V1": [job.id for job in state.jobs]}
+
+    with straddle.Simulation(drawn("ab", "a", ["ab", "ba"] * 10), method=in_turn, **QUICK) as run:
+        assert run.reservations().num_rows <= 4
+        result = run.finish()
+    assert result.replannings["jobs"][0].as_py() == 20
+    assert result.summary["planned"] == pytest.approx(result.cost["total"])
+
+
+def test_a_vehicle_gets_new_orders_before_it_runs_out():
+    instance = drawn(LOOP, "a", ["ae", "ga"] * 6)
+    rolled, whole = driven(instance, replan_every=0), driven(instance, replan=False)
+    assert set(rolled.replannings["cause"].to_pylist()) == {"start", "horizon"}
+    assert rolled.cost == whole.cost
+
+
+def test_a_job_far_ahead_is_on_time_without_replanning_all_the_while():
+    result = driven(drawn("a" + "." * 60 + "bc", "a", [("bc", {"release_ms": 36_000_000})]))
+    assert pickups(result) == {"J1": 36_000}
+    assert len(result.replannings) <= 3
+
+
+def test_jobs_beyond_the_limit_join_the_schedule_later(monkeypatch):
+    monkeypatch.setattr(settings, "MOST_LIVING_JOBS", 10)
+    result = driven(drawn("ab", "a", ["ab", "ba"] * 10))
+    assert (max(result.replannings["jobs"].to_pylist()), result.undone) == (10, None)
+
+
+def test_an_explicit_horizon_hides_the_later_jobs():
+    assert max(driven(drawn("ab", "a", ["ab", "ba"] * 10), horizon=3).replannings["jobs"].to_pylist()) == 3
+
+
+@pytest.mark.parametrize("options", [{}, {"horizon": 1}, {"replan": False}])
+def test_a_vehicle_parks_once_and_only_after_its_last_job(options):
+    instance = drawn("pabc", "a", ["ab", "bc", "cb", "ba"])
+    instance = replace(instance, vehicles=(replace(instance.vehicles[0], ends=(0,)),))
+    nodes = [node for node, _, _ in visits(driven(instance, **options))]
+    assert nodes.index("p") == len(nodes) - 1
+
+
+def test_the_schedule_survives_a_checkpoint(small, tmp_path, monkeypatch):
+    options = QUICK | {"noise": 0.2, "events": events((90, "breakdown", "ASC1", None), (500, "resume", "ASC1", None))}
+    monkeypatch.setattr(checkpoint.Checkpoint, "save_if_due", checkpoint.Checkpoint.save)
+
+    def interrupt(stage, done, cost):
+        if done > 0.3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        straddle.simulate(small, tmp_path, progress=interrupt, **options)
+    resumed = straddle.simulate(small, tmp_path, resume=True, **options)
+    assert resumed.trajectories == straddle.simulate(small, **options).trajectories
