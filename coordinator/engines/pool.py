@@ -22,6 +22,7 @@ MOST_CRASHES = 4  # of one actor in a row
 SLOWER = 5  # a call has hung if it takes this many times as long as expected, and as any answered call of its kind
 MORE_PATIENCE = 4  # with the successor of a worker that was given up, in case the call was only long
 FIRST_MAKE_S = 60  # a new process imports its modules, and on a new machine it compiles the kernels
+FIRST_LIGHT_MAKE_S = 6  # a light one only imports NumPy
 MAKE, REMAKE = "its start", "its set-up"  # stand for a method's name while an agent is made
 
 
@@ -131,7 +132,7 @@ class Pool:
     def _making(self, worker: _Worker, team: Team) -> Call:
         """A stand-in call that says how long making an agent may take."""
         if team.role not in worker.roles:
-            return Call(MAKE, expected_s=FIRST_MAKE_S)
+            return Call(MAKE, expected_s=FIRST_LIGHT_MAKE_S if self._light else FIRST_MAKE_S)
         return Call(REMAKE, expected_s=0 if self._light else FIRST_MAKE_S)
 
     def _follow(self, worker: _Worker, team: Team, call: Call, future: Future[Any]) -> None:

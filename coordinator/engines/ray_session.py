@@ -7,13 +7,15 @@ import faulthandler
 import ipaddress
 import logging
 import os
+import re
 import secrets
 import socket
+import subprocess
 import sys
 import sysconfig
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +35,14 @@ _QUIET = {
     "RAY_CLIENT_MODE": "0",
 }
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
-_EMBEDDED = {
-    "RAY_gcs_rpc_server_reconnect_timeout_s": "20",  # if this process is killed, Ray's agents end after so long
-    "RAY_worker_niceness": "0",  # by default, any other busy program starves the workers
-}
+_FULL_SHARE = {"RAY_worker_niceness": "0"}  # by default, any other busy program starves the workers
+_WATCHDOG = """
+import contextlib, os, signal, sys
+sys.stdin.read()
+for pid in sys.argv[1:]:
+    with contextlib.suppress(OSError):
+        os.kill(int(pid), getattr(signal, "SIGKILL", signal.SIGTERM))
+"""
 
 
 @contextmanager
@@ -75,7 +81,7 @@ def private_settings() -> Iterator[str]:
         folders = {"RAY_TMPDIR": scratch, CACHE_VARIABLE: str(cache_folder())}
         # Python looks for packages that were installed with --user below HOME, unless it is told where they are.
         folders["PYTHONUSERBASE"] = sysconfig.get_config_var("userbase") or scratch
-        with _settings(_QUIET | _LOOPBACK | _EMBEDDED | token | folders):
+        with _settings(_QUIET | _LOOPBACK | _FULL_SHARE | token | folders):
             yield scratch
 
 
@@ -84,10 +90,31 @@ def embedded_ray(cpus: int | None = None, before_start: Callable[[], None] = lam
     """Run a private Ray for the length of the block. By default it has all the CPUs that this process may use."""
     with private_settings() as scratch, ExitStack() as stack:
         before_start()
+        after_shutdown = stack.enter_context(ExitStack())
         options = {"num_cpus": cpus or local_cpus(), "num_gpus": 0, "object_store_memory": object_store_bytes()}
         with environment({"HOME": scratch}):
             stack.enter_context(_connection("local", include_dashboard=False, _temp_dir=scratch, **options))
+        after_shutdown.enter_context(_watchdog())
         yield
+
+
+def _watchdog() -> subprocess.Popen[bytes]:
+    """Start a process that kills Ray's agents once its input is closed, as it also is if this process is killed.
+
+    Without it, agents that have lost their head spend a minute on trying to report that.
+    """
+    import psutil  # Ray brings its own copy
+    from ray._private import ray_constants, worker
+
+    node: Any = worker._global_node
+    (raylet,) = node.all_processes[ray_constants.PROCESS_TYPE_RAYLET]
+    agents = []
+    for child in psutil.Process(raylet.process.pid).children():
+        with suppress(psutil.Error):
+            if re.search(r"agent\.py|agent.main\.py|Agent", " ".join(child.cmdline()[:3])):
+                agents.append(str(child.pid))
+    command = [sys.executable, "-I", "-S", "-c", _WATCHDOG, *agents]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
 
 
 @contextmanager
