@@ -40,6 +40,9 @@ class Backend(Protocol):
     def stop(self, process: Any) -> None:
         """End a process, whatever it is doing."""
 
+    def is_misplaced(self, process: Any) -> bool:
+        """Whether a process shares a CPU with another, as after the loss of a node, though a CPU is now free."""
+
     def describe(self, process: Any) -> str:
         """Where a process runs, for a message."""
 

@@ -87,9 +87,7 @@ class Pool:
         self._teams.clear()
         for worker in self._workers:
             if worker.running and not worker.running.future.done():
-                self._backend.stop(worker.process)
-                worker.process = None
-                worker.roles.clear()
+                self._stop(worker)
             worker.running = None
 
     def close(self) -> None:
@@ -117,6 +115,8 @@ class Pool:
                     self._employ(worker, [team for team in teams if worker.number < len(team.actors)])
 
     def _employ(self, worker: _Worker, teams: list[Team]) -> None:
+        if teams and worker.process is not None and self._backend.is_misplaced(worker.process):
+            self._stop(worker)
         for team in teams:
             actor = team.actors[worker.number]
             if not actor.ready:
@@ -197,16 +197,21 @@ class Pool:
         raise team.failure
 
     def _replace(self, worker: _Worker, running: _Running) -> None:
-        """Stop a worker's process. The next offer of work starts a new one, and makes its agents again."""
+        """Abandon a worker's call, and its process."""
         with uninterrupted():
-            self._backend.stop(worker.process)
-            worker.process, worker.running, running.actor.busy = None, None, False
-            worker.roles.clear()
-            for team in self._teams.values():
-                if worker.number < len(team.actors):
-                    team.actors[worker.number].ready = False
-                    team.actors[worker.number].holds.clear()
+            self._stop(worker)
+            running.actor.busy = False
             running.call.on_loss()
+
+    def _stop(self, worker: _Worker) -> None:
+        """Stop a worker's process. The next offer of work starts a new one, and makes its agents again."""
+        self._backend.stop(worker.process)
+        worker.process = worker.running = None
+        worker.roles.clear()
+        for team in self._teams.values():
+            if worker.number < len(team.actors):
+                team.actors[worker.number].ready = False
+                team.actors[worker.number].holds.clear()
 
     def _name(self, worker: _Worker, running: _Running) -> str:
         return f"Worker {worker.number} ({running.team.role}, {self._backend.describe(worker.process)})"

@@ -37,12 +37,12 @@ class _Process(NamedTuple):
 
 
 class RayBackend:
-    """A `Backend` on the Ray that this process is connected to."""
+    """A `Backend` on the Ray that this process is connected to. An `embedded` one has no autoscaler."""
 
     isolated = True
 
-    def __init__(self) -> None:
-        self._nodes = Nodes()
+    def __init__(self, embedded: bool) -> None:
+        self._nodes, self._embedded = Nodes(), embedded
         self._load: Counter[tuple[str, bool]] = Counter()  # the light and the other processes on each node
         self._carried: set[ModuleType] = set()
         self._classes: dict[bool, Any] = {
@@ -54,7 +54,8 @@ class RayBackend:
         return sum(node.cpus for node in self._nodes.working())
 
     def request_cpus(self, cpus: int) -> None:
-        self._nodes.request_cpus(cpus)
+        if not self._embedded:
+            self._nodes.request_cpus(cpus)
 
     def watch(self, fresh: bool = False) -> None:
         if fresh:
@@ -72,6 +73,11 @@ class RayBackend:
         self._load[process.node.id, process.light] -= 1
         if not self._nodes.lost:
             ray.kill(process.actor)
+
+    def is_misplaced(self, process: _Process) -> bool:
+        if process.light or self._load[process.node.id, False] <= process.node.cpus:
+            return False
+        return any(self._load[node.id, False] < node.cpus for node in self._nodes.working())
 
     def describe(self, process: _Process) -> str:
         return f"on node {process.node.id[:8]} at {process.node.address}"

@@ -16,6 +16,7 @@ import sysconfig
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,12 +56,13 @@ def connect(address: str | None, before_start: Callable[[], None]) -> Iterator[C
 
     Yields a function that makes a backend. Raises `InputError` if the cluster cannot be joined.
     """
+    embedded = not address and not is_connected()
     with ExitStack() as stack:
         if not is_connected():
             stack.enter_context(_joined(address) if address else embedded_ray(before_start=before_start))
         from .ray_backend import RayBackend
 
-        yield RayBackend
+        yield partial(RayBackend, embedded)
 
 
 def is_connected() -> bool:

@@ -36,6 +36,9 @@ class ThreadBackend:
     def stop(self, process: _Process) -> None:
         """A thread cannot be stopped. It is left to finish its call, and does not keep the program from ending."""
 
+    def is_misplaced(self, process: _Process) -> bool:
+        return False
+
     def describe(self, process: _Process) -> str:
         return "in this process"
 

@@ -152,8 +152,9 @@ def test_auto_finds_the_cluster_of_this_machine(nodes):
     assert not ray.is_initialized()
 
 
-def test_64_islands_ask_for_cpus_and_spread_to_the_nodes_that_join(cluster, before_calls, tmp_path):
-    cluster.add_node(**NODE)
+def test_64_islands_ask_for_cpus_and_spread_to_the_nodes_that_join(cluster, before_calls, tmp_path, monkeypatch):
+    """At first there is only the head. One node joins once the run says that it waits, and two during the search."""
+    monkeypatch.setattr("straddle.coordinator.engines.ray_nodes.note", lambda _: cluster.add_node(**NODE))
     epochs, requests = Counter(), []
     before_calls(lambda process, name: epochs.update([process.node.id]))
 
@@ -162,7 +163,7 @@ def test_64_islands_ask_for_cpus_and_spread_to_the_nodes_that_join(cluster, befo
             requests.append(requested_cpus())
             cluster.add_node(**NODE)
             cluster.add_node(**NODE)
-        if len(epochs) == 3 and min(epochs.values()) > 64:
+        if len(epochs) == 3 and min(epochs.values()) > 30:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -263,3 +264,18 @@ def test_losing_a_node_changes_nothing(three_nodes, tiny, undisturbed, before_ca
     seen = before_calls(act)
     assert tables(straddle.plan(tiny, **REPEATABLE)) == undisturbed
     assert len(three_nodes.worker_nodes) == 2
+
+
+def test_a_node_that_joins_after_a_loss_gets_a_new_island(cluster, before_calls, tmp_path):
+    known, epochs, joined = len(cluster.worker_nodes), Counter(), []
+    before_calls(lambda process, name: epochs.update([process.node.id]))
+
+    def progress(stage, done, cost):
+        if stage == "searching" and not joined:
+            joined.append(cluster.add_node(**NODE).node_id)
+        if joined and epochs[joined[0]] > 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        straddle.mtsp(random_cities(20), 3, out=tmp_path / "tours.json", time=200, progress=progress)
+    assert json.loads((tmp_path / "tours.json").read_text())["search"]["islands"] == known + 1
