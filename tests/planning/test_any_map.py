@@ -35,7 +35,7 @@ def test_what_is_driven_under_noise_obeys_the_rules(seed):
     assert_valid(instance, straddle.simulate(instance, noise=noise, replan_every=every_s, seed=seed, **QUICK))
 
 
-@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_the_search_finds_the_optimum_of_a_small_instance(seed):
     instance, objective = scattered_instance(seed, vehicles=3), (None, "makespan", "service")[seed % 3]
     best = straddle.schedule(instance, method="exhaustive", objective=objective, engine="inline")
