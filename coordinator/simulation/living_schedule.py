@@ -20,7 +20,7 @@ from ...planning.scheduling.model import PreparedInstance
 from ...planning.scheduling.situation import Start
 
 WHOLE_JOBS = 100  # up to so many jobs, all get paths
-HORIZON_JOBS = 2.0  # the horizon is as far ahead as so many typical jobs take
+HORIZON_JOBS = 0.4  # the horizon is as far ahead as so many typical jobs take
 RENEWAL_SHARE = 0.25  # of the horizon: how long before it must set off a vehicle gets its next orders
 SAMPLED_JOBS = 64
 LEAST_HORIZON_MS = 1000
@@ -43,7 +43,10 @@ class LivingSchedule:
             legs = zip([len(jobs) + vehicle, *route], route)
             set_off_ms = [int(plan.schedule.time_ms[pickup_of(job)] - empty_ms[place, job]) for place, job in legs]
             unplanned_ms = set_off_ms[len(plan.paths.legs[vehicle]) // 2 :]
-            renewal_ms = max(unplanned_ms[0] - margin_ms, situation.now_ms + margin_ms) if unplanned_ms else NEVER
+            renewal_ms = NEVER
+            if unplanned_ms:
+                renewal_ms = max(unplanned_ms[0] - margin_ms, situation.now_ms + margin_ms)
+                renewal_ms += -renewal_ms % 1000  # on a unit grid, whole seconds keep the vehicles in step
             schedule.routes.append([jobs[job] for job in route])
             schedule.set_off_ms.append(set_off_ms)
             schedule.renewal_ms.append(renewal_ms)
@@ -66,7 +69,7 @@ class LivingSchedule:
 
     def next_renewal_ms(self, last_handling_ms: Sequence[int]) -> int:
         """When the first vehicle runs short of orders, given when each begins the last handling that it has."""
-        return min((max(last_ms + 1, ms) for last_ms, ms in zip(last_handling_ms, self.renewal_ms)), default=NEVER)
+        return min((max(last_ms, ms) for last_ms, ms in zip(last_handling_ms, self.renewal_ms)), default=NEVER)
 
 
 def horizon_ms(instance: Instance, travel: Travel, now_ms: int) -> int | None:
