@@ -20,7 +20,9 @@ def test_every_package_goes_into_the_wheel():
 
 
 def test_a_vehicle_actor_imports_nothing_heavy(tmp_path):
-    code = "import sys, straddle.agents.vehicle, straddle.agents.host; sys.exit('numpy' in sys.modules)"
+    """It needs NumPy alone, to check its holds against those of other vehicles."""
+    heavy = {"matplotlib", "networkx", "numba", "pyarrow", "scipy"}
+    code = f"import sys, straddle.agents.vehicle, straddle.agents.host; sys.exit(any({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
 
 
