@@ -58,7 +58,7 @@ def outputs():
     events = {"time_s": [0] * len(instance.vehicles), "target": [vehicle.id for vehicle in instance.vehicles]}
     events["event"] = ["breakdown"] * len(instance.vehicles)
     results = {
-        "plan": straddle.plan(instance, **options),
+        "plan": straddle.plan(straddle.generate("small"), **options),  # large enough to log migrations
         "schedule": straddle.schedule(instance, **options),
         "simulate": straddle.simulate(instance, **options),
         "simulate with all vehicles lost": straddle.simulate(instance, events=events, **options),
