@@ -94,10 +94,27 @@ def embedded_ray(cpus: int | None = None, before_start: Callable[[], None] = lam
         before_start()
         after_shutdown = stack.enter_context(ExitStack())
         options = {"num_cpus": cpus or local_cpus(), "num_gpus": 0, "object_store_memory": object_store_bytes()}
-        with environment({"HOME": scratch}):
+        with _home_for_rays_processes(scratch):
             stack.enter_context(_connection("local", include_dashboard=False, _temp_dir=scratch, **options))
         after_shutdown.enter_context(_watchdog())
         yield
+
+
+@contextmanager
+def _home_for_rays_processes(home: str) -> Iterator[None]:
+    """Give the processes that Ray starts this HOME. Ours must stay, since another thread is at work meanwhile."""
+    from ray._private import services
+
+    start = services.start_ray_process
+
+    def start_at_home(*arguments: Any, env_updates: dict[str, str] | None = None, **keywords: Any) -> Any:
+        return start(*arguments, env_updates=(env_updates or {}) | {"HOME": home}, **keywords)  # type: ignore[misc]
+
+    services.start_ray_process = start_at_home
+    try:
+        yield
+    finally:
+        services.start_ray_process = start
 
 
 def _watchdog() -> subprocess.Popen[bytes]:

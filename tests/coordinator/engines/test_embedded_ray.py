@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -53,6 +54,8 @@ def test_ray_stays_on_loopback_and_ctrl_c_leaves_a_plan_and_no_process(tiny, tmp
     homeless = os.environ | {"HOME": os.devnull, CACHE_VARIABLE: str(cache_folder())}
     process, children = start(tiny, tmp_path, "--time", 600, "--vehicle-actors", 2, env=homeless)
     assert sum("VehicleAgent" in " ".join(child.cmdline()) for child in children) == 2
+    (raylet,) = (child for child in children if child.name() == "raylet")
+    assert Path(raylet.environ()["HOME"], "ray_bootstrap_config.yaml").exists()
     assert {child.nice() for child in children} == {process.nice()}
     addresses = {link.laddr.ip for child in (process, *children) for link in child.net_connections()}
     assert {address.removeprefix("::ffff:") for address in addresses} == {"127.0.0.1"}
