@@ -21,6 +21,7 @@ TICK_S = 0.05  # between two looks at the clock and at the cluster
 MOST_CRASHES = 4  # of one actor in a row
 SLOWER = 5  # a call has hung if it takes this many times as long as expected, and as any answered call of its kind
 MORE_PATIENCE = 4  # with the successor of a worker that was given up, in case the call was only long
+FIRST_CALL_S = 0.6  # the least that is expected of a kind of call that has never been answered
 FIRST_MAKE_S = 60  # a new process imports its modules, and on a new machine it compiles the kernels
 FIRST_LIGHT_MAKE_S = 6  # a light one only imports NumPy
 MAKE, REMAKE = "its start", "its set-up"  # stand for a method's name while an agent is made
@@ -181,6 +182,8 @@ class Pool:
             usual_s = longest_s.get(REMAKE, call.expected_s)
         elif call.within_s < math.inf and call.method not in longest_s:
             usual_s = math.inf  # nothing shows yet that such a call can be quicker, so only the deadline counts
+        elif call.method not in longest_s:
+            usual_s = max(usual_s, FIRST_CALL_S)
         return min((GRACE_S + SLOWER * usual_s) * worker.patience, call.within_s + GRACE_S)
 
     def _crashed(self, worker: _Worker, running: _Running, cause: str) -> None:

@@ -27,6 +27,7 @@ def hang(monkeypatch):
     """A function that returns only when the test is over, and a pool with little patience."""
     for module in (pool, team):
         monkeypatch.setattr(module, "GRACE_S", 0.2)
+    monkeypatch.setattr(pool, "FIRST_CALL_S", 0)
     over = threading.Event()
     yield over.wait
     over.set()
