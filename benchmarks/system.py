@@ -84,7 +84,7 @@ def commit(options: Options) -> Rows:
 
 
 def messages(options: Options) -> Rows:
-    """The coordinator's bytes and CPU time for one epoch of one island, with 64 islands on Ray."""
+    """The coordinator's bytes and CPU time for one epoch of one island, with 1,000 islands on Ray."""
     from straddle.coordinator.engines.ray_backend import RayBackend  # it imports Ray
 
     call, outcome = RayBackend.call, RayBackend.outcome
@@ -106,7 +106,7 @@ def messages(options: Options) -> Rows:
             instance = straddle.generate(preset)
             for log in (sent, received, clock):
                 log.clear()
-            straddle.schedule(instance, time=32, islands=64)
+            straddle.schedule(instance, time=60, islands=1000)
             cpu_s = (clock[-1] - clock[0]) / (len(clock) - 1)
             yield {
                 "jobs": len(instance.jobs),
