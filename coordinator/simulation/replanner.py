@@ -18,11 +18,9 @@ from ...planning.execution.plan_graph import Disruptions, TemporalPlanGraph
 from ...planning.execution.put_backs import PutBacks
 from ...planning.execution.remaining_instance import Scope, remaining_instance, slowed_map
 from ...planning.network.roads import build_roads
-from ...planning.network.travel import RoadNetwork
 from ...planning.routing.planner import Plan
 from ...planning.scheduling.model import PreparedInstance, Routes
 from ...planning.scheduling.schedule import timed
-from ...planning.scheduling.situation import Situation
 from ..engines.engine import Engine
 from ..solving.fleet import Fleet
 from ..solving.job_solver import JobSolver
@@ -119,12 +117,14 @@ class Replanner:
         same_work = same_jobs and all_park(instance, orders)
         if same_work and not window.jobs and self._can_go_on(orders, moment):
             return None
-        network, run = self._network(instance, situation), self._settings.run(moment.number)
+        goals = {node for job in instance.jobs for node in (job.origin, job.destination)}
+        network = self._passable.network(goals.union(*(vehicle.ends for vehicle in instance.vehicles)))
         situation = replace(
             situation,
             routes=moment.schedule.warm_start(window.jobs, situation.starts, disruptions),
             horizon_ms=horizon_ms(instance, network.travel, disruptions.now_ms) if self._settings.lives else None,
         )
+        run = self._settings.run(moment.number)
         solver = JobSolver(instance, run, paths=True, situation=situation, network=network)
         whole = situation.horizon_ms is None
         comparable = whole and same_work and not self._settings.method.policy
@@ -150,13 +150,6 @@ class Replanner:
         offer(plan)
         before, after = (None if cost == math.inf else round(cost, 3) for cost in (kept, best))
         return Outcome(len(window.jobs), before, after, offers[0][1], run, schedule)
-
-    def _network(self, instance: Instance, situation: Situation) -> RoadNetwork:
-        loads = {start.load for start in situation.starts}
-        goals = {job.destination for job in instance.jobs}
-        goals |= {job.origin for number, job in enumerate(instance.jobs) if number not in loads}
-        starts = [vehicle.node for vehicle, start in zip(instance.vehicles, situation.starts) if start.works]
-        return self._passable.network(goals, starts, {end for vehicle in instance.vehicles for end in vehicle.ends})
 
     def _forecast(
         self, prepared: PreparedInstance, window: Window, orders: list[Orders], disruptions: Disruptions

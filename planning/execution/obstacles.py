@@ -13,9 +13,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_bipartite_matching
 
 from ...datasets.errors import listing
-from ...datasets.instance import Array, Instance, Job, Vehicle
+from ...datasets.instance import Array, Instance, Job, Map, Vehicle
 from ...datasets.numbering import NONE
-from ..network.roads import Roads, build_roads, locked_by
+from ..network.roads import FAR, Roads, build_roads, locked_by
 from ..network.travel import RoadNetwork, Travel
 from ..network.zones import HEAD, Zones, conflicts_of
 from .job_status import NEVER, JobStatus
@@ -54,6 +54,40 @@ def _barred_links(zones: Zones, links: Array, standing: list[int]) -> Array:
     return too_close | np.isin(links[:, 0], standing)
 
 
+class _Reach:
+    """Which nodes of a map are joined by a path."""
+
+    def __init__(self, road_map: Map) -> None:
+        tails, heads = road_map.links[:, :2].T.astype(np.int32)
+        self._graph = csr_array((np.ones(len(tails)), (tails, heads)), (len(road_map.nodes),) * 2)
+        self._component = connected_components(self._graph, connection="strong")[1]
+        self._found: dict[tuple[int, bool], Array] = {}
+
+    def onward(self, node: int, backwards: bool = False) -> Array:
+        """For each node, whether a path leads there from this one, or `backwards` from there to this one."""
+        key = self._component[node], backwards
+        if key not in self._found:
+            graph, found = self._graph.T if backwards else self._graph, np.zeros(len(self._component), bool)
+            found[breadth_first_order(graph, node, return_predecessors=False)] = True
+            self._found[key] = found
+        return self._found[key]
+
+
+class _EstimatedTravel(Travel):
+    """The times on the whole map, except that there is none where blocks leave no path.
+
+    They lack the detours round the blocks, but they stay cached, so a new block does not delay the repair.
+    """
+
+    reach: _Reach | None = None
+
+    def between(self, sources: Array, goal: int) -> tuple[Array, Array]:
+        time_ms, turns = super().between(sources, goal)
+        if self.reach:
+            time_ms[~self.reach.onward(goal, backwards=True)[sources]] = FAR
+        return time_ms, turns
+
+
 class PassableMap:
     """The map that plans are made on. It lacks the links into the nodes that are blocked for good.
 
@@ -63,10 +97,10 @@ class PassableMap:
     def __init__(self, instance: Instance, roads: Roads) -> None:
         self.map, self._instance = instance.map, instance
         self.blocked: dict[int, Block] = {}
-        self._whole = self._exact = Travel(build_roads(instance.map, instance.spec, roads))
+        self._roads = build_roads(instance.map, instance.spec, roads)
+        self._travel, self._reach = _EstimatedTravel(self._roads), _Reach(instance.map)
         self._removed: tuple[list[int], list[int]] = [], []
         self._causes: dict[int, str] = {}
-        self._find_components()
 
     @property
     def has_blocks(self) -> bool:
@@ -75,25 +109,20 @@ class PassableMap:
 
     def update(self, states: Sequence[VehicleState], disruptions: Disruptions) -> None:
         """Find the blocked nodes. A vehicle that has broken down for good also bars the links that pass it."""
-        self.blocked = _blocked_nodes(self._instance, self._whole.roads, states, disruptions)
+        self.blocked = _blocked_nodes(self._instance, self._travel.roads, states, disruptions)
         self._causes = {node: block.cause for node, block in self.blocked.items() if block.until_ms >= NEVER}
         dead_ends = [state.node for state, until_ms in zip(states, disruptions.held_ms) if until_ms >= NEVER]
         if (removed := (sorted(self._causes), dead_ends)) != self._removed:
             links, self._removed = self._instance.map.links, removed
-            kept = ~np.isin(links[:, 1], removed[0]) & ~_barred_links(self._whole.roads.zones, links, dead_ends)
+            kept = ~np.isin(links[:, 1], removed[0]) & ~_barred_links(self._travel.roads.zones, links, dead_ends)
             self.map = replace(self._instance.map, links=links[kept], link_details={})
-            self._exact = self._whole
-            if not kept.all():
-                self._exact = Travel(build_roads(self.map, self._instance.spec, self._whole.roads))
-            self._find_components()
+            self._roads = build_roads(self.map, self._instance.spec, self._travel.roads)
+            self._reach = _Reach(self.map)
+            self._travel.reach = None if kept.all() else self._reach
 
     def reachable_from(self, node: int) -> Array:
         """For each node, whether a path leads there from this one."""
-        component = self._component[node]
-        if component not in self._reached:
-            self._reached[component] = np.zeros(len(self._component), bool)
-            self._reached[component][breadth_first_order(self._graph, node, return_predecessors=False)] = True
-        return self._reached[component]
+        return self._reach.onward(node)
 
     def usable_ends(self, vehicles: Sequence[Vehicle]) -> list[tuple[int, ...]]:
         """The ends that each vehicle can reach. If too few are left for all, a maximum matching says who gets none."""
@@ -105,18 +134,10 @@ class PassableMap:
         matched = maximum_bipartite_matching(choices, perm_type="column")
         return [own if end != NONE else () for own, end in zip(ends, matched)]
 
-    def network(self, goals: set[int], starts: list[int], ends: set[int]) -> RoadNetwork:
-        """The roads, with travel times to the jobs' nodes (`goals`) and the vehicles' ends.
-
-        While the blocks cut no goal off from a start or another goal, the times on the whole map serve as estimates.
-        They are cached, so a block does not delay the repair.
-        """
-        for travel in (self._whole, self._exact):
-            travel.keep_only(goals | ends)
-        nodes = list(goals)
-        connected = len(set(self._component[nodes].tolist())) <= 1
-        connected = connected and all(self.reachable_from(start)[nodes[:1]].all() for start in starts)
-        return RoadNetwork(self._exact.roads, self._whole if connected else self._exact, self._whole.roads)
+    def network(self, goals: set[int]) -> RoadNetwork:
+        """The roads and the travel times. Those to nodes other than these goals are forgotten."""
+        self._travel.keep_only(goals)
+        return RoadNetwork(self._roads, self._travel, self._travel.roads)
 
     def give_up_cut_off_jobs(self, status: JobStatus, states: Sequence[VehicleState], disruptions: Disruptions) -> None:
         """Give up each open job that a closure or breakdown for good makes impossible, with the reason."""
@@ -154,9 +175,3 @@ class PassableMap:
             return f"{self._causes[goal]} for good"
         causes = listing(dict.fromkeys(self._causes.values()), MOST_BLOCKS_NAMED)
         return f'no path leads from {start} to "{self.map.nodes[goal]}" now that {causes} for good'
-
-    def _find_components(self) -> None:
-        tails, heads = self.map.links[:, :2].T.astype(np.int32)
-        self._graph = csr_array((np.ones(len(tails)), (tails, heads)), (len(self.map.nodes),) * 2)
-        self._component = connected_components(self._graph, connection="strong")[1]
-        self._reached: dict[int, Array] = {}

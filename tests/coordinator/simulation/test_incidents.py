@@ -123,6 +123,20 @@ def test_a_job_that_is_cut_off_names_the_cause(replan):
     }
 
 
+def test_a_vehicle_on_a_node_that_closes_still_does_its_job_there():
+    instance = drawn(LOOP, "ab", [("ad", LATER), ("bg", LATER)])
+    result = driven(instance, (0, "closure", "a", None))
+    assert (result.undone, result.schedule["vehicle"][0].as_py()) == (None, "V1")
+
+
+def test_a_vehicle_that_is_cut_off_from_its_end_works_on_and_the_others_park():
+    instance = drawn("pabcq", "ac", [("ab", LATER)])
+    fleet = tuple(replace(vehicle, ends=(end,)) for vehicle, end in zip(instance.vehicles, (0, 4)))
+    result = driven(replace(instance, vehicles=fleet), (0, "closure", "p", None))
+    assert (result.undone, visits(result, "V2")[-1][0]) == (None, "q")
+    assert result.summary["notes"] == ['V1 did not get to its end, and stands at "b".']
+
+
 def test_a_job_is_given_up_when_the_only_vehicle_that_may_do_it_is_dead():
     instance = drawn(LOOP, "ag", [("cd", {"vehicles": ("V1",)}), "dc"])
     assert reasons(driven(instance, (0, "breakdown", "V1", None))) == {

@@ -26,7 +26,6 @@ RULES = {
 def _short_horizons(monkeypatch):
     """Even these few jobs get paths only for the near part of their schedule."""
     monkeypatch.setattr(living_schedule, "WHOLE_JOBS", 2)
-    monkeypatch.setattr(living_schedule, "HORIZON_JOBS", 0.7)
 
 
 @pytest.mark.parametrize("seed", seeds(30))
@@ -57,14 +56,14 @@ def test_on_maps_with_crossing_links_and_every_optional_rule_none_is_broken(seed
         straddle.plan(instance, **QUICK)
     except straddle.NoPlanError:
         pytest.skip("the instance has no plan to begin with")
-    random_shift(instance, seed, may_be_walled_in=True)
+    random_shift(instance, seed)
 
 
 def lasts(result):
     return any(until_s == math.inf for *_, until_s in disruptions(result))
 
 
-def random_shift(instance, seed, may_be_walled_in=False):
+def random_shift(instance, seed):
     rng = random.Random(seed)
     options = {
         "noise": rng.choice([0, 0.2, 1]),
@@ -72,10 +71,8 @@ def random_shift(instance, seed, may_be_walled_in=False):
         "replan_every": rng.choice([0, 60, 120]),
         "generations": 1,
     }
+    options["replan"] = bool(options["replan_every"]) or rng.random() < 0.7
     result = straddle.simulate(instance, events=random_events(instance, seed), **QUICK | options)
-    faults = shift_faults(instance, result)
-    if may_be_walled_in and lasts(result):  # a vehicle that is walled in for good can stand on another's end
-        faults = [fault for fault in faults if not fault.startswith("rule 11")]
-    assert faults == []
-    assert "could not be carried out" not in str(reasons(result))
+    assert shift_faults(instance, result) == []
+    assert "could not be carried out" not in str(reasons(result)) or not options["replan"]
     return result
