@@ -112,12 +112,11 @@ class Shift:
         state, started = self.state, time.perf_counter()
         causes, first = list(dict.fromkeys(state.causes)), state.causes[0] == "start"
         number = 0 if first else len(state.replannings) + 1
+        state.schedule.renewal_ms = []  # unless a new plan is committed, the present orders run to their end
         urgent = not ROUTINE_CAUSES.issuperset(causes)
         outcome = self._replanner.replan(Moment(number, self.status, state.disruptions(), state.schedule, urgent))
         state.causes, state.next_replanning_ms = [], min(state.now_ms + self._settings.every_ms, NEVER)
-        if outcome is None:  # whatever failed would fail again, until the present orders are done
-            state.schedule.renewal_ms = []
-        else:
+        if outcome:
             state.schedule = outcome.schedule
             if first and len(jobs_in(self.fleet.log)) == len(self.instance.jobs):
                 state.nearest = outcome.run.paths.nearest

@@ -38,6 +38,13 @@ def test_a_job_far_ahead_is_on_time_without_replanning_all_the_while():
     assert len(result.replannings) <= 3
 
 
+def test_a_job_that_is_given_up_needs_no_more_orders(monkeypatch):
+    monkeypatch.setattr(living_schedule, "WHOLE_JOBS", 1)
+    instance = drawn("ab" + "." * 99 + "cde", "ad", ["ac", ("de", {"release_ms": 150_000})])
+    result = driven(instance, (10, "closure", "e", None), (10, "breakdown", "V2", None), replan_every=0)
+    assert (list(pickups(result)), len(result.replannings)) == (["J1"], 2)
+
+
 def test_jobs_beyond_the_limit_join_the_schedule_later(monkeypatch):
     monkeypatch.setattr(settings, "MOST_LIVING_JOBS", 10)
     result = driven(drawn("ab", "a", ["ab", "ba"] * 10))
