@@ -22,7 +22,7 @@ from ...agents.host import Recipe, RemoteHost
 from .backend import Crash
 from .ray_nodes import Node, Nodes
 
-LARGE_BYTES = 1 << 16  # an array of this size in a recipe is shared from the object store, not copied
+LARGE_BYTES = 1 << 14  # an array of this size in a recipe is shared from the object store, not copied
 TASK_RETRIES = 2
 # Workers take turns on the CPUs with Ray's tasks and other drivers' actors, so they reserve none. Each asks for one
 # byte of memory, so that the autoscaler does not take its node for idle.
