@@ -1,4 +1,5 @@
 """A shift in simulated time, with noise, incidents and replanning.
 
-Begin with `simulation`, the public entry. `shift` advances the clock, and `replanner` makes each new plan.
+Begin with `simulation`, the public entry. `shift` advances the clock, and `shift_state` applies each incident.
+`replanner` makes each new plan from the `living_schedule`. `shift_result` and `driven_cost` report what was driven.
 """

@@ -126,15 +126,16 @@ class Simulation:
 
     @property
     def time_s(self) -> float:
+        """How far the shift has got."""
         return self._shift.state.now_ms / 1000
 
     @property
     def instance(self) -> Instance:
-        """With the jobs that have been added."""
+        """The instance with the jobs that have been added."""
         return self._shift.instance
 
     def advance(self, until_s: float) -> None:
-        """Drive on until this time of the shift."""
+        """Drive on until this time of the shift. Raises `InputError` if it is past."""
         check_number("until_s", until_s, self.time_s, 1e9)
         self._open().advance(to_ms(until_s))
 
@@ -181,6 +182,7 @@ class Simulation:
         return _with_bound(self.instance, with_objective(self._shift.result(), self._objective))[0]
 
     def close(self) -> None:
+        """Stop the actors. Closing twice does no harm."""
         if self._stack:
             self._stack.close()
             self._stack = None

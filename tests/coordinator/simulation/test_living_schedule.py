@@ -1,11 +1,10 @@
 from dataclasses import replace
 
 import pytest
-from cases import QUICK, drawn, events
+from cases import QUICK, drawn
 from shifts import LOOP, driven, pickups, visits
 
 import straddle
-from straddle.coordinator.checkpoints import checkpoint
 from straddle.coordinator.simulation import living_schedule, settings
 
 
@@ -61,17 +60,3 @@ def test_a_vehicle_parks_once_and_only_after_its_last_job(options):
     instance = replace(instance, vehicles=(replace(instance.vehicles[0], ends=(0,)),))
     nodes = [node for node, _, _ in visits(driven(instance, **options))]
     assert nodes.index("p") == len(nodes) - 1
-
-
-def test_the_schedule_survives_a_checkpoint(small, tmp_path, monkeypatch):
-    options = QUICK | {"noise": 0.2, "events": events((90, "breakdown", "ASC1", None), (500, "resume", "ASC1", None))}
-    monkeypatch.setattr(checkpoint.Checkpoint, "save_if_due", checkpoint.Checkpoint.save)
-
-    def interrupt(stage, done, cost):
-        if done > 0.3:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        straddle.simulate(small, tmp_path, progress=interrupt, **options)
-    resumed = straddle.simulate(small, tmp_path, resume=True, **options)
-    assert resumed.trajectories == straddle.simulate(small, **options).trajectories

@@ -6,6 +6,7 @@ from shifts import LOOP, driven, reasons, visits
 
 import straddle
 from straddle.coordinator.checkpoints import checkpoint
+from straddle.coordinator.simulation import living_schedule
 from straddle.datasets.instance import Job, Station
 
 
@@ -107,8 +108,11 @@ def test_every_method_can_replan(small, method):
     assert driven(small, (90, "breakdown", "ASC1", 200), method=method, horizon=2).undone is None
 
 
-def test_an_interrupted_shift_resumes_to_the_undisturbed_result(small, tmp_path, monkeypatch):
-    options = QUICK | {"noise": 0.2, "events": events((90, "breakdown", "ASC1", 200), (100, "closure", "R5S5", 400))}
+@pytest.mark.parametrize("whole_jobs", [0, 100])
+def test_an_interrupted_shift_resumes_to_the_undisturbed_result(small, tmp_path, monkeypatch, whole_jobs):
+    rows = (90, "breakdown", "ASC1", None), (100, "closure", "R5S5", 400), (500, "resume", "ASC1", None)
+    options = QUICK | {"noise": 0.2, "generations": 1, "events": events(*rows, (5, "cancel", small.jobs[-1].id, None))}
+    monkeypatch.setattr(living_schedule, "WHOLE_JOBS", whole_jobs)
     monkeypatch.setattr(checkpoint.Checkpoint, "save_if_due", checkpoint.Checkpoint.save)
 
     def interrupt(stage, done, cost):
@@ -117,7 +121,7 @@ def test_an_interrupted_shift_resumes_to_the_undisturbed_result(small, tmp_path,
 
     with pytest.raises(KeyboardInterrupt):
         straddle.simulate(small, tmp_path, progress=interrupt, **options)
-    assert set(straddle.read_result(tmp_path).undone["reason"].to_pylist()) == {"the run was interrupted"}
+    assert "the run was interrupted" in reasons(straddle.read_result(tmp_path)).values()
     shares = []
     resumed = straddle.simulate(small, tmp_path, resume=True, progress=lambda *told: shares.append(told[1]), **options)
     assert shares[1] > 0.3
