@@ -57,6 +57,11 @@ class Attempts(NamedTuple):
     blocked: BlockedLeg | None
 
 
+class Rolled(NamedTuple):
+    plan: Plan | None  # None if a leg found no path
+    cost: float  # by which to compare it with other plans of the same horizon
+
+
 class Steps(NamedTuple):
     """A stretch of the rolling horizon: the steps from `first` up to `end`, of so many in all."""
 
@@ -114,11 +119,8 @@ class PathPlanner:
         guide, temperature = ScheduleGuide(self._problem, generator), heat * self._problem.heat[1]
         return improve(planner, plan, guide, window, effort.each_try(), effort.timer(), temperature, generator)
 
-    def roll(self, start: Plan | Routes, steps: Steps, expected_ms: Array, effort: Effort) -> tuple[Plan, float] | None:
-        """Move the horizon of a partial plan on, or begin one. The effort is shared evenly among the steps.
-
-        Returns the plan, with a cost by which to compare it with others of the same horizon, or None if it got stuck.
-        """
+    def roll(self, start: Plan | Routes, steps: Steps, expected_ms: Array, effort: Effort) -> Rolled:
+        """Move the horizon of a partial plan on, or begin one. The effort is shared evenly among the steps."""
         generator, planner = np.random.default_rng(effort.key), self._planner
         guide, end = ScheduleGuide(self._problem, generator), time.perf_counter() + effort.seconds
         with planner.expecting(expected_ms):
@@ -127,9 +129,9 @@ class PathPlanner:
                 seconds = (end - time.perf_counter()) / (steps.end - step)
                 each = Effort((), math.ceil(effort.tries / (steps.end - steps.first)), seconds)
                 if (stepped := self._step(plan, guide, steps, step, each, generator)) is None:
-                    return None
+                    return Rolled(None, math.inf)
                 plan = stepped
-        return plan, guide.cost(plan.schedule)
+        return Rolled(plan, guide.cost(plan.schedule))
 
     def untangle(self, blocked: BlockedLeg, effort: Effort, last_chance: bool) -> Plan | None:
         """Search completely. Raises `NoPlanError` if there is no plan, or if none is found at the last chance."""

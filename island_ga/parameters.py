@@ -19,11 +19,11 @@ class Tuning:
     NEAR: Final = 0.1  # two genomes that differ in less than this share of their links compete for one place
 
     # Simulated annealing on jobs.
-    FOUNDER_HEAT: Final = 0.8  # in units: where a founder's temperature starts
-    CHILD_HEAT: Final = 0.4
-    COLD: Final = 0.055  # in units: where every run ends
+    FOUNDER_HEAT: Final = 1.2  # in units: where a founder's temperature starts
+    CHILD_HEAT: Final = 0.5
+    COLD: Final = 0.07  # in units: where every run ends
     WARM_START: Final = 0.6  # how far into its cooling a run begins that starts from a given schedule
-    LEEWAY: Final = 0.32  # in units: by how much more than the whole move may cost, a part of it may
+    LEEWAY: Final = 0.4  # in units: by how much more than the whole move may cost, a part of it may
     MOVES_PER_PAIR: Final = 400  # of jobs: beyond that length, more runs are better than longer ones
     NEIGHBOURS: Final = 32  # the nearest places after which a job is tried
     LINK_DRAWS: Final = 8  # tries for a move's first link
@@ -45,6 +45,7 @@ class Tuning:
     LENIENCY: Final = 0.1  # the share of its weight that a station has at first, if it is let off
     LENIENT_UNTIL: Final = 0.3
     SMOOTHING: Final = (4.0, 0.1)  # in empty legs: the width of the smooth makespan at a run's start and end
+    MEAN_SHARES: Final = (1.0, 0.3, 0.0)  # the weight of the mean end of a route beside it, by the run's seed
 
     # How a plan's budget is shared out. A long plan is one that is made by a rolling horizon.
     SEARCH_SHARE: Final = 0.5  # of the time is for the islands, and a thousandth more for each job

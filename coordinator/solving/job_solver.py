@@ -20,7 +20,7 @@ from ...planning.network.roads import FAR
 from ...planning.network.travel import RoadNetwork
 from ...planning.routing.planner import Plan
 from ...planning.routing.rolling_horizon import count_steps
-from ...planning.scheduling.dispatch import continued, nearest, sequential
+from ...planning.scheduling.dispatch import continued, nearest, sequential, urgent_first
 from ...planning.scheduling.grouping import grouping
 from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import Routes, prepare
@@ -140,8 +140,6 @@ class JobSolver:
         pool.wait_until_ready(run.budget)
         stages = self._stages(search) if search and run.method.name == "islands" else None
         if not state.rounds:
-            if stages and not on_first:
-                stages.begin()
             self._plan_first(on_first)
         if stages:
             with run.interruptible():
@@ -166,12 +164,13 @@ class JobSolver:
         dispatched = None if self._is_replanning and given >= MOSTLY_GIVEN else nearest(prepared, model)
         if method.policy:
             return ask_policy(method.policy, prepared, model), dispatched, 0
-        if dispatched and not given:
-            return dispatched, dispatched, 0
-        routes = continued(prepared, model)
-        if dispatched and timed(model, dispatched).total < timed(model, routes).total:
-            return dispatched, dispatched, 0
-        return routes, dispatched, given
+        candidates = [continued(prepared, model)] if given else []
+        if dispatched:
+            candidates.append(dispatched)
+            if method.name == "islands" and self._instance.jobs:
+                candidates += [urgent_first(prepared, model, thrifty) for thrifty in (True, False)]
+        best = min(candidates, key=lambda routes: timed(model, routes).total)
+        return best, dispatched, given if best is candidates[0] else 0
 
     def _find_bound(self, paths: bool) -> None:
         budget = self._run.budget
@@ -189,10 +188,10 @@ class JobSolver:
         return PlanSearch(run, search, self._pool, jobs, steps, reserve_s)
 
     def _plan_first(self, on_first: Callable[[Plan], None] | None) -> None:
-        """Plan the first routes, and beside a start those of dispatch, for comparison."""
+        """Plan the first routes, and those of dispatch, for comparison."""
         run, state = self._run, self._run.paths
         candidates = [self._seed]
-        if self._dispatched and self._dispatched is not self._seed and not (self._is_replanning or run.method.policy):
+        if self._dispatched and self._dispatched is not self._seed and not (on_first or run.method.policy):
             candidates.append(self._dispatched)
         with run.budget.spending("paths"):
             last = self._pool.plan(state, [[routes] for routes in candidates], 1)[-1]

@@ -30,11 +30,6 @@ class PlanSearch:
         self._cautions = Tuning.LONG_CAUTION if steps else Tuning.CAUTION
         self._share = Tuning.LONG_SEARCH_SHARE if steps else min(0.85, Tuning.SEARCH_SHARE + jobs / 1000)
 
-    def begin(self) -> None:
-        """Under a budget of time, let the islands work while the first plan is made."""
-        if self._run.budget.timed and (remaining := self._search.remaining(self._share)):
-            self._search.begin(remaining, self._pool.expected_delays(self._run.paths, self._cautions))
-
     def run(self) -> None:
         """Go through the stages, from where the run's state has got to."""
         if not self._run.paths.steps:

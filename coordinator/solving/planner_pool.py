@@ -146,8 +146,10 @@ class PlannerPool:
             calls.append(
                 Call("roll", arguments, seconds if seconds < math.inf else SECONDS_A_JOB * (self._jobs + tries))
             )
-        answers = filter(None, self.team.gather(calls, max(seconds, 2 * least_s, 0.05)))
-        plan, _ = min(answers, key=lambda answer: answer[1], default=(None, 0))
+        answers = self.team.gather(calls, max(seconds, 2 * least_s, 0.05))
+        if not any(answers):  # no planner was free in time, or none answered: a late plan is better than none
+            answers = self.team.gather([Call("roll", (*arguments[:3], Effort(key, 0)), 2 * least_s)])
+        plan = min((answer for answer in answers if answer), key=lambda answer: answer.cost).plan
         state.rolled, state.steps = plan, steps.end if plan else steps.steps
         if state.steps == steps.steps:
             state.offer(plan)

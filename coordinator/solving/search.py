@@ -27,6 +27,7 @@ from .placement import Placement
 
 EPOCHS = 32  # in a search, unless they would be shorter or longer than the following
 EPOCH_S = (0.08, 1.0)
+EPOCH_S_AN_ISLAND = 0.005  # with many islands epochs are longer, so that the coordinator keeps up with their reports
 EPOCH_GENERATIONS = {"islands": (5, 50), "ga": (50, 5000)}
 SHORTEST_EPOCH_S = 0.02
 LAST_EPOCH = 1.5  # an epoch takes all that remains if that is less than this many epochs
@@ -112,6 +113,8 @@ class Search:
         self._placement = Placement(self.team.actors, len(state.islands))
         shortest, longest = EPOCH_S if budget.timed else EPOCH_GENERATIONS[method.name]
         self._length = min(max(budget.total / EPOCHS, shortest), longest)
+        if budget.timed:
+            self._length = max(self._length, EPOCH_S_AN_ISLAND * len(state.islands))
         self._first_epoch = state.epochs
         self._begun: dict[int, int] = {}  # under a budget of time: how many epochs each island has begun
         self._turns: dict[Actor, deque[int]] = {}  # the islands that have yet to run in each worker's present lap
@@ -134,19 +137,15 @@ class Search:
             return left_s
         return 0 if self._state.epochs else SHORTEST_EPOCH_S
 
-    def begin(self, remaining: float, delays_ms: list[Array] | None = None) -> None:
-        """Let the workers take epochs whenever the coordinator waits for anything. See `run_epoch`."""
-        self._delays_ms, self._deadline = delays_ms, time.perf_counter() + remaining
-        self._use_new_workers()
-        self.team.keep_busy(self._next_call)
-
     def run_epoch(self, remaining: float, delays_ms: list[Array] | None = None) -> None:
         """Let the islands evolve for one epoch of the `remaining` search, and log it.
 
         Island k expects the delays `delays_ms[k % len(delays_ms)]`. Under a budget of time the islands go on after
         this returns, until `remaining` is used up or `stop` is called.
         """
-        self.begin(remaining, delays_ms)
+        self._delays_ms = delays_ms
+        self._use_new_workers()
+        self.team.keep_busy(self._next_call)
         with self._budget.spending("search"):
             if self._budget.timed:
                 self._run_timed(remaining)
@@ -170,6 +169,7 @@ class Search:
     def _run_timed(self, seconds: float) -> None:
         """Wait for about an epoch. A slow island is not waited for: its report counts whenever it comes."""
         start = time.perf_counter()
+        self._deadline = start + seconds
         last = seconds < LAST_EPOCH * self._length
         latest = start + (seconds if last else self._length) + STRAGGLER_S
 

@@ -70,7 +70,7 @@ def _makespan_correction(model: Model, current: Current) -> float:
     """What must be added to the local cost to have the true makespan in it, in place of its stand-in."""
     if not model.weights[MAKESPAN]:
         return 0.0
-    true_wait = model.weights[VEHICLE_WAIT] - model.weights[MAKESPAN] / len(current.size) * (model.curvature > 0)
+    true_wait = model.weights[VEHICLE_WAIT] - model.mean_weight
     stand_in, makespan = 0.0, 0
     for vehicle in range(len(current.size)):
         place = last_place(current, vehicle)

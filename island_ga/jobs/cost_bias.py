@@ -27,17 +27,22 @@ def biased(model: Model, bias: CostBias) -> Model:
     return model._replace(weights=weights, price=price)
 
 
-def with_smooth_makespan(model: Model, finish_ms: Array, width_ms: float) -> Model:
+def with_smooth_makespan(model: Model, finish_ms: Array, width_ms: float, mean_share: float = 1) -> Model:
     """The model with the makespan's stand-in, fitted to routes that end at `finish_ms`.
 
-    The stand-in has two halves, each as heavy as the makespan itself: the mean end of a route, and the sparsemax of
-    the ends. The target is set so that routes exceed it by `width_ms` on average.
+    The stand-in has two parts: the sparsemax of the ends, with a target that routes exceed by `width_ms` on average,
+    and `mean_share` times the mean end of a route.
     """
     if not model.weights[MAKESPAN] or not len(finish_ms):
         return model
     vehicles, weights = len(model.ready_ms), model.weights.copy()
     share = weights[MAKESPAN] / vehicles
-    weights[[TRAVEL, VEHICLE_WAIT]] += share
+    weights[[TRAVEL, VEHICLE_WAIT]] += share * mean_share
     latest_first = np.sort(finish_ms)[::-1]
     targets_ms = (np.cumsum(latest_first) - vehicles * width_ms) / np.arange(1, len(finish_ms) + 1)
-    return model._replace(weights=weights, target_ms=int(targets_ms.max()), curvature=float(share / width_ms))
+    return model._replace(
+        weights=weights,
+        mean_weight=float(share * mean_share),
+        target_ms=int(targets_ms.max()),
+        curvature=float(share / width_ms),
+    )

@@ -102,7 +102,9 @@ class JobProblem:
             self._load(genome)
             finish_ms = work.current.free_ms[: self.genes][work.current.after[: self.genes] == END]
             wide, narrow = Tuning.SMOOTHING
-            model = with_smooth_makespan(model, finish_ms, self.leg_ms * wide * (narrow / wide) ** bias.done)
+            width_ms = self.leg_ms * wide * (narrow / wide) ** bias.done
+            mean_share = Tuning.MEAN_SHARES[bias.seed % len(Tuning.MEAN_SHARES)]
+            model = with_smooth_makespan(model, finish_ms, width_ms, mean_share)
         if region is None:
             region = self._draw_region(genome, rng) if moves >= Tuning.MOVES_PER_GENERATION else self._whole
         link_routes(genome[: self.genes], genome[self.genes :], work.current.after)

@@ -1,7 +1,8 @@
-"""The thesis's dispatch rules, which give out jobs one after another and never take one back."""
+"""Dispatch rules, the thesis's among them, which give out jobs one after another and never take one back."""
 
 import heapq
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +16,8 @@ from .schedule import timed
 from .timeline import Timeline
 from .timing import NO_DEADLINE, Model
 
+JOB, WANTED, HANDICAP = range(3)  # a row for an open job
+URGENT_PRICE = 5  # of a second by which an urgent job is later, against a second of a vehicle's time
 GIVEN = NO_DEADLINE  # in place of the time at which a job is wanted
 
 
@@ -100,35 +103,62 @@ class Dispatcher:
 
 def nearest(prepared: PreparedInstance, model: Model) -> Routes:
     """Section 3.6: of all open jobs and all vehicles, take the pair whose pickup can begin first."""
-    dispatcher, known = Dispatcher(prepared, model), 0
-    jobs, wanted_ms = np.zeros((2, len(model.carry_ms)), np.int64)
+    dispatcher = Dispatcher(prepared, model)
+    for group in _by_first_pickup(dispatcher, np.zeros(len(model.carry_ms), np.int64)):
+        dispatcher.give(group)
+    return Routes.of(dispatcher.routes)
+
+
+def urgent_first(prepared: PreparedInstance, model: Model, thrifty: bool) -> Routes:
+    """Our own construction. It is `nearest`, except that a job for which nothing waits is put off by a job's length.
+
+    So the fleet serves the stations first. If it is `thrifty`, an urgent job goes to the vehicle that spends least time
+    on getting there and waiting, as long as that does not make the job much later.
+    """
+    dispatcher, ranks = Dispatcher(prepared, model), job_ranks(prepared)
+    urgent = np.array([ranks[group][0] < math.inf for group in prepared.groups.group_of], bool)
+    urgent[model.priority] = True
+    urgent |= model.due_ms[SETDOWN : 2 * len(urgent) : 2] < NO_DEADLINE
+    job_ms = int(np.median(model.carry_ms + model.setdown_ms))
+    for group in _by_first_pickup(dispatcher, np.where(urgent, 0, job_ms)):
+        job, vehicle = dispatcher.open[group][0], None
+        if thrifty and urgent[job]:
+            begin_ms = np.maximum(dispatcher.arrival_ms(job), dispatcher.wanted_ms(job))
+            vehicle = int((URGENT_PRICE * begin_ms.astype(float) - dispatcher.free_ms).argmin())
+        dispatcher.give(group, vehicle)
+    return Routes.of(dispatcher.routes)
+
+
+def _by_first_pickup(dispatcher: Dispatcher, handicap_ms: Array) -> Iterator[int]:
+    """Again and again, the open group whose first pickup can begin soonest, plus its job's handicap. Give each out."""
+    model, known = dispatcher.model, 0
+    rows = np.zeros((len(model.carry_ms), 3), np.int64)
     while dispatcher.open:
         for group in dispatcher.opened[known:]:
-            jobs[known] = dispatcher.open[group][0]
-            wanted_ms[known] = dispatcher.wanted_ms(jobs[known])
+            job = dispatcher.open[group][0]
+            rows[known] = job, dispatcher.wanted_ms(job), handicap_ms[job]
             known += 1
-        vehicles = np.argsort(dispatcher.free_ms)
-        state = dispatcher.place, dispatcher.free_ms, vehicles
-        first = _first_to_begin(model.approach_ms, model.eligible, *state, jobs[:known], wanted_ms)
-        wanted_ms[first] = GIVEN
-        dispatcher.give(dispatcher.opened[first])
-    return Routes.of(dispatcher.routes)
+        state = dispatcher.place, dispatcher.free_ms, np.argsort(dispatcher.free_ms)
+        first = _first_to_begin(model.approach_ms, model.eligible, *state, rows[:known])
+        rows[first, WANTED] = GIVEN
+        yield dispatcher.opened[first]
 
 
 @kernel
 def _first_to_begin(
-    approach_ms: Array, eligible: Array, place: Array, free_ms: Array, vehicles: Array, jobs: Array, wanted_ms: Array
+    approach_ms: Array, eligible: Array, place: Array, free_ms: Array, vehicles: Array, rows: Array
 ) -> int:
-    """The position in `jobs` of the first whose pickup can begin soonest. `vehicles` are sorted by `free_ms`."""
+    """The first of the rows whose job can begin soonest. `vehicles` are sorted by `free_ms`."""
     best, best_ms = 0, GIVEN - 1
     for vehicle in vehicles:
         if free_ms[vehicle] > best_ms and place[vehicle] < approach_ms.shape[1]:  # only a first leg can be negative
             continue
-        for position in range(len(jobs)):
-            if wanted_ms[position] <= best_ms:
-                begin_ms = max(free_ms[vehicle] + approach_ms[place[vehicle], jobs[position]], wanted_ms[position])
-                if (begin_ms, position) < (best_ms, best) and eligible[jobs[position], vehicle]:
-                    best, best_ms = position, begin_ms
+        for row in range(len(rows)):
+            job, wanted_ms, handicap_ms = rows[row, JOB], rows[row, WANTED], rows[row, HANDICAP]
+            if wanted_ms + handicap_ms <= best_ms:
+                begin_ms = max(free_ms[vehicle] + approach_ms[place[vehicle], job], wanted_ms) + handicap_ms
+                if (begin_ms, row) < (best_ms, best) and eligible[job, vehicle]:
+                    best, best_ms = row, begin_ms
     return best
 
 

@@ -60,6 +60,7 @@ class Model(NamedTuple):
     price: Array  # the linear price of each event's time
     is_last_turn: Array  # for each event
     turn_price: Array  # for each event that is a station's turn: the weight of that station's waiting
+    mean_weight: float = 0.0  # what the stand-in for the makespan has added to the weights of travel and waiting
     target_ms: int = NO_DEADLINE  # routes that end after this pay the stand-in for the makespan
     curvature: float = 0.0  # by how much that price grows with each millisecond
 
