@@ -13,7 +13,6 @@ from typing import Any
 import psutil
 
 import straddle
-from straddle.coordinator.engines.ray_session import embedded_ray
 
 Rows = Iterator[dict[str, Any]]
 REFERENCES = tomllib.loads(Path(__file__).with_name("references.toml").read_text())
@@ -40,21 +39,23 @@ class Options:
         found = [(name, i) for name, i in found if least <= len(i.jobs) <= most and self.wants(name)]
         return sorted(found, key=lambda pair: len(pair[1].jobs))
 
-    def one_ray(self) -> AbstractContextManager[None]:
-        """So that it is not started again for each run."""
-        return embedded_ray() if self.engine == "ray" else nullcontext()
+    def one_ray(self) -> AbstractContextManager[Any]:
+        """A block in which all runs share one Ray."""
+        return straddle.Cluster() if self.engine == "ray" else nullcontext()
 
     def mean_cost(
         self, solve: Callable[..., straddle.Result], name: str, instance: straddle.Instance, time: float
     ) -> dict[str, float]:
-        """Over the seeds. Every result is checked."""
+        """The mean cost over the seeds, beside that of dispatch and the lower bound. Every result is checked."""
         results = []
         for seed in range(self.seeds):
             out = self.keep and self.keep / name / f"{solve.__name__}-{time}-{seed}"
             results.append(checked(instance, solve(instance, out, time=time, seed=seed, engine=self.engine)))
         return {
             "ours": mean(r.cost["total"] for r in results),
-            "longest s": max(r.summary["seconds"]["wall"] for r in results),
+            "dispatch": results[0].summary["nearest"]["total"],
+            "bound": results[0].summary["lower_bound"],
+            "took s": max(r.summary["seconds"]["wall"] for r in results),
         }
 
 

@@ -3,7 +3,9 @@
 import argparse
 from pathlib import Path
 
+import conflicts
 import paths
+import public
 import shifts
 import system
 import terminal
@@ -12,23 +14,38 @@ from common import Options
 
 BENCHMARKS = {
     function.__name__.replace("_", "-"): function
-    for module in (terminal, tours, paths, shifts, system)
+    for module in (public, terminal, tours, paths, shifts, system, conflicts)
     for function in module.BENCHMARKS
+}
+# The README's figures: each benchmark with the cases that it takes, on one seed.
+QUICK = {
+    "kiva": "",
+    "factory": "",
+    "online": "",
+    "schedule": "-80$|patrick",
+    "cp-sat": "-80$|patrick",
+    "mapf": "",
+    "mtsp": "^mtsp(100|150)/(3|5|10) |random",
+    "mtsp-peers": "^mtsp(100|150)/(3|5|10) |random",
+    "start-up": "",
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    parser.add_argument("--data", type=Path, help="with the folders terminals, mtsp and mapf; else cases are generated")
+    parser.add_argument("--data", type=Path, help="with the folders public, terminals, mtsp and mapf")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--engine", default="ray", choices=("ray", "inline"))
     parser.add_argument("--only", default="", help="only the cases whose names match this regular expression")
     parser.add_argument("--keep", type=Path, help="a folder for the results")
+    parser.add_argument("--quick", action="store_true", help="only the README's figures, inline and on one seed")
     arguments = vars(parser.parse_args())
-    names = arguments.pop("names")
+    names, quick = arguments.pop("names"), arguments.pop("quick")
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
-    for name in names or BENCHMARKS:
+    for name in names or (QUICK if quick else BENCHMARKS):
+        if quick:
+            arguments |= {"seeds": 1, "engine": "inline", "only": QUICK.get(name, "")}
         print(f"\n## {name}: {BENCHMARKS[name].__doc__}\n", flush=True)
         for number, row in enumerate(BENCHMARKS[name](Options(**arguments))):
             if not number:
