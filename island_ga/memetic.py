@@ -46,7 +46,7 @@ class Memetic:
         for share in epoch.generations(self._generation_s):
             start = time.perf_counter()
             island.annealing = island.annealing or self._conceive(island, migrants, generator)
-            self._anneal(island, island.annealing, share, rng)
+            self._anneal(island, island.annealing, share, island.generations + Tuning.ISLAND_OFFSET * epoch.island, rng)
             island.generations += 1
             self._generation_s = time.perf_counter() - start
         known, costs = self._scored(
@@ -108,7 +108,7 @@ class Memetic:
             annealing.genome, annealing.best = scored[best].copy(), scored[best]
         return Migration(migrant.source, migrant.cost, costs[1:].min(), bool(best))
 
-    def _anneal(self, island: Island, annealing: AnnealingRun, share: float, rng: Array) -> None:
+    def _anneal(self, island: Island, annealing: AnnealingRun, share: float, step: int, rng: Array) -> None:
         """One generation of the annealing run, which cools faster if the budget would not see it out."""
         problem, cold = self._problem, self._problem.heat[2]
         moves = self._moves
@@ -120,7 +120,7 @@ class Memetic:
         )
         finished = done > 1 - 1e-9
         bias = CostBias(annealing.bias, done)
-        best = problem.anneal(annealing.genome, moves, start, end / QUENCH if finished else end, rng, bias)
+        best = problem.anneal(annealing.genome, moves, start, end / QUENCH if finished else end, rng, bias, step)
         both, costs = self._scored([annealing.best, best])
         annealing.best, annealing.done = both[costs.argmin()], done
         if finished:

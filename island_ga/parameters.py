@@ -16,6 +16,7 @@ class Tuning:
     CLONES: Final = 0.5  # the share of children that are one elite annealed anew, not a crossover of two
     CLONE_START: Final = (0.1, 0.7)  # how far into a child's cooling a clone begins
     MIGRANT_CHILDREN: Final = 2  # of a migrant and an island's first member
+    ISLAND_OFFSET: Final = 11  # generations by which the windows of neighbouring islands lie apart
     NEAR: Final = 0.1  # two genomes that differ in less than this share of their links compete for one place
 
     # Simulated annealing on jobs.
@@ -34,13 +35,14 @@ class Tuning:
 
     # Regions of a large schedule.
     WINDOW_PLACES: Final = (200, 5)  # the least places in a window of time: in all, and for each vehicle
+    WINDOW_STRIDE: Final = 0.45  # of its length: how far the window moves with each generation
     ANCHORED: Final = 0.1  # windows are used if the rules, not the vehicles, set the time of this share of jobs
     WHOLE_SHARE: Final = 0.25  # of generations still work on the whole schedule then
     NEAR_SHARE: Final = 0.4  # of generations work on the first window, in replanning
 
     # The cost bias, which fades as a run cools.
     THRIFT: Final = 0.25  # travel counts so much more at first
-    URGENCY: Final = 0.03  # the share of a station's weight that each of its turns carries at first
+    URGENCY: Final = 0.04  # the share of a station's weight that each of its turns carries at first
     FADED: Final = 0.9  # the share of the cooling after which the prices are true
     LENIENCY: Final = 0.1  # the share of its weight that a station has at first, if it is let off
     LENIENT_UNTIL: Final = 0.3

@@ -31,6 +31,9 @@ class Problem(Protocol):
         """Repair the genomes in these slots, where they need it, and write their costs."""
 
     def anneal(
-        self, genome: Array, moves: int, hot: float, cold: float, rng: Array, bias: CostBias = UNBIASED
+        self, genome: Array, moves: int, hot: float, cold: float, rng: Array, bias: CostBias = UNBIASED, step: int = 0
     ) -> Array:
-        """Move a sound genome, in place, at a falling temperature. Returns the best one met."""
+        """Move a sound genome, in place, at a falling temperature. Returns the best one met.
+
+        A large problem may work on one part of the genome. That part moves along as `step` counts up.
+        """

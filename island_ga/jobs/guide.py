@@ -63,7 +63,9 @@ class ScheduleGuide:
             region = problem.region(genome, in_turn[np.isin(in_turn, places)][: problem.window_places])
             while done < 1:
                 temperature, bias = hot * (cold / hot) ** done, CostBias(0, Tuning.FADED)
-                problem.anneal(genome, Tuning.RESCHEDULING_MOVES, temperature, temperature, self._rng, bias, region)
+                problem.anneal(
+                    genome, Tuning.RESCHEDULING_MOVES, temperature, temperature, self._rng, bias, region=region
+                )
                 done = shares()
         return routes_of(genome, problem.genes)
 

@@ -94,6 +94,7 @@ class JobProblem:
         cold: float,
         rng: Array,
         bias: CostBias = UNBIASED,
+        step: int = 0,
         region: Region | None = None,
     ) -> Array:
         """See `Problem`. Only the links of `region` change, if one is given."""
@@ -106,7 +107,7 @@ class JobProblem:
             mean_share = Tuning.MEAN_SHARES[bias.seed % len(Tuning.MEAN_SHARES)]
             model = with_smooth_makespan(model, finish_ms, width_ms, mean_share)
         if region is None:
-            region = self._draw_region(genome, rng) if moves >= Tuning.MOVES_PER_GENERATION else self._whole
+            region = self._draw_region(genome, step, rng) if moves >= Tuning.MOVES_PER_GENERATION else self._whole
         link_routes(genome[: self.genes], genome[self.genes :], work.current.after)
         anneal(model, work, region, moves, hot, cold, rng)
         list_routes(work.current.after, genome[: self.genes], genome[self.genes :])
@@ -133,7 +134,7 @@ class JobProblem:
         is_open[places] = True
         return region_of(self.model, current.after, current.owner, is_open)
 
-    def _draw_region(self, genome: Array, rng: Array) -> Region:
+    def _draw_region(self, genome: Array, step: int, rng: Array) -> Region:
         """For one generation on a long schedule: mostly a window of time, if time holds the schedule in place."""
         size, count = self.window_places, self.genes + self.routes
         if count < 1.5 * size:
@@ -143,7 +144,8 @@ class JobProblem:
             return self.region(genome, self.places_in_turn(genome)[:size])
         if generator.random() < Tuning.WHOLE_SHARE or not self.is_anchored(genome):
             return self._whole
-        first = generator.integers(-size // 2, count - size // 2)
+        # Windows move forwards in time, because a station that is late can only gain if its first delay goes first.
+        first = int(step * Tuning.WINDOW_STRIDE * size) % count - size // 2
         return self.region(genome, self.places_in_turn(genome)[max(0, first) : first + size])
 
     @cached_property

@@ -44,7 +44,7 @@ class TourProblem:
         _score(self._tours.distance, self._longest, genomes, slots, costs)
 
     def anneal(
-        self, genome: Array, moves: int, hot: float, cold: float, rng: Array, bias: CostBias = UNBIASED
+        self, genome: Array, moves: int, hot: float, cold: float, rng: Array, bias: CostBias = UNBIASED, step: int = 0
     ) -> Array:
         """Anneal a genome in place, and return the best one that was met. Tours have no use for `bias`."""
         best = genome.copy()

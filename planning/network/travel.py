@@ -32,7 +32,7 @@ class _Tree(NamedTuple):
 
 
 class Travel:
-    """The fields of one road network. Several threads may use it, and a copy in another process starts empty."""
+    """The fields of one road network. Several threads may use it, and a copy shares the fields that are known."""
 
     def __init__(self, roads: Roads, most_bytes: int = FIELD_BYTES) -> None:
         self.roads, self._most_bytes = roads, most_bytes
@@ -44,7 +44,8 @@ class Travel:
         self._lock, self._scratch = threading.Lock(), threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Travel, (self.roads, self._most_bytes)
+        with self._lock:
+            return Travel, (self.roads, self._most_bytes), {"_fields": self._fields.copy(), "_bytes": self._bytes}
 
     def field(self, goal: int, flips: bool = False) -> Array:
         """A row for each node. With `flips`, its two columns are for an even and an odd number of flip links."""
