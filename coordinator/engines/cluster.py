@@ -65,8 +65,10 @@ class Session:
         self._cleanup.enter_context(_exiting_on_sigterm())
 
     def start(self) -> None:
-        """Let Ray's processes start, without waiting for them."""
+        """Let Ray's processes start, without waiting for them. Raises the error if connecting has already failed."""
         self._may_start.set()
+        if self._connected.done():
+            self._connected.result()
 
     def wait_until_connected(self) -> Callable[[], Backend]:
         self.start()

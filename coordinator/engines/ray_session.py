@@ -39,7 +39,7 @@ _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 _FULL_SHARE = {"RAY_worker_niceness": "0"}  # by default, any other busy program starves the workers
 _WATCHDOG = """
 import contextlib, os, signal, sys
-sys.stdin.read()
+sys.stdin.readline()
 for pid in sys.argv[1:]:
     with contextlib.suppress(OSError):
         os.kill(int(pid), getattr(signal, "SIGKILL", signal.SIGTERM))
@@ -117,8 +117,9 @@ def _home_for_rays_processes(home: str) -> Iterator[None]:
         services.start_ray_process = start
 
 
-def _watchdog() -> subprocess.Popen[bytes]:
-    """Start a process that kills Ray's agents once its input is closed, as it also is if this process is killed.
+@contextmanager
+def _watchdog() -> Iterator[None]:
+    """Keep a process that kills Ray's agents when the block ends, or when this process is killed.
 
     Without it, agents that have lost their head spend a minute on trying to report that.
     """
@@ -133,7 +134,11 @@ def _watchdog() -> subprocess.Popen[bytes]:
             if re.search(r"agent\.py|agent.main\.py|Agent", " ".join(child.cmdline()[:3])):
                 agents.append(str(child.pid))
     command = [sys.executable, "-I", "-S", "-c", _WATCHDOG, *agents]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
+    watchdog = subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
+    try:
+        yield
+    finally:
+        watchdog.communicate(b"\n")  # closing the pipe would not do, since a forked child may still hold it
 
 
 @contextmanager

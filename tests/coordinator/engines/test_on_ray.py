@@ -184,6 +184,11 @@ def test_actors_spread_over_the_nodes_with_cpus_stay_warm_and_give_the_inline_re
     assert used["plan"] <= used["evolve"]
 
 
+def test_a_second_cluster_cannot_be_joined_meanwhile(cluster, tiny):
+    with pytest.raises(straddle.InputError, match=f"cannot be joined while {cluster.address} is in use"):
+        straddle.plan(tiny, address="127.0.0.1:1")
+
+
 def test_large_arrays_lie_in_the_object_store_and_are_typed_as_writable(three_nodes):
     class Holder:
         def __init__(self, array):

@@ -100,3 +100,11 @@ def test_a_containers_cpu_quota_limits_the_workers(tmp_path, monkeypatch, member
     monkeypatch.setattr(machine, "MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: range(64), raising=False)
     assert InlineEngine().cpus == cpus
+
+
+def test_the_object_store_takes_a_quarter_of_a_containers_memory(tmp_path, monkeypatch):
+    (tmp_path / "membership").write_text("0::/\n")
+    (tmp_path / "memory.max").write_text(f"{1 << 30}\n")
+    monkeypatch.setattr(machine, "CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "MEMBERSHIP", tmp_path / "membership")
+    assert machine.object_store_bytes() == 1 << 28
