@@ -6,7 +6,8 @@ from statistics import mean, median
 from typing import Any
 
 import psutil
-from common import Options, Rows, beside, checked
+from common import Options, Rows, checked
+from public import cases
 
 import straddle
 
@@ -24,11 +25,11 @@ def replanning(options: Options) -> Rows:
     _, instance = options.terminals(80, 80)[0]
     first = straddle.plan(instance, **REPEATABLE).schedule.to_pylist()
     working = sorted({row["vehicle"] for row in first if row["setdown_s"] > 100})
-    cases = {
+    variants = {
         "a breakdown of 600 s at 100 s": [{"events": _events((100, "breakdown", vehicle, 600))} for vehicle in working],
         "noise 0.2": [{"noise": 0.2, "seed": seed} for seed in range(2 * options.seeds)],
     }
-    for name, runs in cases.items():
+    for name, runs in variants.items():
         costs = [
             [
                 checked(instance, straddle.simulate(instance, replan=replan, **run, **REPEATABLE)).cost["total"]
@@ -71,8 +72,8 @@ def long_shift(options: Options) -> Rows:
     for name, instance in options.terminals(800, 800):
         fleet = instance.vehicles
         breakdowns = _events(*((600 * k, "breakdown", fleet[k * len(fleet) // 4].id, 600) for k in (1, 2, 3)))
-        cases = {"no noise or events": {}, "noise 0.2, three breakdowns": {"noise": 0.2, "events": breakdowns}}
-        for case, settings in cases.items():
+        variants = {"no noise or events": {}, "noise 0.2, three breakdowns": {"noise": 0.2, "events": breakdowns}}
+        for case, settings in variants.items():
             row: dict[str, Any] = {"instance": name, "case": case}
             for title, horizon in (("living schedule", None), ("--horizon 8", 8)):
                 runs = (
@@ -84,17 +85,18 @@ def long_shift(options: Options) -> Rows:
 
 
 def online(options: Options) -> Rows:
-    """The mean service time on the instances named *-online in the data folder, at 0.3 s for each replanning."""
-    folders = sorted(options.data.glob("**/*-online")) if options.data else []
-    for folder in (folder for folder in folders if options.wants(folder.name)):
-        instance = straddle.read_instance(folder)
-        runs = [
-            checked(instance, straddle.simulate(instance, time=0.3, seed=seed, engine=options.engine))
-            for seed in range(options.seeds)
-        ]
-        service_s = mean(result.cost["job_time"] for result in runs) / len(instance.jobs)
-        row = {"instance": folder.name, "replannings": len(runs[0].replannings), "service time": service_s}
-        yield row | beside(service_s, folder.name, "service")
+    """The mean service time on the public warehouse cases whose jobs arrive online, at 0.3 s for each replanning."""
+    for case in cases(options, "kiva", "service_time"):
+        how: dict[str, Any] = {"objective": "service", "time": 0.3, "engine": options.engine}
+        runs = [checked(case.instance, straddle.simulate(case.instance, seed=k, **how)) for k in range(options.seeds)]
+        service_s = mean(result.cost["job_time"] for result in runs) / len(case.instance.jobs)
+        yield {
+            "case": case.name,
+            "replannings": len(runs[0].replannings),
+            "ours": service_s,
+            "best published": case.best,
+            "ratio": service_s / case.best,
+        }
 
 
 def day(options: Options) -> Rows:
