@@ -10,17 +10,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...datasets.instance import Instance
-from ...datasets.numbering import NONE, pickup_of
+from ...datasets.numbering import NONE
 from ...planning.execution.job_status import NEVER
 from ...planning.execution.plan_graph import Disruptions
 from ...planning.network.roads import FAR
 from ...planning.network.travel import Travel
+from ...planning.routing.leg_order import legs_of, set_off_times
 from ...planning.routing.planner import Plan
 from ...planning.scheduling.model import PreparedInstance
 from ...planning.scheduling.situation import Start
 
 WHOLE_JOBS = 100  # up to so many jobs, all get paths
-HORIZON_JOBS = 0.4  # the horizon is as far ahead as so many typical jobs take
+HORIZON_JOBS = 0.5  # the horizon is as far ahead as so many typical jobs take
 RENEWAL_SHARE = 0.25  # of the horizon: how long before it must set off a vehicle gets its next orders
 SAMPLED_JOBS = 64
 LEAST_HORIZON_MS = 1000
@@ -37,11 +38,11 @@ class LivingSchedule:
     @classmethod
     def of(cls, plan: Plan, prepared: PreparedInstance, jobs: Sequence[int]) -> "LivingSchedule":
         """The schedule of a plan whose jobs have the numbers `jobs` in the whole shift."""
-        schedule, empty_ms, situation = cls(), prepared.model.empty_ms, prepared.situation
+        schedule, model, situation = cls(), prepared.driven, prepared.situation
+        times_ms = set_off_times(model, legs_of(model, *plan.schedule.routes), plan.schedule.time_ms)
         margin_ms = int(RENEWAL_SHARE * ((situation.horizon_ms or situation.now_ms) - situation.now_ms))
         for vehicle, route in enumerate(plan.schedule.routes.lists()):
-            legs = zip([len(jobs) + vehicle, *route], route)
-            set_off_ms = [int(plan.schedule.time_ms[pickup_of(job)] - empty_ms[place, job]) for place, job in legs]
+            set_off_ms = times_ms[route].tolist()
             unplanned_ms = set_off_ms[len(plan.paths.legs[vehicle]) // 2 :]
             renewal_ms = NEVER
             if unplanned_ms:

@@ -43,6 +43,18 @@ def legs_of(model: Model, order: Array, counts: Array) -> RouteLegs:
     return RouteLegs(vehicle, number, previous, following, time_ms)
 
 
+def set_off_times(model: Model, legs: RouteLegs, time_ms: Array) -> Array:
+    """For each job, when its vehicle must set off for it if the events are to begin at `time_ms`.
+
+    A vehicle that would only wait with the box need not set off before twice the job's length ahead of the set-down.
+    """
+    jobs = np.arange(len(model.carry_ms))
+    previous = legs.previous[pickup_of(jobs)]
+    places = np.where(previous == NONE, len(jobs) + legs.vehicle[pickup_of(jobs)], job_of(previous))
+    empty_ms = model.empty_ms[places, jobs]
+    return np.maximum(time_ms[pickup_of(jobs)] - empty_ms, time_ms[setdown_of(jobs)] - 2 * (empty_ms + model.carry_ms))
+
+
 class _Graph(NamedTuple):
     first_arc: Array
     later: Array

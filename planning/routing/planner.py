@@ -17,7 +17,7 @@ from ..network.roads import FAR, Roads
 from ..scheduling.model import PreparedInstance, Routes
 from ..scheduling.schedule import Schedule, timed
 from ..scheduling.timing import Model
-from .leg_order import UNPLANNED, LegOrder, RouteLegs, close_backwards, legs_of
+from .leg_order import UNPLANNED, LegOrder, RouteLegs, close_backwards, legs_of, set_off_times
 from .parking import park_all
 from .paths import Leg, PathFinder
 from .reservations import FOREVER, NODE, Reservations
@@ -187,7 +187,7 @@ class Planner:
             wanted |= old.planned(legs)
         expected_ms = timed(fixed, task.routes).time_ms[: len(standing)]
         if task.horizon.whole_jobs:
-            wanted[PICKUP::2] |= (expected_ms - legs.time_ms)[PICKUP::2] < task.horizon.time_ms
+            wanted[PICKUP::2] |= set_off_times(self.model, legs, expected_ms) < task.horizon.time_ms
         elif task.patience_ms == FOREVER:
             wanted |= expected_ms - task.head_start_ms[: len(standing)] < task.horizon.time_ms
         wanted[[event for event in self._in_the_air if event >= 0]] = True

@@ -6,6 +6,7 @@ from shifts import LOOP, driven, pickups, visits
 
 import straddle
 from straddle.coordinator.simulation import living_schedule, settings
+from straddle.datasets.instance import Station
 
 
 @pytest.fixture(autouse=True)
@@ -35,6 +36,15 @@ def test_a_job_far_ahead_is_on_time_without_replanning_all_the_while():
     result = driven(drawn("a" + "." * 60 + "bc", "a", [("bc", {"release_ms": 36_000_000})]))
     assert pickups(result) == {"J1": 36_000}
     assert len(result.replannings) <= 3
+
+
+@pytest.mark.parametrize("stations", [(), (Station("QC", "load", 9_000_000, 0, (), (0,)),)])
+def test_a_vehicle_that_has_long_been_idle_gets_no_orders_for_a_job_far_ahead(stations):
+    job = "bc", {"known_ms": 8_000_000, "release_ms": 0 if stations else 9_000_000}
+    with straddle.Simulation(drawn("abc", "a", [job], stations=stations), **QUICK) as run:
+        run.advance(8001)
+        assert run.reservations().num_rows == 1
+        assert run.finish().cost["crane_wait"] == 0
 
 
 def test_a_job_that_is_given_up_needs_no_more_orders(monkeypatch):
