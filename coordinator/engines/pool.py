@@ -20,7 +20,7 @@ from .team import GRACE_S, Actor, Call, Team
 TICK_S = 0.05  # between two looks at the clock and at the cluster
 MOST_CRASHES = 4  # of one actor in a row
 SLOWER = 5  # a call has hung if it takes this many times as long as expected, and as any answered call of its kind
-MORE_PATIENCE = 4  # with the successor of a worker that was given up, in case the call was only long
+MORE_PATIENCE = 4  # with the next call of a kind that was given up, in case it was only long
 FIRST_CALL_S = 0.6  # the least that is expected of a kind of call that has never been answered
 FIRST_MAKE_S = 60  # a new process imports its modules, and on a new machine it compiles the kernels
 FIRST_LIGHT_MAKE_S = 6  # a light one only imports NumPy
@@ -33,6 +33,7 @@ class _Running(NamedTuple):
     call: Call
     future: Future[Any]
     start: float
+    patience: float
 
 
 @dataclass(eq=False)
@@ -41,7 +42,6 @@ class _Worker:
     process: Any
     roles: set[str] = field(default_factory=set)  # those for which this process has made an agent before
     running: _Running | None = None
-    patience: float = 1
 
 
 class Pool:
@@ -137,11 +137,12 @@ class Pool:
         return Call(REMAKE, expected_s=0 if self._light else FIRST_MAKE_S)
 
     def _follow(self, worker: _Worker, team: Team, call: Call, future: Future[Any]) -> None:
-        worker.running = _Running(team, team.actors[worker.number], call, future, time.perf_counter())
+        actor, patience = team.actors[worker.number], team.patience.get(call.method, 1)
+        worker.running = _Running(team, actor, call, future, time.perf_counter(), patience)
         future.add_done_callback(lambda _: self._finished.put((worker, future)))
 
     def _receive(self, worker: _Worker, running: _Running) -> None:
-        team, actor, call, future, _ = running
+        team, actor, call, future, *_ = running
         with uninterrupted():
             worker.running, actor.busy = None, False
             try:
@@ -149,11 +150,12 @@ class Pool:
             except Crash as crash:
                 return self._crashed(worker, running, str(crash))
             team.longest_s[call.method] = max(team.latest_s, team.longest_s.get(call.method, 0))
+            team.patience.pop(call.method, None)
             if call.method in (MAKE, REMAKE):
                 actor.ready, actor.opening = True, answer
                 worker.roles.add(team.role)
             else:
-                actor.crashes, worker.patience = 0, 1
+                actor.crashes = 0
                 call.on_answer(answer)
 
     def _look_around(self) -> None:
@@ -165,14 +167,14 @@ class Pool:
             if running := worker.running:
                 if running.future.done():
                     self._receive(worker, running)
-                elif now - running.start > self._limit_s(worker, running):
+                elif now - running.start > self._limit_s(running):
                     silence = f"gave no answer to {running.call.method} for {now - running.start:.0f} s"
                     self._note(f"{self._name(worker, running)} {silence}, so it was given up and replaced.")
-                    worker.patience *= MORE_PATIENCE
+                    running.team.patience[running.call.method] = MORE_PATIENCE * running.patience
                     self._replace(worker, running)
         self._next_look = time.perf_counter() + TICK_S
 
-    def _limit_s(self, worker: _Worker, running: _Running) -> float:
+    def _limit_s(self, running: _Running) -> float:
         """How long a call may run before its worker counts as hung."""
         call, longest_s = running.call, running.team.longest_s
         if call.within_s == math.inf and not self._backend.isolated:
@@ -184,7 +186,7 @@ class Pool:
             usual_s = math.inf  # nothing shows yet that such a call can be quicker, so only the deadline counts
         elif call.method not in longest_s:
             usual_s = max(usual_s, FIRST_CALL_S)
-        return min((GRACE_S + SLOWER * usual_s) * worker.patience, call.within_s + GRACE_S)
+        return min((GRACE_S + SLOWER * usual_s) * running.patience, call.within_s + GRACE_S)
 
     def _crashed(self, worker: _Worker, running: _Running, cause: str) -> None:
         team, actor, name = running.team, running.actor, self._name(worker, running)

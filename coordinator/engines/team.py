@@ -55,6 +55,7 @@ class Team:
         self.actors: list[Actor] = []  # it grows, up to `most`, when nodes join
         self.next_call: NextCall | None = None
         self.longest_s: dict[str, float] = {}  # of the answered calls to each method
+        self.patience: dict[str, float] = {}  # a factor on the time limit of methods whose last call was given up
         self.latest_s = 0.0  # how long the call that was answered last took in its worker
         self.last_crash: str | None = None
         self.failure: WorkerFailure | None = None
