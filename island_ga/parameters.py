@@ -1,4 +1,4 @@
-"""The tuning constants of the method `islands`, in one place. They were chosen on generated instances of several kinds.
+"""The tuning constants of the method `islands`, in one place. One set serves every kind of instance.
 
 Kernels read them when they are compiled, so they are no settings of a run: to try another value, change it here.
 """
@@ -46,8 +46,9 @@ class Tuning:
     FADED: Final = 0.9  # the share of the cooling after which the prices are true
     LENIENCY: Final = 0.1  # the share of its weight that a station has at first, if it is let off
     LENIENT_UNTIL: Final = 0.3
-    SMOOTHING: Final = (4.0, 0.1)  # in empty legs: the width of the smooth makespan at a run's start and end
-    MEAN_SHARES: Final = (1.0, 0.3, 0.0)  # the weight of the mean end of a route beside it, by the run's seed
+    WIDEST: Final = 4.0  # in empty legs: the width of the smooth makespan at a run's start
+    # By the run's seed: the weight of the mean end of a route beside it, and that width at the run's end.
+    SMOOTHINGS: Final = ((1.0, 0.1), (0.3, 0.1), (0.0, 0.1), (0.3, 1.0), (0.0, 4.0))
 
     # How a plan's budget is shared out. A long plan is one that is made by a rolling horizon.
     SEARCH_SHARE: Final = 0.5  # of the time is for the islands, and a thousandth more for each job
@@ -65,7 +66,7 @@ class Tuning:
     # The delays that traffic is expected to add.
     OWN_DELAY: Final = 0.3  # of a leg's expected delay is its own past delay; the rest is the mean of all legs
     CAUTION: Final = (0.5, 1.0)  # how much of that delay the islands count, in turn
-    LONG_CAUTION: Final = (1.0,)
+    LONG_CAUTION: Final = (1.6,)
     ROLLING_CAUTION: Final = 1.0  # and how much the planner counts on the legs beyond its horizon
 
     # The scheduler's part in the search over plans.

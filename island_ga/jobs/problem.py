@@ -102,9 +102,9 @@ class JobProblem:
         if model.weights[MAKESPAN] and not model.curvature:
             self._load(genome)
             finish_ms = work.current.free_ms[: self.genes][work.current.after[: self.genes] == END]
-            wide, narrow = Tuning.SMOOTHING
+            mean_share, narrow = Tuning.SMOOTHINGS[bias.seed % len(Tuning.SMOOTHINGS)]
+            wide = Tuning.WIDEST
             width_ms = self.leg_ms * wide * (narrow / wide) ** bias.done
-            mean_share = Tuning.MEAN_SHARES[bias.seed % len(Tuning.MEAN_SHARES)]
             model = with_smooth_makespan(model, finish_ms, width_ms, mean_share)
         if region is None:
             region = self._draw_region(genome, step, rng) if moves >= Tuning.MOVES_PER_GENERATION else self._whole
