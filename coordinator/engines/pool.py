@@ -149,6 +149,10 @@ class Pool:
                 answer, team.latest_s = self._backend.outcome(future)
             except Crash as crash:
                 return self._crashed(worker, running, str(crash))
+            except Exception:
+                if self._teams.get(team.role) is team:
+                    raise
+                return None  # the error of a team that has been replaced is no longer anybody's
             team.longest_s[call.method] = max(team.latest_s, team.longest_s.get(call.method, 0))
             team.patience.pop(call.method, None)
             if call.method in (MAKE, REMAKE):
