@@ -217,7 +217,10 @@ class Planner:
         goal, flips, _ = self.goal_of(setdown_of(number))
         request = Request(job.origin, self.goal_of(pickup_of(number))[2], pickup_ms, goal, flips, 0, 0, 0)
         leg = self.finder.find(self.empty_map, request)
-        assert leg, "`prepare` has refused the jobs that have no path"
+        if leg is None:  # only in replanning, whose estimates do not see that a block has cut off a flip link
+            origin, destination = self.instance.map.nodes[job.origin], self.instance.map.nodes[goal]
+            cause = f'no open way from "{origin}" to "{destination}" leaves its box facing as to_aligned asks'
+            raise Impossible(f"Job {job.id} cannot be done: {cause}", jobs=(number,))
         return leg
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from cases import QUICK, drawn, events
+from cases import QUICK, drawn, events, with_links
 from shifts import LOOP, driven, pickups, reasons, visits
 
 import straddle
@@ -135,6 +135,14 @@ def test_a_vehicle_that_is_cut_off_from_its_end_works_on_and_the_others_park():
     result = driven(replace(instance, vehicles=fleet), (0, "closure", "p", None))
     assert (result.undone, visits(result, "V2")[-1][0]) == (None, "q")
     assert result.summary["notes"] == ['V1 did not get to its end, and stands at "b".']
+
+
+def test_a_box_that_can_no_longer_be_turned_is_given_up():
+    job = "ab", LATER | {"from_aligned": True, "to_aligned": False}
+    instance = with_links(drawn("abc", "a", [job, "ba"]), {"bc": (2000, 1)})
+    assert reasons(driven(instance, (0, "closure", "c", None))) == {
+        "J1": 'Job J1 cannot be done: no open way from "a" to "b" leaves its box facing as to_aligned asks'
+    }
 
 
 def test_a_job_is_given_up_when_the_only_vehicle_that_may_do_it_is_dead():
