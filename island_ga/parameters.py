@@ -1,6 +1,7 @@
 """The tuning constants of the method `islands`, in one place. One set serves every kind of instance.
 
 Kernels read them when they are compiled, so they are no settings of a run: to try another value, change it here.
+The path planner's own few stand at the top of `neighbourhood_search` and `rolling_horizon`, a layer below.
 """
 
 from typing import Final
@@ -33,6 +34,11 @@ class Tuning:
     BLIND: Final = 16  # one in so many moves goes on though it fails the filters, which are rules of thumb
     UNFILTERED: Final = 20.0  # over the square of the number of places: the share of moves that meet no filter at all
 
+    # Simulated annealing on tours. Here a unit is the mean distance to a city's five nearest.
+    TOUR_HEAT: Final = (0.5, 0.25, 0.012)  # where a founder starts, where a child starts, and where both end
+    TOUR_NEIGHBOURS: Final = 16
+    TOUR_MOVES_PER_PAIR: Final = 200
+
     # Regions of a large schedule.
     WINDOW_PLACES: Final = (200, 5)  # the least places in a window of time: in all, and for each vehicle
     WINDOW_STRIDE: Final = 0.45  # of its length: how far the window moves with each generation
@@ -53,7 +59,7 @@ class Tuning:
     # How a plan's budget is shared out. A long plan is one that is made by a rolling horizon.
     SEARCH_SHARE: Final = 0.5  # of the time is for the islands, and a thousandth more for each job
     LONG_SEARCH_SHARE: Final = 0.62
-    LEAST_SEARCH_SHARE: Final = 0.4  # of the time to spare after the first plan, however long that plan took
+    LEAST_SEARCH_SHARE: Final = 0.55  # of the time to spare after the first plan, however long that plan took
     LONG_POLISH_SHARE: Final = 0.04  # of the time is for the end of a long plan
     ROUNDS: Final = 8  # how often the islands' elites are planned
     LONG_ROUNDS: Final = 3

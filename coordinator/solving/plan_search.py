@@ -77,8 +77,8 @@ class PlanSearch:
             left = self._steps - state.steps
             if budget.timed:
                 seconds = self._seconds_left() * (1 - Tuning.LONG_POLISH_SHARE / max(1 - self._share, 0.1))
-                if not state.steps and state.best and self._seconds_left() < state.pass_s / 2:
-                    return
+                if not state.steps and state.best and self._seconds_left() < 0.7 * state.pass_s:
+                    return  # a second plan would overrun the budget
                 count = min(left, math.ceil(left * self._meeting_s() / max(seconds, 1e-3)))
                 tries, seconds = ENDLESS, seconds * count / left
             else:

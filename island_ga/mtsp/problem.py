@@ -9,14 +9,12 @@ from ...datasets.instance import Array
 from ...planning.kernels.jit import index, kernel
 from ...planning.scheduling.model import Routes
 from ..chromosome import genome_of
+from ..parameters import Tuning
 from ..problem import UNBIASED, CostBias
 from .annealing import anneal
 from .moves import HOME, new_tours
 
 OBJECTIVES = ("minmax", "minsum")
-NEIGHBOURS = 16
-HEAT = (0.5, 0.25, 0.012)  # in units of the mean distance to a city's five nearest
-MOVES_PER_PAIR = 200
 
 
 class TourProblem:
@@ -32,12 +30,12 @@ class TourProblem:
         self.seed = genome_of(greedy_tours(distance, salesmen, self._longest))
         either_way = np.minimum(distance, distance.T)
         np.fill_diagonal(either_way, np.inf)
-        neighbours = np.argsort(either_way, axis=1, kind="stable")[:, : min(NEIGHBOURS, self.genes)]
+        neighbours = np.argsort(either_way, axis=1, kind="stable")[:, : min(Tuning.TOUR_NEIGHBOURS, self.genes)]
         self._tours = new_tours(distance.copy(), neighbours.astype(np.int32, order="C"), salesmen)
         self._weights = np.zeros(salesmen)
         scale = np.take_along_axis(either_way, neighbours[:, :5], axis=1).mean() or distance.mean() or 1.0
-        self.heat = (HEAT[0] * scale, HEAT[1] * scale, HEAT[2] * scale)
-        self.moves_per_child = max(5000, MOVES_PER_PAIR * self.genes**2)
+        self.heat = (Tuning.TOUR_HEAT[0] * scale, Tuning.TOUR_HEAT[1] * scale, Tuning.TOUR_HEAT[2] * scale)
+        self.moves_per_child = max(5000, Tuning.TOUR_MOVES_PER_PAIR * self.genes**2)
 
     def score(self, genomes: Array, slots: Array, costs: Array) -> None:
         """Write the costs of the genomes in these slots."""

@@ -66,6 +66,13 @@ def build_roads(road_map: Map, spec: VehicleSpec, whole: Roads | None = None) ->
     )
 
 
+def with_locks(roads: Roads, road_map: Map, spec: VehicleSpec) -> Roads:
+    """Roads that were built from this map without a lock radius or a clearance, with those of `spec`."""
+    links = road_map.links[np.argsort(road_map.links[:, 0], kind="stable")]
+    first_lock, locked, zones = _locks_and_zones(road_map, spec, links)
+    return roads._replace(first_lock=first_lock, locked=locked, zones=zones)
+
+
 def _locks_and_zones(road_map: Map, spec: VehicleSpec, links: Array) -> tuple[Array, Array, Zones]:
     pairs, nodes = (
         road_map.lock_pairs(max(spec.lock_radius_m, spec.clearance - TOLERANCE_M)),

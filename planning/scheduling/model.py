@@ -1,5 +1,6 @@
 """Prepares an instance for the search: its event graph, legs and prices as the arrays that the evaluator reads."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ...datasets.instance import Array, Instance
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, setdown_of
-from ..network.roads import Roads, group_starts
+from ..network.roads import Roads, group_starts, with_locks
 from ..network.travel import FIELD_BYTES, RoadNetwork, Travel, travel_on
 from .coupled_jobs import CoupledJobs, find_coupled_jobs
 from .events import Events
@@ -61,13 +62,15 @@ def prepare(
         NoPlanError: if it is already plain that the jobs cannot be done.
     """
     situation = situation or Situation.at_start(instance)
-    travel = network.travel if network else travel_on(instance, FIELD_BYTES if paths else 0, locks=paths)
-    roads = network.roads if network else travel.roads
+    travel = network.travel if network else travel_on(instance, FIELD_BYTES if paths else 0, locks=False)
     guide = travel if network is None or network.guide is travel.roads else Travel(network.guide)
     working = np.array([start.works for start in situation.starts])
     eligible = instance.eligibility() & working
     can_park = can_park_after(instance, travel) if paths else np.ones_like(eligible)
-    legs = find_legs(instance, travel, paths)
+    with ThreadPoolExecutor(1) as thread:  # travel times need no locks, so the two are worked out side by side
+        locked = thread.submit(with_locks, travel.roads, instance.map, instance.spec) if paths and not network else None
+        legs = find_legs(instance, travel, paths)
+    roads = network.roads if network else locked.result() if locked else travel.roads
     for vehicle, start in enumerate(situation.starts):
         if start.load != NONE:
             eligible[start.load] = np.arange(len(working)) == vehicle

@@ -9,9 +9,9 @@ class Stop(Exception):
     pass
 
 
-@pytest.mark.parametrize(("set_up_s", "search_s"), [(0, 50_800), (59_000, 16_000), (200_000, 0.02)])
+@pytest.mark.parametrize(("set_up_s", "search_s"), [(0, 50_800), (59_000, 22_000), (200_000, 0.02)])
 def test_a_slow_set_up_leaves_the_search_a_part_of_what_remains(monkeypatch, set_up_s, search_s):
-    """Of 100,000 s, 8 jobs get 50.8 % for the search. Or else 40 % of what is left of 99,000 s."""
+    """Of 100,000 s, 8 jobs get 50.8 % for the search. Or else 55 % of what is left of 99,000 s."""
     wait_until_ready = PlannerPool.wait_until_ready
 
     def slowly(paths, budget):
