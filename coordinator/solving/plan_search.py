@@ -47,7 +47,8 @@ class PlanSearch:
     def _evolve(self) -> None:
         run, search, state, budget = self._run, self._search, self._run.paths, self._run.budget
         if budget.timed:
-            spare_s = max(0, self._seconds_left() - 2 * state.pass_s)  # what is found must still be planned
+            passes = 1.3 if self._steps else 2  # what is found must still be planned
+            spare_s = max(0, self._seconds_left() - passes * state.pass_s)
             least_s, most_s = budget.spent_s + Tuning.LEAST_SEARCH_SHARE * spare_s, budget.spent_s + spare_s
             if not run.search.epochs:
                 self._share = min(1, max(self._share, least_s / budget.total), most_s / budget.total)

@@ -149,9 +149,13 @@ def _first_to_begin(
     approach_ms: Array, eligible: Array, place: Array, free_ms: Array, vehicles: Array, rows: Array
 ) -> int:
     """The first of the rows whose job can begin soonest. `vehicles` are sorted by `free_ms`."""
-    best, best_ms = 0, GIVEN - 1
+    best, best_ms, least_handicap_ms = 0, GIVEN - 1, GIVEN
+    for row in range(len(rows)):
+        if rows[row, WANTED] != GIVEN:
+            least_handicap_ms = min(least_handicap_ms, rows[row, HANDICAP])
     for vehicle in vehicles:
-        if free_ms[vehicle] > best_ms and place[vehicle] < approach_ms.shape[1]:  # only a first leg can be negative
+        has_begun = place[vehicle] < approach_ms.shape[1]  # only a first leg can take less than no time
+        if has_begun and free_ms[vehicle] + least_handicap_ms > best_ms:
             continue
         for row in range(len(rows)):
             job, wanted_ms, handicap_ms = rows[row, JOB], rows[row, WANTED], rows[row, HANDICAP]
