@@ -167,7 +167,8 @@ class JobSolver:
         candidates = [continued(prepared, model)] if given else []
         if dispatched:
             candidates.append(dispatched)
-            if method.name == "islands" and self._instance.jobs:
+            is_any_urgent = len(model.last_turns) or len(model.priority) or model.has_due_times
+            if method.name == "islands" and is_any_urgent:
                 candidates += [urgent_first(prepared, model, thrifty) for thrifty in (True, False)]
         best = min(candidates, key=lambda routes: timed(model, routes).total)
         return best, dispatched, given if best is candidates[0] else 0

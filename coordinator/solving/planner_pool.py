@@ -139,6 +139,8 @@ class PlannerPool:
         key, shards = (self._seed, ROLLING + steps.first), self._shards_within(seconds)
         expected_ms = (self._traffic_ms(state) * Tuning.ROLLING_CAUTION).astype(np.int64)
         least_s = state.pass_s * (steps.end - steps.first) / steps.steps
+        if seconds < 2 * least_s:  # there is no time to choose, and one shard alone is the quickest
+            shards = 1
         calls = []
         for shard in range(shards):
             start = state.rolled or starts[shard % len(starts)]
