@@ -14,12 +14,12 @@ from ..island_ga.method import Method
 from ..island_ga.mtsp.problem import TourProblem
 from ..island_ga.problem import Problem
 from ..island_ga.steady_state import SteadyState
+from ..planning.dispatching.dispatch import nearest
 from ..planning.execution.job_status import JobStatus
 from ..planning.execution.orders import Orders, VehicleParameters, VehicleState
 from ..planning.execution.plan_graph import Disruptions, TemporalPlanGraph
 from ..planning.routing.neighbourhood_search import slack_of
 from ..planning.routing.planner import Horizon, Pass, Planner
-from ..planning.scheduling.dispatch import nearest
 from ..planning.scheduling.lower_bound import lower_bound
 from ..planning.scheduling.model import PreparedInstance, Routes, prepare
 from ..planning.scheduling.schedule import timed

@@ -6,7 +6,7 @@ from ortools.sat.python import cp_model
 
 from straddle import Instance
 from straddle.coordinator.engines.machine import local_cpus
-from straddle.planning.scheduling.dispatch import nearest
+from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.scheduling.model import Routes, prepare
 from straddle.planning.scheduling.schedule import timed
 

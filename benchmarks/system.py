@@ -17,7 +17,7 @@ import straddle
 from straddle.coordinator.engines.machine import local_cpus, object_store_bytes
 from straddle.coordinator.engines.opening import open_engine
 from straddle.coordinator.engines.ray_session import embedded_ray, environment, private_settings
-from straddle.coordinator.solving.fleet import Fleet
+from straddle.coordinator.teams.fleet import Fleet
 
 BARE_RAY = """
 import ray

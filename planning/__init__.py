@@ -1,1 +1,5 @@
-"""One process's knowledge of the terminal: travel times, timing and cost, dispatch, paths and the checker."""
+"""All that one process knows about planning, with no regard to actors or evolution.
+
+From the bottom up: `kernels`, `network` (roads and travel times), `scheduling` (times and cost), `dispatching`,
+`routing` (collision-free paths), `execution` (driving a plan) and `audit` (the checker). Begin with `scheduling`.
+"""

@@ -22,9 +22,9 @@ from ...planning.routing.planner import Plan
 from ...planning.scheduling.model import PreparedInstance, Routes
 from ...planning.scheduling.schedule import timed
 from ..engines.engine import Engine
-from ..solving.fleet import Fleet
 from ..solving.job_solver import JobSolver
 from ..solving.run import Run
+from ..teams.fleet import Fleet
 from .living_schedule import LivingSchedule, horizon_ms
 from .settings import ShiftSettings
 

@@ -7,8 +7,8 @@ from ...datasets.errors import InputError, check_number
 from ...island_ga.method import Method
 from ...planning.execution.job_status import NEVER
 from ..options import ShiftOptions, as_method
-from ..solving.budget import Budget, budget_of
 from ..solving.run import Run
+from ..teams.budget import Budget, budget_of
 
 REPLANNING_S = 1  # the default budget of one replanning
 EVERY_S = 120  # the default time between two replannings

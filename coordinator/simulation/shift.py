@@ -16,7 +16,7 @@ from ...planning.execution.job_status import NEVER, JobStatus
 from ...planning.execution.orders import MovementAuthority, Orders
 from ...planning.execution.plan_graph import TemporalPlanGraph
 from ..engines.engine import Engine
-from ..solving.fleet import Fleet
+from ..teams.fleet import Fleet
 from .replanner import Moment, Outcome, Replanner, all_park, jobs_in
 from .settings import ShiftSettings
 from .shift_result import shift_result

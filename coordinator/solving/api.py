@@ -33,7 +33,7 @@ from ..options import (
     options_in,
     takes_options,
 )
-from .budget import DEFAULT_S, Budget, budget_of
+from ..teams.budget import DEFAULT_S, Budget, budget_of
 from .job_solver import JobSolver
 from .results import with_objective
 from .run import Run

@@ -15,25 +15,25 @@ from ...island_ga.chromosome import genome_of, routes_of
 from ...island_ga.exhaustive import best_of_all, check_enumerable
 from ...island_ga.jobs.penalties import new_penalties
 from ...island_ga.jobs.problem import JobProblem
+from ...planning.dispatching.dispatch import continued, nearest, sequential, urgent_first
+from ...planning.dispatching.grouping import grouping
+from ...planning.dispatching.policy import ask_policy
 from ...planning.network.checks import check_starts
 from ...planning.network.roads import FAR
 from ...planning.network.travel import RoadNetwork
 from ...planning.routing.planner import Plan
 from ...planning.routing.rolling_horizon import count_steps
-from ...planning.scheduling.dispatch import continued, nearest, sequential, urgent_first
-from ...planning.scheduling.grouping import grouping
 from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import Routes, prepare
-from ...planning.scheduling.policy import ask_policy
 from ...planning.scheduling.schedule import timed
 from ...planning.scheduling.situation import Situation
 from ..engines.engine import Engine
-from .fleet import Fleet
+from ..teams.fleet import Fleet
+from ..teams.planner_pool import PlannerPool
+from ..teams.search import Search
 from .plan_search import PlanSearch
-from .planner_pool import PlannerPool
 from .results import result_of
 from .run import Run
-from .search import Search
 
 BOUND_SHARE = 0.04  # of a budget of time
 COUNTED_BOUND_S = 10  # under a budget of generations

@@ -17,7 +17,7 @@ from ...datasets.formats.movingai import read_grid
 from ...datasets.results.result import RESULT_FORMAT
 from ...planning.routing.grid_paths import GridPlanner, steps_of
 from ..options import BudgetOptions, takes_options
-from .budget import DEFAULT_S, Budget, budget_of
+from ..teams.budget import DEFAULT_S, Budget, budget_of
 
 FIRST_TRIES = 5000  # the attempts at a first solution, when the budget is in generations
 

@@ -13,9 +13,9 @@ import math
 from ...agents.path_planner import Steps
 from ...island_ga.parameters import Tuning
 from ...planning.scheduling.model import Routes
-from .planner_pool import PlannerPool
+from ..teams.planner_pool import PlannerPool
+from ..teams.search import Search
 from .run import Run
-from .search import Search
 
 SHORTEST_POLISH_S = 0.01
 ENDLESS = 1 << 30  # tries, when it is the clock that ends them

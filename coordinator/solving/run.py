@@ -15,10 +15,10 @@ from ..checkpoints.checkpoint import Checkpoint, open_checkpoint
 from ..engines.backend import WorkerFailure
 from ..engines.engine import Engine
 from ..options import Progress
-from .budget import Budget
-from .planner_pool import PathState
+from ..teams.budget import Budget
+from ..teams.planner_pool import PathState
+from ..teams.search import Search, SearchState
 from .run_schema import RUN_SCHEMA
-from .search import Search, SearchState
 
 MOST_ISLANDS = 10_000
 

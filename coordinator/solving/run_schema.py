@@ -8,9 +8,9 @@ from ...planning.scheduling.model import Routes
 from ...planning.scheduling.schedule import Schedule
 from ..checkpoints.fingerprint import fix_fields
 from ..checkpoints.schema import Record, Schema
-from .budget import Budget
-from .planner_pool import PathState
-from .search import SearchState
+from ..teams.budget import Budget
+from ..teams.planner_pool import PathState
+from ..teams.search import SearchState
 
 fix_fields(Budget, "total timed seconds")
 

@@ -5,7 +5,7 @@ from straddle.agents.vehicle import Vehicle
 from straddle.coordinator.engines.backend import Crash
 from straddle.coordinator.engines.engine import Engine, InlineEngine
 from straddle.coordinator.engines.threads import ThreadBackend
-from straddle.coordinator.solving.fleet import CommitRefused, Fleet
+from straddle.coordinator.teams.fleet import CommitRefused, Fleet
 from straddle.planning.execution.collisions import SafetyMap, encounters
 from straddle.planning.execution.orders import Handling, MovementAuthority, Orders, VehicleParameters
 

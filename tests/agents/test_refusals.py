@@ -8,8 +8,8 @@ from cases import random_instance, seeds
 
 import straddle
 from straddle.coordinator.engines.engine import InlineEngine
-from straddle.coordinator.solving.fleet import CommitRefused, Fleet
 from straddle.coordinator.solving.results import visit_rows
+from straddle.coordinator.teams.fleet import CommitRefused, Fleet
 from straddle.datasets.instance import to_ms
 from straddle.datasets.results.result import Result, result_table
 from straddle.planning.audit.verify_paths import check_paths

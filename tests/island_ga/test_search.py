@@ -18,7 +18,7 @@ from straddle.island_ga.mtsp.problem import TourProblem, greedy_tours
 from straddle.island_ga.problem import CostBias
 from straddle.island_ga.rng import stream
 from straddle.island_ga.topology import sources
-from straddle.planning.scheduling.dispatch import nearest
+from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.scheduling.model import prepare
 from straddle.planning.scheduling.schedule import timed
 

@@ -11,7 +11,7 @@ from cases import QUICK, drawn
 import straddle
 from straddle import Method
 from straddle.agents.path_planner import Attempts, PathPlanner
-from straddle.coordinator.solving.planner_pool import PlannerPool
+from straddle.coordinator.teams.planner_pool import PlannerPool
 from straddle.island_ga.island import Epoch, Island, Migrant
 from straddle.island_ga.jobs.problem import JobProblem
 from straddle.planning.routing.planner import BlockedLeg

@@ -1,8 +1,8 @@
 import pytest
 
 import straddle
-from straddle.coordinator.solving.planner_pool import PlannerPool
-from straddle.coordinator.solving.search import Search
+from straddle.coordinator.teams.planner_pool import PlannerPool
+from straddle.coordinator.teams.search import Search
 
 
 class Stop(Exception):

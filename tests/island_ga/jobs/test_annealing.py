@@ -11,7 +11,7 @@ from straddle.island_ga.jobs.cost_bias import with_smooth_makespan
 from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.jobs.problem import JobProblem
 from straddle.island_ga.rng import stream
-from straddle.planning.scheduling.dispatch import nearest, urgent_first
+from straddle.planning.dispatching.dispatch import nearest, urgent_first
 from straddle.planning.scheduling.model import prepare
 from straddle.planning.scheduling.schedule import links_of, timed
 

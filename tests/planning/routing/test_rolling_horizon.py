@@ -8,9 +8,9 @@ import straddle
 from straddle.agents.path_planner import Effort, PathPlanner
 from straddle.island_ga.chromosome import genome_of
 from straddle.island_ga.jobs.penalties import new_penalties
+from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.routing.leg_order import legs_of
 from straddle.planning.routing.rolling_horizon import count_steps
-from straddle.planning.scheduling.dispatch import nearest
 from straddle.planning.scheduling.model import prepare
 from straddle.planning.scheduling.situation import Situation
 

@@ -7,7 +7,7 @@ import pytest
 from cases import random_instance, seeds
 
 import straddle
-from straddle.planning.scheduling.dispatch import nearest
+from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.scheduling.model import Routes, prepare
 from straddle.planning.scheduling.retiming import new_undo_log, reprice, retime
 from straddle.planning.scheduling.slack import find_slack, new_slack

@@ -8,7 +8,7 @@ from cases import drawn
 
 import straddle
 from straddle.datasets.instance import Station, Weights
-from straddle.planning.scheduling.grouping import guiding_value
+from straddle.planning.dispatching.grouping import guiding_value
 from straddle.planning.scheduling.model import Routes, prepare
 from straddle.planning.scheduling.schedule import timed
 

@@ -10,7 +10,7 @@ import straddle
 from straddle.agents.island_worker import IslandWorker
 from straddle.coordinator.checkpoints.checkpoint import FILE_NAME
 from straddle.coordinator.engines import threads
-from straddle.coordinator.solving import search
+from straddle.coordinator.teams import search
 
 pytestmark = pytest.mark.filterwarnings("ignore:Worker")
 REPEATABLE = {"engine": "inline", "generations": 30, "islands": 3}

@@ -11,10 +11,10 @@ import numpy as np
 from ...datasets.instance import Array
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, job_of, kind_of, pickup_of, setdown_of
 from ..kernels.jit import kernel
-from .model import PreparedInstance, Routes
-from .schedule import timed
-from .timeline import Timeline
-from .timing import NO_DEADLINE, Model
+from ..scheduling.model import PreparedInstance, Routes
+from ..scheduling.schedule import timed
+from ..scheduling.timeline import Timeline
+from ..scheduling.timing import NO_DEADLINE, Model
 
 JOB, WANTED, HANDICAP = range(3)  # a row for an open job
 URGENT_PRICE = 5  # of a second by which an urgent job is later, against a second of a vehicle's time

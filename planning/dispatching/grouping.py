@@ -9,9 +9,9 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...datasets.numbering import pickup_of, setdown_of
+from ..scheduling.model import PreparedInstance, Routes
+from ..scheduling.timing import Model
 from .dispatch import Dispatcher, job_ranks
-from .model import PreparedInstance, Routes
-from .timing import Model
 
 
 class _Filling(NamedTuple):

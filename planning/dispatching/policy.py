@@ -15,10 +15,10 @@ from ...datasets.errors import InputError, listing, suggestion
 from ...datasets.numbering import NONE, job_of, pickup_of, setdown_of
 from ..network.roads import FAR
 from ..network.travel import Travel, travel_on
+from ..scheduling.model import PreparedInstance, Routes
+from ..scheduling.timeline import Timeline
+from ..scheduling.timing import Model
 from .dispatch import job_ranks
-from .model import PreparedInstance, Routes
-from .timeline import Timeline
-from .timing import Model
 
 
 @dataclass(frozen=True)
