@@ -10,9 +10,9 @@ import straddle
 OPTIONS = {"engine": "inline", "generations": 12, "islands": 2}
 
 
-@pytest.fixture
-def stored(tmp_path):
-    return shutil.copytree(Path(__file__).parent / "stored" / "1", tmp_path / "1")
+@pytest.fixture(params=["1", "2"])
+def stored(request, tmp_path):
+    return shutil.copytree(Path(__file__).parent / "stored" / request.param, tmp_path / "stored")
 
 
 def test_a_stored_instance_and_its_results_are_still_valid(stored):
@@ -29,6 +29,7 @@ def test_a_stored_checkpoint_resumes_where_it_stopped(stored, solve):
     assert min(filter(None, shares)) > 0.3
 
 
+@pytest.mark.parametrize("stored", ["1"], indirect=True)
 def test_stored_trials_are_not_run_again(stored):
     ran, options = [], {"resume": True, "engine": "inline"}
     found = straddle.experiment(
