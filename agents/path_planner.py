@@ -107,7 +107,7 @@ class PathPlanner:
                 blocked = outcome
             else:
                 plans.append(outcome)
-        best = min(plans, key=lambda plan: plan.total, default=None)
+        best = min(plans, key=lambda plan: plan.fitness, default=None)
         return Attempts(best, [self._delays(plan) for plan in plans], blocked)
 
     def polish(self, plan: Plan, effort: Effort, heat: float) -> Plan:

@@ -20,6 +20,7 @@ from ..planning.execution.orders import Orders, VehicleParameters, VehicleState
 from ..planning.execution.plan_graph import Disruptions, TemporalPlanGraph
 from ..planning.routing.neighbourhood_search import slack_of
 from ..planning.routing.planner import Horizon, Pass, Planner
+from ..planning.routing.rolling_horizon import empty_plan
 from ..planning.scheduling.lower_bound import lower_bound
 from ..planning.scheduling.model import PreparedInstance, Routes, prepare
 from ..planning.scheduling.schedule import timed
@@ -49,7 +50,9 @@ def warm_up(
     if tours:
         _evolve(TourProblem(np.ones((4, 4)), 2, "minmax"), tours)
     if paths:
-        Planner(prepared).plan(Pass(_ROUTES, slack_of(prepared.model, _ROUTES)[0], lambda: True, Horizon(1)))
+        planner = Planner(prepared)
+        task = Pass(_ROUTES, slack_of(prepared.model, _ROUTES)[0], lambda: True, Horizon(1))
+        planner.replan(empty_plan(planner, _ROUTES), {}, task)
     if bound:
         lower_bound(_toy(), paths=True)
     if driving:

@@ -1,6 +1,6 @@
 """A terminal and its work, as plain data. Times are whole milliseconds; nodes and jobs are referred to by index."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime, time
 from functools import cached_property
 from itertools import pairwise
@@ -79,7 +79,7 @@ class Weights:
     lateness: float = 20
 
 
-_NO_WEIGHTS = Weights(0, 0, 0, 0, 0, 0, 0, 0)
+_NO_WEIGHTS = Weights(*[0] * len(fields(Weights)))
 OBJECTIVES = {"makespan": replace(_NO_WEIGHTS, makespan=1), "service": replace(_NO_WEIGHTS, job_time=1)}
 
 

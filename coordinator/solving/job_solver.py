@@ -158,7 +158,7 @@ class JobSolver:
         return state.best
 
     def _first_routes(self) -> tuple[Routes, Routes | None, float]:
-        """The routes to start from, those of dispatch if they were made, and the share of jobs that were given."""
+        """The routes to start from; those of dispatch, if made; and the share of the first that an earlier run gave."""
         prepared, model, method = self.prepared, self.prepared.driven, self._run.method
         given = sum(map(len, prepared.situation.routes)) / max(1, len(self._instance.jobs))
         dispatched = None if self._is_replanning and given >= MOSTLY_GIVEN else nearest(prepared, model)
@@ -179,7 +179,7 @@ class JobSolver:
             self._bound = lower_bound(
                 self.prepared, paths, BOUND_SHARE * budget.total if budget.timed else COUNTED_BOUND_S
             )
-        if not self._penalties.active and not (paths and self._run.method.name != "islands"):
+        if not self._penalties.active and (not paths or self._run.method.name == "islands"):
             self._run.bound = self._bound
 
     def _stages(self, search: Search) -> PlanSearch:

@@ -32,7 +32,10 @@ class PlanSearch:
 
     def run(self) -> None:
         """Go through the stages, from where the run's state has got to."""
-        if not self._run.paths.steps:
+        state = self._run.paths
+        if self._run.budget.timed:
+            self._share = state.search_share = state.search_share or self._share_of_time()
+        if not state.steps:
             self._evolve()
         self._search.stop()
         self._roll()
@@ -42,30 +45,38 @@ class PlanSearch:
         """After an interruption, give the best schedule of a long plan its remaining paths in one quick pass."""
         state = self._run.paths
         if state.steps < self._steps and (state.rolled or self._run.search.living):
-            self._pool.roll(state, self._starts(), Steps(state.steps, self._steps, self._steps), 0, math.inf)
+            with self._run.budget.spending("paths"):
+                self._pool.roll(state, self._starts(), Steps(state.steps, self._steps, self._steps), 0, math.inf)
 
     def _evolve(self) -> None:
         run, search, state, budget = self._run, self._search, self._run.paths, self._run.budget
-        if budget.timed:
-            passes = 1.3 if self._steps else 2  # what is found must still be planned
-            spare_s = max(0, self._seconds_left() - passes * state.pass_s)
-            least_s, most_s = budget.spent_s + Tuning.LEAST_SEARCH_SHARE * spare_s, budget.spent_s + spare_s
-            if not run.search.epochs:
-                self._share = min(1, max(self._share, least_s / budget.total), most_s / budget.total)
         length = budget.total * self._share if budget.timed else budget.total
         rounds, tries = self._count_rounds(length)
         while (remaining := search.remaining(self._share)) and not self._is_optimal():
             search.run_epoch(remaining, self._pool.expected_delays(state, self._cautions))
             remaining = search.remaining(self._share)
-            is_due = 1 - remaining / length >= state.rounds / rounds
-            if (is_due and remaining) or not (remaining or self._steps):
-                with budget.spending("paths"):
-                    elites = self._pool.elites(run.search.islands, len(self._cautions))
-                    self._pool.plan(state, elites[:1] if self._steps else elites, tries, self._planning_seconds())
+            if remaining and 1 - remaining / length >= state.rounds / rounds:
+                self._plan_elites(tries)
             self._step_done("searching", self._share * (1 - remaining / length))
+        if not self._steps and state.planned_epoch < run.search.epochs and not self._is_optimal():
+            self._plan_elites(tries)
+
+    def _plan_elites(self, tries: int) -> None:
+        run = self._run
+        with run.budget.spending("paths"):
+            elites = self._pool.elites(run.search.islands, len(self._cautions))
+            self._pool.plan(run.paths, elites[:1] if self._steps else elites, tries, self._planning_seconds())
+        run.paths.planned_epoch = run.search.epochs
+
+    def _share_of_time(self) -> float:
+        """The search's share, given how long the first plan took. What it finds must still be planned."""
+        budget, passes = self._run.budget, 1.3 if self._steps else 2
+        spare_s = max(0, self._seconds_left() - passes * self._run.paths.pass_s)
+        least_s, most_s = budget.spent_s + Tuning.LEAST_SEARCH_SHARE * spare_s, budget.spent_s + spare_s
+        return min(1, max(self._share, least_s / budget.total), most_s / budget.total)
 
     def _count_rounds(self, length: float) -> tuple[int, int]:
-        """Into how many rounds the search falls, after each of which elites are planned, and how many in a shard."""
+        """How often the elites are planned, and how many plans each shard makes each time."""
         rounds, tries = (Tuning.LONG_ROUNDS, 1) if self._steps else (Tuning.ROUNDS, Tuning.ELITE_PLANS)
         if not self._run.budget.timed:
             return rounds, tries

@@ -16,6 +16,8 @@ fix_fields(Budget, "total timed seconds")
 
 _COUNTS = ("generations", "offspring", "moves", "annealing_runs", "crossovers")
 _PATH_KEYS = (
+    "planned_epoch",
+    "search_share",
     "best",
     "blocked",
     "delay_ms",
@@ -46,7 +48,7 @@ RUN_SCHEMA = Schema(
         bias_seed="bias",
     ),
     Record("path_state", PathState, *_PATH_KEYS),
-    Record("plan", Plan, "schedule", "allowed_ms", "paths"),
+    Record("plan", Plan, "schedule", "allowed_ms", "paths", "penalty"),
     Record("blocked_leg", BlockedLeg, "vehicle", "event", "blockers"),
     Record("schedule", Schedule, "routes", "time_ms", "total", "parts_ms"),
     Record("routes", Routes, "order", "counts"),

@@ -41,9 +41,11 @@ class PathState:
     first_total: float | None = None  # the cost of the first plan
     rolled: Plan | None = None  # the partial plan of the rolling horizon
     steps: int = 0  # how many steps that horizon has moved
+    planned_epoch: int = 0  # after which the islands' elites were last planned
+    search_share: float | None = None  # of a budget of time, once that has been settled
 
     def offer(self, plan: Plan | None) -> None:
-        if plan and (self.best is None or plan.total <= self.best.total):
+        if plan and (self.best is None or plan.fitness <= self.best.fitness):
             self.best = plan
 
 
@@ -134,7 +136,7 @@ class PlannerPool:
     def roll(self, state: PathState, starts: list[Routes], steps: Steps, tries: int, seconds: float) -> None:
         """Take these steps of the rolling horizon in each shard, and go on from the best. `starts` serve the first.
 
-        If all shards get stuck, the horizon is given up: `state.steps` is then at its end, with no plan offered.
+        If all shards that answer are stuck, the horizon is given up: `state.steps` goes to its end, with no plan.
         """
         key, shards = (self._seed, ROLLING + steps.first), self._shards_within(seconds)
         expected_ms = (self._traffic_ms(state) * Tuning.ROLLING_CAUTION).astype(np.int64)

@@ -7,13 +7,14 @@ import numpy as np
 from ...datasets.instance import Array
 from ...datasets.numbering import setdown_of
 from ...planning.scheduling.model import Routes
-from ...planning.scheduling.schedule import Schedule
+from ...planning.scheduling.schedule import Schedule, links_of
 from ...planning.scheduling.timing import MAKESPAN, Model
 from ..chromosome import genome_of, routes_of
 from ..parameters import Tuning
 from ..problem import CostBias
 from ..rng import stream
 from .cost_bias import with_smooth_makespan
+from .penalties import penalty
 from .problem import JobProblem
 from .regions import Region
 
@@ -30,14 +31,18 @@ class ScheduleGuide:
         return with_smooth_makespan(model, self._finish_ms(schedule), self._width_ms)
 
     def cost(self, schedule: Schedule) -> float:
-        model = self._problem.model
+        model, fitness = self._problem.model, schedule.total + self.penalty(schedule)
         if not model.weights[MAKESPAN]:
-            return schedule.total
+            return fitness
         finish_ms = self._finish_ms(schedule)
         smooth = with_smooth_makespan(model, finish_ms, self._width_ms)
         squares = (np.maximum(finish_ms - smooth.target_ms, 0).astype(float) ** 2).sum()
         stand_in_ms = finish_ms.sum() / len(model.ready_ms) + smooth.target_ms - finish_ms.max()
-        return schedule.total + (model.weights[MAKESPAN] * stand_in_ms + smooth.curvature / 2 * squares) / 1000
+        return fitness + (model.weights[MAKESPAN] * stand_in_ms + smooth.curvature / 2 * squares) / 1000
+
+    def penalty(self, schedule: Schedule) -> float:
+        rules, setdown_ms = self._problem.penalties, self._problem.model.setdown_ms
+        return penalty(rules, links_of(schedule.routes), schedule.time_ms, setdown_ms) if rules.active else 0.0
 
     def propose(self, routes: Routes, model: Model, places: Array) -> Routes:
         problem, start = self._problem, genome_of(routes)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...datasets.instance import Array, Instance
 from ...datasets.numbering import job_of, pickup_of, setdown_of
-from ...planning.kernels.jit import helper
+from ...planning.kernels.jit import helper, kernel
 from ...planning.scheduling.timing import END
 
 CONTENTION_M, CONTENTION_MS = 25.0, 60_000
@@ -54,7 +54,7 @@ def find_owners(after: Array, owner: Array) -> None:
             owner[job], job = vehicle, after[job]
 
 
-@helper
+@kernel
 def penalty(rules: Penalties, after: Array, time_ms: Array, setdown_ms: Array) -> float:
     """The sum of the penalties of a timed schedule, in seconds."""
     if not rules.active:

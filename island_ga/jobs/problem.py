@@ -60,8 +60,8 @@ class JobProblem:
         self.moves_per_child = Tuning.MOVES_PER_PAIR * self.genes**2
         self.window_places = max(Tuning.WINDOW_PLACES[0], Tuning.WINDOW_PLACES[1] * self.routes)
         self._repair, current = new_repair(groups, self.routes), new_current(model)
-        penalties = penalties._replace(owner=penalties.owner.copy())  # scratch space, which threads must not share
-        scratch = new_timing(model), new_slack(model), new_undo_log(model), penalties, current.after.copy()
+        self.penalties = penalties._replace(owner=penalties.owner.copy())  # threads must not share scratch space
+        scratch = new_timing(model), new_slack(model), new_undo_log(model), self.penalties, current.after.copy()
         self._work = Work(current, *scratch, 0.0, 0.0)
         self.leg_ms, queue_price = self._measure_seed()
         weights = model.weights

@@ -1,7 +1,7 @@
 """The order in which the planner takes legs: a priority queue over the event graph.
 
 A leg's turn comes once all that its event waits for has a time, and then by its expected time less its head start.
-RouteLegs of an earlier plan that still serve are passed in compiled code, so a small repair of a long plan is cheap.
+Legs of an earlier plan that still serve are passed in compiled code, so a small repair of a long plan is cheap.
 """
 
 from typing import NamedTuple

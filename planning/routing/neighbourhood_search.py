@@ -18,7 +18,7 @@ from ..scheduling.schedule import Schedule, links_of
 from ..scheduling.slack import Slack, find_slack, new_slack
 from ..scheduling.timing import Model, evaluate, new_timing
 from .leg_order import RouteLegs, legs_of
-from .planner import PATIENCE_MS, Horizon, Pass, Plan, Planner, with_fixed_times
+from .planner import Horizon, Pass, Plan, Planner, with_fixed_times
 from .reservations import DEPART, FIRM
 
 MOST_SLACK_MS = 30_000
@@ -34,7 +34,10 @@ class Guide(Protocol):
         """The model with prices that speak for every route, even if only the makespan counts."""
 
     def cost(self, schedule: Schedule) -> float:
-        """The schedule's cost at such prices."""
+        """The schedule's cost at such prices, with its penalty."""
+
+    def penalty(self, schedule: Schedule) -> float:
+        """What the method's own penalties add to the schedule's cost."""
 
     def propose(self, routes: Routes, model: Model, places: Array) -> Routes:
         """Slightly different routes that promise well under `model`. Only the links from `places` may change."""
@@ -84,7 +87,8 @@ class _Incumbent:
     """The plan that the search stands at, and what is known about its delays."""
 
     def __init__(self, model: Model, plan: Plan, guide: Guide, window: Window) -> None:
-        self.plan, self.routes, self.cost = plan, plan.schedule.routes, guide.cost(plan.schedule)
+        self.plan = plan._replace(penalty=guide.penalty(plan.schedule))
+        self.routes, self.cost = plan.schedule.routes, guide.cost(plan.schedule)
         self.legs = legs = legs_of(model, *self.routes)
         time_ms, planned = plan.schedule.time_ms[: len(legs.number)], plan.planned(legs)
         delay_ms, fixed = delays(model, plan, legs), planned & (time_ms < window.since_ms)
@@ -129,13 +133,13 @@ def improve(
         head_start_ms = head_starts(incumbent.model, routes, NOISES_MS[generator.integers(3)], generator)
         head_start_ms[first] += (0, MOST_SLACK_MS, 4 * MOST_SLACK_MS)[generator.integers(3)]
         outcome = planner.replan(
-            incumbent.plan, cuts, Pass(routes, head_start_ms, in_time, window.horizon, PATIENCE_MS)
+            incumbent.plan, cuts, Pass(routes, head_start_ms, in_time, window.horizon, is_repair=True)
         )
         allowance = -heat * math.log(1 - generator.random())
         if isinstance(outcome, Plan) and guide.cost(outcome.schedule) <= incumbent.cost + allowance:
             incumbent = _Incumbent(planner.model, outcome, guide, window)
             is_whole = window.horizon is None
-            if (is_whole * outcome.total, incumbent.cost) <= (is_whole * best.plan.total, best.cost):
+            if (is_whole * incumbent.plan.fitness, incumbent.cost) <= (is_whole * best.plan.fitness, best.cost):
                 best = incumbent
             if not incumbent.blame[-1]:
                 break

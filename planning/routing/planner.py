@@ -34,10 +34,15 @@ class Plan(NamedTuple):
     schedule: Schedule
     paths: PlannedPaths
     allowed_ms: Array  # when the rules let each event begin
+    penalty: float = 0.0  # of the method's own penalties, which steer the search but are no part of the cost
 
     @property
     def total(self) -> float:
         return self.schedule.total
+
+    @property
+    def fitness(self) -> float:
+        return self.total + self.penalty
 
     def counts(self) -> Array:
         """How many legs each vehicle has."""
@@ -74,8 +79,11 @@ class BlockedLeg(NamedTuple):
 
 
 class Horizon(NamedTuple):
-    """Where a partial plan ends: with the jobs for which a vehicle sets off before this time, or else with the legs
-    whose turn comes before it."""
+    """Where a partial plan ends.
+
+    With `whole_jobs`, it has the jobs for which a vehicle sets off before this time. Without, it has the legs that are
+    due to be planned before it.
+    """
 
     time_ms: int
     whole_jobs: bool = True
@@ -88,7 +96,12 @@ class Pass(NamedTuple):
     head_start_ms: Array  # each leg's turn comes at its expected time less this
     in_time: Callable[[], bool]
     horizon: Horizon | None = None
-    patience_ms: int = FOREVER  # for how long the refuge of a vehicle with legs to come must keep it clear
+    is_repair: bool = False  # a try of the neighbourhood search, which may fail at no cost
+
+    @property
+    def patience_ms(self) -> int:
+        """For how long the refuge of a vehicle with legs to come must keep it clear."""
+        return PATIENCE_MS if self.is_repair else FOREVER
 
 
 def events_of(routes: Routes) -> list[list[int]]:
@@ -111,7 +124,7 @@ class Planner:
         self.instance, self.starts = prepared.instance, prepared.situation.starts
         self.finder = PathFinder(prepared.roads, travel=prepared.guide)
         self.empty_map, self.traffic = Reservations(prepared.roads), Traffic(prepared, self.finder)
-        self._in_the_air = {pickup_of(start.load) for start in self.starts}  # pickups that have happened already
+        self._in_the_air = {pickup_of(start.load) for start in self.starts if start.load != NONE}  # done already
         self._with_ends = [number for number, vehicle in enumerate(self.instance.vehicles) if vehicle.ends]
         loaded = [self._loaded_leg(job) for job in range(len(self.instance.jobs))]
         self.model = prepared.driven._replace(carry_ms=np.array([leg.begin_ms for leg in loaded], np.int64))
@@ -132,36 +145,29 @@ class Planner:
         finally:
             self.model = own
 
-    def plan(self, task: Pass) -> Plan | BlockedLeg | None:
-        """Plan from the vehicles' starts. Returns None if time ran out."""
-        self.traffic.restore(self.traffic.at_rest)
-        return self._plan_legs(task, None)
-
     def replan(self, plan: Plan, cuts: Mapping[int, int], task: Pass) -> Plan | BlockedLeg | None:
         """Plan each vehicle in `cuts` again from its leg of that number on, and whatever then must or may follow.
 
         The routes must be those of `plan` up to the cuts. Returns None if time ran out, or if a cut was not possible.
         """
         self.traffic.restore(plan.paths)
+        self.traffic.patience_ms = [FOREVER] * len(self.starts)
         for vehicle, keep in cuts.items():
-            self.traffic.patience_ms[vehicle] = FOREVER
             if task.horizon is None and keep < 2 * task.routes.counts[vehicle]:
                 self.traffic.patience_ms[vehicle] = task.patience_ms
             if not self.traffic.cut(vehicle, keep):
                 return None
         return self._plan_legs(task, plan)
 
-    def _plan_legs(self, task: Pass, old: Plan | None) -> Plan | BlockedLeg | None:
+    def _plan_legs(self, task: Pass, old: Plan) -> Plan | BlockedLeg | None:
         traffic, legs = self.traffic, legs_of(self.model, *task.routes)
         standing = legs.number < np.array([len(own) for own in traffic.legs])[legs.vehicle]
         time_ms = np.full(len(self.model.release_ms), UNPLANNED)
-        if old:
-            np.copyto(time_ms[: len(standing)], old.schedule.time_ms[: len(standing)], where=standing)
+        np.copyto(time_ms[: len(standing)], old.schedule.time_ms[: len(standing)], where=standing)
         wanted = self._wanted(task, legs, time_ms, standing, old)
         counts = np.bincount(legs.vehicle[wanted], minlength=len(traffic.legs)).tolist()
         traffic.patience_ms = [task.patience_ms if len(own) < n else FOREVER for own, n in zip(traffic.legs, counts)]
-        was_allowed_ms = old.allowed_ms if old else self.model.release_ms
-        order = LegOrder(self.model, legs, wanted, task.head_start_ms, time_ms, was_allowed_ms)
+        order = LegOrder(self.model, legs, wanted, task.head_start_ms, time_ms, old.allowed_ms)
         for event in order:
             vehicle, number = int(legs.vehicle[event]), int(legs.number[event])
             traffic.patience_ms[vehicle] = task.patience_ms
@@ -176,21 +182,19 @@ class Planner:
             order.fix(leg.begin_ms)
         return self._park(task.routes) or self._finished(task.routes, order, wanted)
 
-    def _wanted(self, task: Pass, legs: RouteLegs, time_ms: Array, standing: Array, old: Plan | None) -> Array:
+    def _wanted(self, task: Pass, legs: RouteLegs, time_ms: Array, standing: Array, old: Plan) -> Array:
         """The events to have legs: those before the horizon, those that had one, and all that these wait for."""
         if task.horizon is None:
             return np.ones(len(standing), bool)
-        wanted, fixed = standing.copy(), with_fixed_times(self.model, time_ms, standing)
-        if old and old.schedule.routes is not task.routes:
-            wanted |= old.planned(legs_of(self.model, *old.schedule.routes))
-        elif old:
-            wanted |= old.planned(legs)
+        old_routes = old.schedule.routes
+        wanted = old.planned(legs if old_routes is task.routes else legs_of(self.model, *old_routes))
+        fixed = with_fixed_times(self.model, time_ms, standing)
         expected_ms = timed(fixed, task.routes).time_ms[: len(standing)]
         if task.horizon.whole_jobs:
             wanted[PICKUP::2] |= set_off_times(self.model, legs, expected_ms) < task.horizon.time_ms
-        elif task.patience_ms == FOREVER:
+        elif not task.is_repair:
             wanted |= expected_ms - task.head_start_ms[: len(standing)] < task.horizon.time_ms
-        wanted[[event for event in self._in_the_air if event >= 0]] = True
+        wanted[list(self._in_the_air)] = True
         return close_backwards(self.model, legs, wanted, task.horizon.whole_jobs)
 
     def _add_leg(self, vehicle: int, event: int, allowed_ms: int) -> Leg | None:

@@ -111,7 +111,9 @@ def extended(
         head_start_ms = head_starts(model, routes, noise_ms + NOISE_MS * attempt**2, generator)
         head_start_ms[first] += NOISE_MS * 4**attempt
         outcome = planner.replan(plan, cuts, Pass(routes, head_start_ms, in_time, horizon))
-        if isinstance(outcome, Plan) or not in_time():
+        if isinstance(outcome, Plan):
+            return outcome._replace(penalty=guide.penalty(outcome.schedule))
+        if not in_time():
             return outcome
         cuts, blocked = {}, outcome or blocked
         if outcome:

@@ -136,7 +136,7 @@ def _shared_evenly(prepared: PreparedInstance, work_ms: float) -> float:
         stops_ms,
     )
     grain_ms = 1 if prepared.instance.map.distance else max(1, int(np.gcd.reduce(np.concatenate(times))))
-    return math.ceil(finish_ms / grain_ms - 1e-9) * grain_ms
+    return math.ceil((finish_ms - 1e-4) / grain_ms) * grain_ms
 
 
 def _queued_finishes(model: Model, work_ms: Array) -> float:

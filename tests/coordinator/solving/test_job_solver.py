@@ -113,3 +113,18 @@ def test_a_users_crossover_is_called_on_a_large_instance_and_the_work_is_counted
     ]
     assert counts["crossovers"] == len(calls) > 0
     assert (counts["moves"], counts["annealing_runs"]) == (2 * 15 * 30_000, 2)
+
+
+def test_a_plan_is_chosen_with_the_penalties_of_its_method(small):
+    rows = straddle.plan(small, method=Method(least_vehicles=6), **QUICK).schedule["vehicle"].to_pylist()
+    assert len({rows[job] for job in small.stations[0].jobs}) == 6
+
+
+def test_the_last_elites_are_planned_after_an_interruption_just_before_that(small, tmp_path):
+    def stop(stage, done, cost):
+        if stage == "searching":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        straddle.plan(small, tmp_path, progress=stop, **QUICK)
+    assert straddle.plan(small, tmp_path, resume=True, **QUICK).schedule == straddle.plan(small, **QUICK).schedule

@@ -9,9 +9,9 @@ class Stop(Exception):
     pass
 
 
-@pytest.mark.parametrize(("set_up_s", "search_s"), [(0, 50_800), (59_000, 22_000), (200_000, 0.02)])
+@pytest.mark.parametrize(("set_up_s", "search_s"), [(0, 54_450), (59_000, 22_000), (200_000, 0.02)])
 def test_a_slow_set_up_leaves_the_search_a_part_of_what_remains(monkeypatch, set_up_s, search_s):
-    """Of 100,000 s, 8 jobs get 50.8 % for the search. Or else 55 % of what is left of 99,000 s."""
+    """Of 100,000 s, 1 % is kept for the commit. The search gets at least 55 % of what is left of the rest."""
     wait_until_ready = PlannerPool.wait_until_ready
 
     def slowly(paths, budget):
