@@ -54,6 +54,7 @@ class PathFinder:
         nodes, most = len(roads.first_link) - 1, efforts[-1][1]
         self.roads, self.travel, self._efforts = roads, travel or Travel(roads), efforts
         self.parking_penalty = np.zeros(nodes)
+        self.gives_up_early = False  # leave out the last effort, which can take seconds
         self._no_field = np.zeros((nodes, 1), np.int32)
         rows = np.empty((most, LABEL_COLUMNS), np.int64)  # memory is taken only as it is used
         self._labels = Labels(rows, np.empty((most + 1, 2), np.int64), np.full(2 * nodes, -1, np.int32))
@@ -62,7 +63,8 @@ class PathFinder:
     def find(self, reservations: Reservations, request: Request) -> Leg | None:
         """The leg that begins its work first, or None. `request.flips` is -1 if the box may arrive either way round."""
         field = self._no_field if request.goal == ANYWHERE else self.travel.field(request.goal, request.flips >= 0)
-        for greed, most in self._efforts[-1:] if request.goal == ANYWHERE else self._efforts:
+        efforts = self._efforts[:-1] if self.gives_up_early else self._efforts
+        for greed, most in efforts[-1:] if request.goal == ANYWHERE else efforts:
             label = search(self.roads, reservations.table, field, request, self._labels, greed, most)
             if label != OUT_OF_LABELS:
                 break

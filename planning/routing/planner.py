@@ -152,6 +152,7 @@ class Planner:
         """
         self.traffic.restore(plan.paths)
         self.traffic.patience_ms = [FOREVER] * len(self.starts)
+        self.finder.gives_up_early = task.is_repair
         for vehicle, keep in cuts.items():
             if task.horizon is None and keep < 2 * task.routes.counts[vehicle]:
                 self.traffic.patience_ms[vehicle] = task.patience_ms
