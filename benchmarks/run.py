@@ -17,16 +17,15 @@ BENCHMARKS = {
     for module in (public, terminal, tours, paths, shifts, system, conflicts)
     for function in module.BENCHMARKS
 }
+SMALL_TOURS = "^(mtsp(51|100|150)|kroa200)/|random"
 # The README's figures: each benchmark with the cases that it takes, on one seed.
 QUICK = {
     "kiva": "",
     "factory": "",
     "online": "",
-    "schedule": "-80$|patrick",
-    "cp-sat": "-80$|patrick",
     "mapf": "",
-    "mtsp": "^mtsp(100|150)/(3|5|10) |random",
-    "mtsp-peers": "^mtsp(100|150)/(3|5|10) |random",
+    "mtsp": SMALL_TOURS,
+    "mtsp-peers": SMALL_TOURS,
     "start-up": "",
 }
 
