@@ -21,7 +21,7 @@ from .timeline import Timeline
 from .timing import CRANE_WAIT, JOB_TIME, LATENESS, MAKESPAN, PRIORITY_FINISH, TRAVEL, TRUCK_WAIT, VEHICLE_WAIT, Model
 
 BARRED = 1e13  # the cost of a link that no schedule has
-EXACT_S = 0.05  # about how long the assignment problem takes at 800 jobs; it grows with the power 2.5
+EXACT_S = 0.09  # about how long the assignment problem takes at 800 jobs; it grows with the power 2.5
 ROUND_S = 2e-9  # about how long a round of the subgradient method takes, for each pair of a job and a place
 
 
