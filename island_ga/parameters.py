@@ -49,6 +49,7 @@ class Tuning:
     # The cost bias, which fades as a run cools.
     THRIFT: Final = 0.25  # travel counts so much more at first
     URGENCY: Final = 0.04  # the share of a station's weight that each of its turns carries at first
+    LONG_STATION: Final = (50, 1.2)  # beyond so many turns at a station, that share grows with this power of them
     FADED: Final = 0.9  # the share of the cooling after which the prices are true
     LENIENCY: Final = 0.1  # the share of its weight that a station has at first, if it is let off
     LENIENT_UNTIL: Final = 0.3

@@ -18,13 +18,24 @@ def biased(model: Model, bias: CostBias) -> Model:
     strength = max(0, 1 - bias.done / Tuning.FADED) ** 2
     weights = model.weights.copy()
     weights[TRAVEL] *= 1 + Tuning.THRIFT * strength
-    price = model.price + Tuning.URGENCY * strength * model.turn_price
+    price = model.price + _urgency(model) * strength * model.turn_price
     if bias.seed % 2 and bias.done < Tuning.LENIENT_UNTIL:
         last = model.last_turns[:, 0]
         let_off = last[np.random.default_rng(bias.seed).random(len(last)) < 0.5]
         kept = Tuning.LENIENCY ** (1 - bias.done / Tuning.LENIENT_UNTIL)
         price[let_off] -= model.turn_price[let_off] * (1 - kept)
     return model._replace(weights=weights, price=price)
+
+
+def _urgency(model: Model) -> float:
+    """The share of its station's weight that a turn carries at first.
+
+    A late station gains only when all its handlings come sooner, so long runs of turns need more of a push.
+    """
+    is_dearest = model.turn_price == model.turn_price.max(initial=0)
+    stations = is_dearest[model.last_turns[:, 0]].sum()
+    usual_turns, power = Tuning.LONG_STATION
+    return Tuning.URGENCY * max(1, is_dearest.sum() / max(1, stations) / usual_turns) ** power
 
 
 def with_smooth_makespan(model: Model, finish_ms: Array, width_ms: float, mean_share: float = 1) -> Model:

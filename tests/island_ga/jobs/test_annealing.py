@@ -7,9 +7,10 @@ from cases import scattered_instance, seeds
 import straddle
 from straddle.datasets.instance import Weights
 from straddle.island_ga.chromosome import genome_of, routes_of
-from straddle.island_ga.jobs.cost_bias import with_smooth_makespan
+from straddle.island_ga.jobs.cost_bias import biased, with_smooth_makespan
 from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.jobs.problem import JobProblem
+from straddle.island_ga.problem import CostBias
 from straddle.island_ga.rng import stream
 from straddle.planning.dispatching.dispatch import nearest, urgent_first
 from straddle.planning.scheduling.model import prepare
@@ -63,3 +64,12 @@ def test_the_construction_serves_the_cranes_better_than_dispatch():
     prepared = prepare(straddle.generate("small", jobs=200))
     ours, theirs = urgent_first(prepared, prepared.model, thrifty=False), nearest(prepared, prepared.model)
     assert timed(prepared.model, ours).cost["crane_wait"] < timed(prepared.model, theirs).cost["crane_wait"]
+
+
+def test_each_turn_of_a_long_station_is_pushed_harder():
+    def push(jobs):
+        model = prepare(straddle.generate("small", jobs=jobs)).model
+        return (biased(model, CostBias(0, 0)).price - model.price).max()
+
+    assert push(24) == pytest.approx(push(48))
+    assert push(600) > 2 * push(48)
