@@ -11,7 +11,7 @@ import straddle
 def schedule(options: Options) -> Rows:
     """The cost of schedules."""
     with options.one_ray():
-        for name, instance in options.terminals(most=1000):
+        for name, instance in options.terminals(most=10_000):
             for seconds in (1, 10) if len(instance.jobs) <= 100 else (60,):
                 yield {"terminal": name, "time": seconds} | options.mean_cost(
                     straddle.schedule, name, instance, seconds
