@@ -168,7 +168,7 @@ class Vehicle:
             if (
                 there != handling.node
                 or arrive_ms + parameters.decelerate_ms > begin_ms
-                or (depart_ms or off_ms) < off_ms
+                or (depart_ms is not None and depart_ms < off_ms)
             ):
                 return Objection("the trajectory misses its work", handling.node, begin_ms)
             before, after = (job, NONE) if kind_of(handling.event) == SETDOWN else (NONE, job)

@@ -39,6 +39,11 @@ def test_a_vehicle_objects(changes, objection):
     assert not vehicle.commit(1)
 
 
+def test_a_vehicle_that_leaves_at_time_0_misses_work_at_its_start():
+    vehicle = Vehicle(0, PARAMETERS._replace(decelerate_ms=0), MAP, AT_A)
+    assert "misses its work" in vehicle.prepare(DRIVE._replace(handlings=[Handling(0, 0, 0)])).reason
+
+
 def test_a_vehicle_drives_what_is_granted_once():
     vehicle, authority = Vehicle(0, PARAMETERS, MAP, DRIVE), MovementAuthority(8000, [1000], [7000])
     driven = vehicle.drive(authority)
