@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 from ...datasets import numbering
@@ -45,7 +46,7 @@ def kernel(function: Function) -> Function:
     for source in sorted(_sources(Path(inspect.getfile(function)))):
         digest.update(source.read_bytes())
     config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / digest.hexdigest()[:16])
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / _processor() / digest.hexdigest()[:16])
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
@@ -93,6 +94,16 @@ def on_compiling(tell: Callable[[], None]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", Listener()):
         yield
+
+
+@cache
+def _processor() -> str:
+    """A name for the kind of processor that Numba compiles for.
+
+    Numba numbers its files with no lock, so unlike machines that shared a folder could load each other's code.
+    """
+    system, name, features = cpu_target.target_context.codegen().magic_tuple()
+    return f"{name}-{hashlib.sha256(f'{system} {features}'.encode()).hexdigest()[:8]}"
 
 
 def _is_writable(folder: Path) -> bool:

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 import tempfile
 
 import numba
@@ -18,6 +20,13 @@ def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_pat
         third = cache_folder.__wrapped__()
     assert first == second != third
     assert first.parent == third.parent == tmp_path
+
+
+def test_unlike_processors_do_not_share_a_folder(tmp_path):
+    for settings in ({}, {"NUMBA_CPU_NAME": "generic"}):
+        variables = os.environ | {CACHE_VARIABLE: str(tmp_path)} | settings
+        subprocess.run([sys.executable, "-c", "import straddle.planning.network.travel"], env=variables, check=True)
+    assert sorted(folder.name.startswith("generic-") for folder in tmp_path.iterdir()) == [False, True]
 
 
 def test_compiling_is_announced_once():
