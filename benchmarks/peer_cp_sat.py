@@ -5,8 +5,8 @@ from itertools import pairwise
 from ortools.sat.python import cp_model
 
 from straddle import Instance
-from straddle.coordinator.engines.machine import local_cpus
 from straddle.planning.dispatching.dispatch import nearest
+from straddle.planning.kernels.machine import local_cpus
 from straddle.planning.scheduling.model import Routes, prepare
 from straddle.planning.scheduling.schedule import timed
 

@@ -14,10 +14,10 @@ from unittest.mock import patch
 from common import Options, Rows, peak_memory
 
 import straddle
-from straddle.coordinator.engines.machine import local_cpus, object_store_bytes
 from straddle.coordinator.engines.opening import open_engine
 from straddle.coordinator.engines.ray_session import embedded_ray, environment, private_settings
 from straddle.coordinator.teams.fleet import Fleet
+from straddle.planning.kernels.machine import local_cpus, object_store_bytes
 
 BARE_RAY = """
 import ray

@@ -12,9 +12,9 @@ import peer_tours
 from common import Options, Rows
 
 import straddle
-from straddle.coordinator.engines.machine import local_cpus
 from straddle.datasets.formats.cities import read_distances
 from straddle.datasets.instance import Array
+from straddle.planning.kernels.machine import local_cpus
 
 
 def _cases(options: Options) -> list[tuple[str, Array, int, str, float]]:

@@ -22,8 +22,8 @@ from typing import Any
 
 from ...datasets.errors import InputError
 from ...planning.kernels.jit import CACHE_VARIABLE, cache_folder
+from ...planning.kernels.machine import local_cpus, object_store_bytes
 from .backend import Backend
-from .machine import local_cpus, object_store_bytes
 
 CONNECT_S = 5
 LONGEST_SCRATCH_PATH = 24  # Ray's sockets lie 65 characters deeper, and a socket's path may have 107

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ...agents.host import Host, Recipe
+from ...planning.kernels.machine import local_cpus
 from .backend import Crash
-from .machine import local_cpus
 
 
 class _Process(NamedTuple):

@@ -5,10 +5,11 @@ from functools import partial
 
 import pytest
 
-from straddle.coordinator.engines import machine, pool, team
+from straddle.coordinator.engines import pool, team
 from straddle.coordinator.engines.backend import WorkerFailure
 from straddle.coordinator.engines.engine import InlineEngine
 from straddle.coordinator.engines.team import Call
+from straddle.planning.kernels import machine
 
 pytestmark = pytest.mark.filterwarnings("ignore:Worker")
 
