@@ -4,24 +4,26 @@ from dataclasses import dataclass, field, fields, replace
 from datetime import datetime, time
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .errors import InputError, check_choice
-from .limits import MOST_LOCKS
+from .errors import check_choice
 from .numbering import PICKUP, SETDOWN
+from .road_map import Array as Array
+from .road_map import Map as Map
+from .road_map import driving_ms as driving_ms
 
 if TYPE_CHECKING:
     import networkx as nx
-
-Array = NDArray[Any]
 
 NODE_KINDS = ("road", "yard", "buffer", "truck", "parking")  # users may add kinds of their own
 STATION_KINDS = ("discharge", "load", "export", "import")
 DISTANCES = ("straight", "right-angle")
 EVENTS = ("pickup", "setdown")
+SPEED_SETTINGS = ("speed_mps", "loaded_speed_mps")
+BATTERY_SETTINGS = ("battery_kwh", "reserve_kwh", "empty_kw", "loaded_kw", "job_kwh")
+TYPE_SETTINGS = (*SPEED_SETTINGS, *BATTERY_SETTINGS)  # those in which a type of vehicle may differ
 
 
 def to_ms(seconds: float) -> int:
@@ -29,14 +31,9 @@ def to_ms(seconds: float) -> int:
     return round(seconds * 1000)
 
 
-def driving_ms(metres: Any, speed_mps: Any) -> Array:
-    """The time to drive these lengths, rounded up to the millisecond. An excess from floating point is ignored."""
-    return np.ceil(metres / speed_mps * 1000 - 1e-6).astype(np.int64)
-
-
 @dataclass(frozen=True)
 class VehicleSpec:
-    """What all vehicles have in common, in the units of `instance.toml`."""
+    """What a vehicle is like, in the units of `instance.toml`. Types differ only in TYPE_SETTINGS."""
 
     speed_mps: float = 8.3
     pickup_s: float = 20
@@ -45,6 +42,16 @@ class VehicleSpec:
     decelerate_s: float = 4
     lock_radius_m: float = 0
     clearance_m: float | None = None  # None stands for half of the lock radius
+    loaded_speed_mps: float | None = None  # None stands for speed_mps
+    battery_kwh: float = 0  # 0 means that it never needs a charger
+    reserve_kwh: float = 0  # what must be left after each job
+    empty_kw: float = 0
+    loaded_kw: float = 0
+    job_kwh: float = 0  # for a job's two handlings
+
+    def speed(self, loaded: bool) -> float:
+        """The top speed with or without a box, in metres a second."""
+        return self.loaded_speed_mps if loaded and self.loaded_speed_mps is not None else self.speed_mps
 
     @property
     def clearance(self) -> float:
@@ -98,77 +105,6 @@ class Dialect:
     )  # the same, if the way that `start` is written shows it
 
 
-@dataclass(frozen=True, eq=False)
-class Map:
-    """Nodes, one-way links (a two-way link is two of them) and the listed locks."""
-
-    nodes: tuple[str, ...]
-    kinds: tuple[str, ...]
-    xy: Array  # a row for each node, in metres
-    links: Array  # rows of (from, to, time_ms, flip)
-    locks: Array  # rows of (node, other)
-    distance: str | None = None  # for places with no links: one of DISTANCES
-    # Planning needs neither of these. They are kept for writing the map, and for fleet orders.
-    # Further columns of the links table, with a value or None for each row of `links`:
-    link_details: dict[str, Array] = field(default_factory=dict, compare=False)
-    map_ids: dict[int, str] = field(default_factory=dict, compare=False)  # the vehicles' name for a node's map
-
-    def node_attributes(self) -> list[tuple[str, dict[str, Any]]]:
-        """Each node's id and its other cells, under the column names of the nodes table."""
-        cells = [{"x": x, "y": y, "kind": kind} for (x, y), kind in zip(self.xy.tolist(), self.kinds)]
-        for node, map_id in self.map_ids.items():
-            cells[node]["map_id"] = map_id
-        return list(zip(self.nodes, cells))
-
-    def link_attributes(self) -> dict[tuple[int, int], dict[str, Any]]:
-        """For each tail and head, the link's cells that are not blank, under the column names of the links table."""
-        links = {}
-        for row, (tail, head, time_ms, flip) in enumerate(self.links.tolist()):
-            details = {name: cells[row] for name, cells in self.link_details.items() if cells[row] is not None}
-            links[tail, head] = {"time_s": time_ms / 1000, "flip": bool(flip)} | details
-        return links
-
-    def check_drivable(self) -> None:
-        """Raise an `InputError` if the map has no links to plan paths on."""
-        if self.distance:
-            raise InputError(
-                "This instance has places but no links, and paths need roads. "
-                "Add a links table with the columns from and to, or use schedule, which needs none."
-            )
-
-    def count_locks(self, radius_m: float) -> int:
-        """Count the pairs of nodes that lock each other, exactly enough to compare the count with MOST_LOCKS.
-
-        Nodes that share a square whose diagonal is the radius surely lock each other. That gives a quick lower bound,
-        which is returned when the true count is far from the limit.
-        """
-        square = np.floor(self.xy / radius_m * 2**0.5)
-        sharing = np.unique(square[:, 0] + 1j * square[:, 1], return_counts=True)[1]
-        at_least = int((sharing * (sharing - 1) // 2).sum())
-        at_most = 13 * (2 * at_least + len(square))  # a node's locks lie in the 25 squares round it
-        if at_least > MOST_LOCKS or at_most < MOST_LOCKS // 2:
-            return at_least + len(self.locks)
-        from scipy.spatial import KDTree
-
-        tree = KDTree(self.xy)
-        return (int(tree.count_neighbors(tree, radius_m)) - len(square)) // 2 + len(self.locks)
-
-    def lock_pairs(self, radius_m: float) -> Array:
-        """Every pair of different nodes that lock each other, once, the lower index first."""
-        pairs = self.locks
-        if radius_m > 0:
-            from scipy.spatial import KDTree  # slow to import, and only the coordinator needs it
-
-            near = KDTree(self.xy).query_pairs(radius_m, output_type="ndarray")
-            closer = np.hypot(*(self.xy[near[:, 0]] - self.xy[near[:, 1]]).T) < radius_m
-            pairs = np.concatenate([pairs, near[closer]])
-        ones, others = pairs[pairs[:, 0] != pairs[:, 1]].T
-        low, high = np.minimum(ones, others), np.maximum(ones, others)
-        keys = np.sort(low * len(self.nodes) + high)
-        distinct = keys[np.diff(keys, prepend=-1) > 0]  # far quicker than np.unique
-        return np.column_stack(np.divmod(distinct, len(self.nodes)))
-
-
 @dataclass(frozen=True)
 class Vehicle:
     """A row of the vehicles table."""
@@ -179,6 +115,28 @@ class Vehicle:
     until_ms: int | None = None  # the end of its shift; work after that counts as lateness
     type: str | None = None
     ends: tuple[int, ...] = ()  # the nodes where it may finish; with none, it may finish anywhere
+    charge_kwh: float | None = None  # in its battery at the start; None stands for a full one
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The words by which a column `vehicle` can mean it: its id, and its type if it has one."""
+        return (self.id,) if self.type is None else (self.id, self.type)
+
+
+@dataclass(frozen=True)
+class Charger:
+    """A row of the chargers table."""
+
+    node: int
+    power_kw: float | None = None  # with none, it swaps the battery and takes only its set-up time
+    setup_ms: int = 0
+
+
+class _Driver(NamedTuple):
+    """All that decides which links a vehicle may drive with one load, and how fast."""
+
+    admitted: tuple[bool, ...]  # by each of the map's accesses
+    speed_mps: float
 
 
 @dataclass(frozen=True)
@@ -188,7 +146,7 @@ class Job:
     id: str
     origin: int
     destination: int
-    priority: bool = False
+    priority: float = False  # the weight of its finishing time; yes and no are kept as True and False
     release_ms: int = 0
     from_tier: int | None = None
     to_tier: int | None = None
@@ -200,6 +158,8 @@ class Job:
     vehicles: tuple[str, ...] = ()  # the ids or types of the vehicles that may do it; with none, any may
     pickup_duration_ms: int | None = None
     setdown_duration_ms: int | None = None
+    turnaround_ms: int | None = None  # replaces its station's
+    energy_kwh: float | None = None  # replaces job_kwh
 
     def allows(self, vehicle: Vehicle) -> bool:
         """Whether the vehicle may do this job."""
@@ -256,19 +216,72 @@ class Instance:
     notes: tuple[str, ...] = field(default=(), compare=False)  # what the user should know about how it was read
     # Set by `only`, because a selection of the rows no longer shows which moves of a container followed each other.
     selected_container_pairs: tuple[tuple[int, int], ...] | None = None
+    types: dict[str, dict[str, float]] = field(default_factory=dict)  # each type's settings that differ from `spec`
+    chargers: tuple[Charger, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Instance: {len(self.jobs)} jobs, {len(self.vehicles)} vehicles, {len(self.map.nodes)} nodes>"
 
     def to_networkx(self) -> "nx.DiGraph":
-        """The map, as a graph that `read_instance` takes back."""
+        """The map, as a graph that `read_instance` takes back. Links for certain vehicles make it a multigraph."""
         import networkx as nx  # slow to import
 
         name = self.map.nodes
-        graph = nx.DiGraph(locks=[(name[a], name[b]) for a, b in self.map.locks.tolist()])
+        kind = nx.MultiDiGraph if self.map.accesses else nx.DiGraph
+        graph = kind(locks=[(name[a], name[b]) for a, b in self.map.locks.tolist()])
         graph.add_nodes_from(self.map.node_attributes())
-        graph.add_edges_from((name[a], name[b], cells) for (a, b), cells in self.map.link_attributes().items())
+        # A vehicle that is faster than usual would be held to a time that is written down.
+        has_faster = any(spec.speed(loaded) > self.spec.speed_mps for spec in self.specs for loaded in (False, True))
+        links = self.map.link_cells(self.spec.speed_mps if has_faster else None)
+        graph.add_edges_from((name[a], name[b], cells) for a, b, cells in links)
         return graph
+
+    @cached_property
+    def specs(self) -> tuple[VehicleSpec, ...]:
+        """For each vehicle, `spec` with the settings of its type."""
+        of_type: dict[str | None, VehicleSpec] = {name: replace(self.spec, **own) for name, own in self.types.items()}
+        return tuple(of_type.get(vehicle.type, self.spec) for vehicle in self.vehicles)
+
+    @property
+    def has_batteries(self) -> bool:
+        """Whether any vehicle can run out of charge."""
+        return any(spec.battery_kwh for spec in self.specs)
+
+    @cached_property
+    def profiles(self) -> tuple[int, ...]:
+        """Each vehicle's profile, numbered from 0. Vehicles with the same speeds and the same links share one."""
+        numbers: dict[tuple[_Driver, ...], int] = {}
+        return tuple(numbers.setdefault(drivers, len(numbers)) for drivers in self._drivers)
+
+    def speed_mps(self, profile: int, loaded: bool) -> float:
+        """The top speed of a profile's vehicles, with or without a box."""
+        return self._driver(profile, loaded).speed_mps
+
+    def map_for(self, profile: int, loaded: bool) -> Map:
+        """The map with just the row that such a vehicle takes for each direction, and with its time for that vehicle.
+
+        Equal maps are the same object, which is `map` itself for a uniform fleet.
+        """
+        return self.map.seen_by(*self._driver(profile, loaded), self.spec.speed_mps)
+
+    def _driver(self, profile: int, loaded: bool) -> _Driver:
+        return self._drivers[self.profiles.index(profile)][loaded]
+
+    @cached_property
+    def _drivers(self) -> list[tuple[_Driver, ...]]:
+        """For each vehicle, how it drives when empty and when loaded."""
+        return [
+            tuple(
+                _Driver(tuple(access.admits(vehicle.names, loaded) for access in self.map.accesses), spec.speed(loaded))
+                for loaded in (False, True)
+            )
+            for vehicle, spec in zip(self.vehicles, self.specs)
+        ]
+
+    def turnarounds_ms(self, station: Station) -> list[int]:
+        """How long the station takes for each of its jobs, in their sequence."""
+        own = (self.jobs[job].turnaround_ms for job in station.jobs)
+        return [station.turnaround_ms if given is None else given for given in own]
 
     def with_objective(self, objective: str | None) -> "Instance":
         """The instance with the weights of one of OBJECTIVES in place of its own. None keeps its own."""

@@ -57,8 +57,11 @@ def _node_row(node: Any, attributes: Row) -> Row:
 
 
 def _street_rows(graph: "nx.Graph") -> list[Row]:
-    """One row for each direction that can be driven. Of parallel edges the quickest is kept, and loops are dropped."""
-    quickest: dict[tuple[Any, Any], Row] = {}
+    """One row for each direction that can be driven. Loops are dropped.
+
+    Of parallel edges that are for the same vehicles and load, the quickest is kept.
+    """
+    quickest: dict[tuple[Any, ...], Row] = {}
     dropped = []
     for a, b, attributes in graph.edges(data=True):
         row = _with_our_names(attributes)
@@ -66,11 +69,12 @@ def _street_rows(graph: "nx.Graph") -> list[Row]:
             a, b = b, a  # OSMnx keeps the direction of an undirected edge in these attributes
         one_way = graph.is_directed() or str(row.get("oneway")).lower() in ("true", "1", "yes")
         for tail, head in [(a, b)] if one_way else [(a, b), (b, a)]:
-            rival = quickest.get((tail, head))
+            key = tail, head, str(row.get("vehicle") or ""), str(row.get("load") or "")
+            rival = quickest.get(key)
             if tail == head or rival:
                 dropped.append(f"{tail} to {head}")
             if tail != head and (rival is None or _slowness(row) < _slowness(rival)):
-                quickest[tail, head] = row | {"from": tail, "to": head, "oneway": True}
+                quickest[key] = row | {"from": tail, "to": head, "oneway": True}
     if dropped:
         note(f"The graph's loops, and all but the quickest of parallel edges, were left out: {listing(dropped)}.")
     return list(quickest.values())

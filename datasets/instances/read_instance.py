@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, NoPlanError, check_choice, listing
 from ..files import PathLike
-from ..instance import EVENTS, STATION_KINDS, Instance, Job, JobEnd, Map, Station, Vehicle
+from ..instance import EVENTS, STATION_KINDS, Charger, Instance, Job, JobEnd, Map, Station, Vehicle
 from ..limits import check_limit, most_rows
 from ..notes import collecting_notes, note
 from ..numbering import NONE, PICKUP
@@ -20,6 +20,7 @@ from .plausibility import note_implausible
 from .read_jobs import add_jobs
 from .read_map import read_map
 from .sources import Source
+from .without_effect import note_without_effect
 
 InstanceLike = Instance | PathLike | Mapping[str, Any]
 
@@ -68,13 +69,27 @@ def _read(tables: Source) -> Instance:
         stations = _read_stations(rows, road_map)
     with tables.rows("vehicles") as rows:
         vehicles = _read_vehicles(rows, road_map)
-    instance = Instance(road_map, vehicles, (), stations, (), settings.spec, settings.weights, settings.dialect)
+        instance = Instance(
+            road_map,
+            vehicles,
+            (),
+            stations,
+            (),
+            settings.spec,
+            settings.weights,
+            settings.dialect,
+            types=settings.types,
+        )
+        _check_charges(rows, instance)
+    with tables.rows("chargers", optional=True) as rows:
+        instance = replace(instance, chargers=_read_chargers(rows, road_map))
     with tables.rows("jobs") as rows:
         instance = add_jobs(instance, rows)
     with tables.rows("precedence", optional=True) as rows:
         precedence = _read_precedence(rows, instance.jobs)
     _check_ends(vehicles, road_map)
     note_implausible(instance, settings.length_unit)
+    note_without_effect(instance)
     tables.note_unused()
     if map_tables is not tables:
         map_tables.note_unused()
@@ -86,13 +101,31 @@ def _read_vehicles(rows: Rows, road_map: Map) -> tuple[Vehicle, ...]:
     ids, starts = rows.ids("vehicle"), rows.required("node", node)
     ready, until = rows.optional("ready_s", rows.time, 0), rows.optional("until_s", rows.deadline)
     types, ends = rows.optional("type", str), rows.optional("end", list_of(node), ())
+    charges = rows.optional("charge_kwh", rows.number_between(0, 1e6))
     rows.raise_faults()
     if not ids:
         raise InputError(f"{rows.name} has no rows. A fleet needs at least one vehicle.")
-    vehicles = tuple(map(Vehicle, ids, starts, ready, until, types, ends))
+    vehicles = tuple(map(Vehicle, ids, starts, ready, until, types, ends, charges))
     if over := [v.id for v in vehicles if v.until_ms is not None and v.until_ms < v.ready_ms]:
         note(f"{rows.name}: until_s is before ready_s for {listing(over)}, so any work that they do counts as late.")
     return vehicles
+
+
+def _check_charges(rows: Rows, instance: Instance) -> None:
+    for index, (vehicle, spec) in enumerate(zip(instance.vehicles, instance.specs)):
+        if vehicle.charge_kwh is not None and 0 < spec.battery_kwh < vehicle.charge_kwh:
+            held = f"the battery of {vehicle.id} holds only {spec.battery_kwh:g} kWh"
+            rows.fault(index, f"charge_kwh is {vehicle.charge_kwh:g}, but {held}. Give it in kWh, not in percent.")
+
+
+def _read_chargers(rows: Rows, road_map: Map) -> tuple[Charger, ...]:
+    rows.ids("node")
+    nodes = rows.optional("node", member(road_map.nodes, "nodes"))
+    powers, setups = (
+        rows.optional("power_kw", rows.number_between(0.001, 1e6)),
+        rows.optional("setup_s", rows.duration, 0),
+    )
+    return tuple(map(Charger, nodes, powers, setups))
 
 
 def _check_ends(vehicles: tuple[Vehicle, ...], road_map: Map) -> None:

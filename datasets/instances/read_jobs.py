@@ -1,6 +1,7 @@
 """Reads the jobs table, and gives each station its jobs in sequence."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +27,7 @@ def add_jobs(instance: Instance, rows: Rows) -> Instance:
         "to_tier": rows.optional("to_tier", tier),
         "from_aligned": rows.optional("from_aligned", truth),
         "to_aligned": rows.optional("to_aligned", truth),
-        "priority": rows.optional("priority", truth, False),
+        "priority": rows.optional("priority", _priority(rows), False),
         "release_ms": rows.optional("release_s", rows.time, 0),
         "container": rows.optional("container", str),
         "known_ms": rows.optional("known_s", rows.time, 0),
@@ -34,6 +35,8 @@ def add_jobs(instance: Instance, rows: Rows) -> Instance:
         "vehicles": rows.optional("vehicle", list_of(_vehicle_word(instance.vehicles)), (), [f"job {j}" for j in ids]),
         "pickup_duration_ms": rows.optional("pickup_duration_s", rows.duration),
         "setdown_duration_ms": rows.optional("setdown_duration_s", rows.duration),
+        "turnaround_ms": rows.optional("turnaround_s", rows.duration),
+        "energy_kwh": rows.optional("energy_kwh", rows.number_between(0, 1e6)),
     }
     nodes = {PICKUP: columns["origin"], SETDOWN: columns["destination"]}
     tiers = {PICKUP: columns["from_tier"], SETDOWN: columns["to_tier"]}
@@ -54,6 +57,19 @@ def add_jobs(instance: Instance, rows: Rows) -> Instance:
     longer = replace(instance, jobs=(*instance.jobs, *jobs), stations=stations)
     _note_repeated_containers(longer, first=len(instance.jobs))
     return longer
+
+
+def _priority(rows: Rows) -> Callable[[str], float]:
+    """A parser for yes, no or a weight."""
+
+    def parse(cell: str) -> float:
+        with suppress(ValueError):
+            return truth(cell)
+        if not any(map(str.isdigit, cell)):
+            raise ValueError(f'"{cell}" must be yes, no or a number of at least 0.{suggestion(cell, ("yes", "no"))}')
+        return rows.number_between(0, 1e6)(cell)
+
+    return parse
 
 
 def _vehicle_word(vehicles: tuple[Vehicle, ...]) -> Callable[[str], str]:

@@ -3,14 +3,14 @@
 import codecs
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import date, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from ..errors import MOST_FAULTS, InputError, check_choice, check_number, suggestion
 from ..files import check_format
-from ..instance import DISTANCES, Dialect, VehicleSpec, Weights
+from ..instance import DISTANCES, SPEED_SETTINGS, TYPE_SETTINGS, Dialect, VehicleSpec, Weights
 from ..notes import note_unused
 from ..tabular import times, values
 from ..tabular.cells import clock_text, workbook_text
@@ -22,7 +22,7 @@ METRES = {"m": 1.0, "mm": 0.001, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "yd": 0
 DEGREES = "degrees"
 _NUMBER_SECTIONS: dict[str, Any] = {"vehicle": VehicleSpec, "weights": Weights}
 _SECTION_OF = {field.name: name for name, kind in _NUMBER_SECTIONS.items() for field in fields(kind)}
-_SECTIONS = ("columns", "sheets", *_NUMBER_SECTIONS)
+_SECTIONS = ("columns", "sheets", "types", *_NUMBER_SECTIONS)
 _CHOICES: dict[str, Iterable[str]] = {
     "distance": DISTANCES,
     "length_unit": (*METRES, DEGREES),
@@ -42,6 +42,7 @@ class Settings:
     dialect: Dialect
     spec: VehicleSpec
     weights: Weights
+    types: dict[str, dict[str, float]]
 
 
 def check_settings(place: str, given: Mapping[str, Any]) -> Settings:
@@ -72,7 +73,16 @@ def check_settings(place: str, given: Mapping[str, Any]) -> Settings:
         start_order=times.order_shown(str(given.get("start"))),
     )
     spec, weights = VehicleSpec(**given.get("vehicle", {})), Weights(**given.get("weights", {}))
-    return Settings(given.get("map"), given.get("distance"), given.get("length_unit", "m"), dialect, spec, weights)
+    types = {str(name): dict(own) for name, own in given.get("types", {}).items()}
+    for section, own in {"vehicle": {}, **{f"types.{name}": own for name, own in types.items()}}.items():
+        _check_reserve(f"{place}: under [{section}]", replace(spec, **own))
+    unit = given.get("length_unit", "m")
+    return Settings(given.get("map"), given.get("distance"), unit, dialect, spec, weights, types)
+
+
+def _check_reserve(place: str, spec: VehicleSpec) -> None:
+    if 0 < spec.battery_kwh < spec.reserve_kwh:
+        raise InputError(f"{place}, reserve_kwh is {spec.reserve_kwh:g}, but battery_kwh is only {spec.battery_kwh:g}.")
 
 
 def from_cells(rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
@@ -84,6 +94,8 @@ def from_cells(rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
         if not names or value.lower() == "value":  # a title or a header
             continue
         *path, key = ".".join(names).lower().split(".")
+        if path[:1] == ["types"] and len(path) > 1:  # a type's name is the user's, with its case and its dots
+            path = ["types", ".".join(".".join(names).split(".")[1:-1])]
         if not path and key in _SECTION_OF:
             path = [_SECTION_OF[key]]
         section = given
@@ -91,7 +103,7 @@ def from_cells(rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
             if not isinstance(section.setdefault(name, {}), dict):
                 raise InputError(f"In the sheet of settings, {name} is both a value and a section.")
             section = section[name]
-        is_number = key == "format" or (bool(path) and path[0] in _NUMBER_SECTIONS)
+        is_number = key == "format" or (bool(path) and path[0] in (*_NUMBER_SECTIONS, "types"))
         section[key] = _as_number(value) if is_number else value
     return given
 
@@ -122,9 +134,9 @@ def _check(path: tuple[str, ...], value: Any) -> None:
             raise InputError(f"{key} must be a section, headed [{key}].")
     elif key in _NUMBER_SECTIONS:
         check_choice(f"the {key} setting", inner, (field.name for field in fields(_NUMBER_SECTIONS[key])))
-        if isinstance(value, str) and not isinstance(number := _as_number(value), str):
-            raise InputError(f"{key}.{inner} must be a number without quotes: {number}.")
-        check_number(f"{key}.{inner}", value, SLOWEST_MPS if inner == "speed_mps" else 0, 1e6)
+        _check_number(path, value)
+    elif key == "types":
+        _check_type_setting(path, value)
     elif key == "columns":
         _check_column(path[1:], value)
     elif key == "sheets":
@@ -135,6 +147,21 @@ def _check(path: tuple[str, ...], value: Any) -> None:
         raise InputError(f"{key} must be one value, not a section.")
     elif key not in ("format", "start"):
         _check_word(key, value)
+
+
+def _check_number(path: tuple[str, ...], value: Any) -> None:
+    name = ".".join(map(str, path))
+    if isinstance(value, str) and not isinstance(number := _as_number(value), str):
+        raise InputError(f"{name} must be a number without quotes: {number}.")
+    check_number(name, value, SLOWEST_MPS if path[-1] in SPEED_SETTINGS else 0, 1e6)
+
+
+def _check_type_setting(path: tuple[str, ...], value: Any) -> None:
+    if len(path) > 2:
+        check_choice(f"under [types.{path[1]}], the setting", ".".join(map(str, path[2:])), TYPE_SETTINGS)
+        _check_number(path, value)
+    elif value != {}:
+        raise InputError(f"types.{path[1]} must be under a type of vehicle, in a section headed as in [types.old].")
 
 
 def _check_column(path: tuple[str, ...], theirs: Any) -> None:

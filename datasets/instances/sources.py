@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..tabular.workbook import Workbook
 
 MAP_TABLES = ("nodes", "links", "locks")
-TABLES = (*MAP_TABLES, "vehicles", "stations", "jobs", "precedence")
+TABLES = (*MAP_TABLES, "vehicles", "chargers", "stations", "jobs", "precedence")
 SETTINGS_FILE = "instance.toml"
 _LIKE_INPUT = {*SUFFIXES, *WORKBOOKS, ".xlsb", ".fods", ".numbers", ".feather", ".arrow", ".pq", ".tab", ".toml"}
 

@@ -1,5 +1,7 @@
 """Writes an instance as a folder that `read_instance` opens."""
 
+import json
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,7 @@ import pyarrow as pa
 
 from ..errors import check_choice
 from ..files import PathLike, staged
-from ..instance import EVENTS, Instance, Map
+from ..instance import BATTERY_SETTINGS, EVENTS, Instance
 from ..tabular.sheets import COLUMNS
 from ..tabular.tables import FORMATS, file_names, write_table
 from .settings import INSTANCE_FORMAT
@@ -19,6 +21,7 @@ Row = dict[str, Any]
 # These columns are left out when they are blank in every row.
 _SELDOM_USED = {"map_id", "length_m", "speed_mps", "edge_id", "nurbs", "until_s", "type", "end"}
 _SELDOM_USED |= {"due_s", "vehicle", "pickup_duration_s", "setdown_duration_s"}
+_SELDOM_USED |= {"load", "charge_kwh", "turnaround_s", "energy_kwh"}
 
 
 def write_instance(instance: Instance, folder: PathLike, format: str = "csv") -> None:
@@ -40,7 +43,7 @@ def write_instance(instance: Instance, folder: PathLike, format: str = "csv") ->
 def write_instance_files(instance: Instance, folder: Path, form: str) -> None:
     """Write the files straight into `folder`, which the caller has staged."""
     folder.mkdir(exist_ok=True)
-    (folder / "instance.toml").write_text(_settings_text(instance))
+    (folder / "instance.toml").write_text(_settings_text(instance), encoding="utf-8")
     for name, rows in _tables(instance).items():
         if rows or name == "jobs" or (name == "links" and not instance.map.distance):
             write_table(table_of(name, rows), folder, name, form)
@@ -61,9 +64,11 @@ def _settings_text(instance: Instance) -> str:
     words = {"start": start, "time_zone": zone, "distance": instance.map.distance}
     lines = [f"format = {INSTANCE_FORMAT}"]
     lines += [f'{key} = "{value}"' for key, value in words.items() if value is not None]
-    for name, section in (("vehicle", instance.spec), ("weights", instance.weights)):
+    spec = {key: value for key, value in asdict(instance.spec).items() if value or key not in BATTERY_SETTINGS}
+    types = {f"types.{json.dumps(name, ensure_ascii=False)}": own for name, own in instance.types.items()}
+    for name, section in {"vehicle": spec, **types, "weights": asdict(instance.weights)}.items():
         lines += ["", f"[{name}]"]
-        lines += [f"{key} = {value}" for key, value in asdict(section).items() if value is not None]
+        lines += [f"{key} = {value}" for key, value in section.items() if value is not None]
     return "\n".join(lines) + "\n"
 
 
@@ -71,7 +76,7 @@ def _tables(instance: Instance) -> dict[str, list[Row]]:
     road_map, jobs, name = instance.map, instance.jobs, instance.map.nodes
     return {
         "nodes": [{"node": node} | attributes for node, attributes in road_map.node_attributes()],
-        "links": _link_rows(road_map),
+        "links": _link_rows(instance),
         "locks": [{"node": name[a], "other": name[b]} for a, b in road_map.locks.tolist()],
         "vehicles": [
             {
@@ -81,8 +86,13 @@ def _tables(instance: Instance) -> dict[str, list[Row]]:
                 "until_s": _seconds(vehicle.until_ms),
                 "type": vehicle.type,
                 "end": "|".join(name[node] for node in vehicle.ends) or None,
+                "charge_kwh": vehicle.charge_kwh,
             }
             for vehicle in instance.vehicles
+        ],
+        "chargers": [
+            {"node": name[charger.node], "power_kw": charger.power_kw, "setup_s": _seconds(charger.setup_ms)}
+            for charger in instance.chargers
         ],
         "stations": [
             {
@@ -102,24 +112,27 @@ def _tables(instance: Instance) -> dict[str, list[Row]]:
     }
 
 
-def _link_rows(road_map: Map) -> list[Row]:
-    """Two directions that are alike in everything become one two-way row."""
-    links, rows = road_map.link_attributes(), []
-    for (tail, head), attributes in links.items():
-        two_way = links.get((head, tail)) == attributes
+def _link_rows(instance: Instance) -> list[Row]:
+    """Two directions that are alike in everything become one two-way row, unless either has parallel rows."""
+    links, name, rows = instance.map.link_cells(instance.spec.speed_mps), instance.map.nodes, []
+    count = Counter((tail, head) for tail, head, _ in links)
+    single = {(tail, head): attributes for tail, head, attributes in links if count[tail, head] == 1}
+    for tail, head, attributes in links:
+        two_way = (tail, head) in single and single.get((head, tail)) == attributes
         if tail < head or not two_way:
-            ends = {"from": road_map.nodes[tail], "to": road_map.nodes[head]}
+            ends = {"from": name[tail], "to": name[head]}
             rows.append(ends | attributes | {"flip": int(attributes["flip"]), "oneway": int(not two_way)})
     return rows
 
 
 def _job_rows(instance: Instance) -> list[Row]:
+    priority = bool if all(job.priority in (0, 1) for job in instance.jobs) else float
     rows: list[Row] = [
         {
             "job": job.id,
             "from": instance.map.nodes[job.origin],
             "to": instance.map.nodes[job.destination],
-            "priority": job.priority,
+            "priority": priority(job.priority),
             "release_s": _seconds(job.release_ms),
             "from_tier": job.from_tier,
             "to_tier": job.to_tier,
@@ -131,6 +144,8 @@ def _job_rows(instance: Instance) -> list[Row]:
             "vehicle": "|".join(job.vehicles) or None,
             "pickup_duration_s": _seconds(job.pickup_duration_ms),
             "setdown_duration_s": _seconds(job.setdown_duration_ms),
+            "turnaround_s": _seconds(job.turnaround_ms),
+            "energy_kwh": job.energy_kwh,
         }
         for job in instance.jobs
     ]

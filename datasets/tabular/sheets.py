@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
-from ..instance import Array, Dialect
+from ..instance import TYPE_SETTINGS, Array, Dialect
 from ..limits import MOST_COLUMNS, check_limit, most_rows
 from ..notes import note_unused
 from .cells import cell_text, simple_column
@@ -20,16 +20,22 @@ HEADER_ROWS = 30  # the header is looked for among so many
 SUMS = ("total", "totals", "grandtotal", "sum")
 COLUMNS = {
     "nodes": "node x y kind map_id",
-    "links": "from to time_s length_m speed_mps flip oneway edge_id nurbs",
+    "links": "from to time_s length_m speed_mps flip oneway edge_id nurbs vehicle load",
     "locks": "node other",
-    "vehicles": "vehicle node ready_s until_s type end",
+    "vehicles": "vehicle node ready_s until_s type end charge_kwh",
+    "chargers": "node power_kw setup_s",
     "stations": "station kind start_s turnaround_s buffers",
     "jobs": "job from to station sequence priority release_s "
-    "from_tier to_tier from_aligned to_aligned container known_s due_s vehicle pickup_duration_s setdown_duration_s",
+    "from_tier to_tier from_aligned to_aligned container known_s due_s vehicle pickup_duration_s setdown_duration_s "
+    "turnaround_s energy_kwh",
     "precedence": "before after before_event after_event",
     "events": "time_s event target duration_s",
     "cities": "x y",
 }
+_SETTINGS_ADVICE = (
+    "Speeds and batteries are settings, not columns: give the vehicle a type, such as old, in the column type, "
+    "and put speed_mps = 5.5 under [types.old] in instance.toml."
+)
 
 
 def plain(header: object) -> str:
@@ -98,7 +104,10 @@ def sheet_of(place: str, table: pa.Table, numbers: Array, wanted: Wanted) -> She
             unused_text += [column] if pa.types.is_string(column.type) else []
     check_limit(place, int(filled.sum()), most_rows(wanted.table), "rows")
     if wanted.table in COLUMNS:  # a result may have any further columns
-        note_unused("column", unused, place, _near_misses(unused, set(wanted.columns) - set(columns)))
+        advice = _near_misses(unused, set(wanted.columns) - set(columns))
+        if wanted.table == "vehicles" and any(map(_is_a_setting, unused)):
+            advice = f"{_SETTINGS_ADVICE} {advice}".strip()
+        note_unused("column", unused, place, advice)
     kept = {name: column.filter(filled).combine_chunks() for name, column in columns.items()}
     headers = [header.strip() for header in table.column_names if header.strip()]
     sheet = Sheet(place, headers, kept, numbers[filled], unused_text=unused_text)
@@ -121,6 +130,10 @@ def _trimmed(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, Array]:
         return column, column.is_valid().to_numpy()
     column = pc.utf8_trim_whitespace(column)
     return column, pc.not_equal(column, "").fill_null(False).to_numpy()
+
+
+def _is_a_setting(header: str) -> bool:
+    return "speed" in plain(header) or plain(header) in map(plain, TYPE_SETTINGS)
 
 
 def _near_misses(unknown: list[str], missing: set[str]) -> str:

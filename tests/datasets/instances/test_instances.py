@@ -41,7 +41,7 @@ def test_buffers_are_taken_in_rotation_by_sequence(folder):
         ("jobs.csv", "job,from,to\nJ1,a,b,c\n", "row 2: it has 4 cells"),
         ("jobs.csv", "job,from,to,to_tier\nJ1,a,b,1\nJ2,c,b,1\n", "J1 and J2 have the same to and to_tier"),
         ("jobs.csv", "job,from,to,release_s\nJ1,a,b,-1\nJ2,a,b,nan\n", r"(?s)row 2: release_s .* row 3: release_s"),
-        ("jobs.csv", "job,from,to,priority\nJ1,a,b,2\n", 'priority "2" must be 1 or 0'),
+        ("jobs.csv", "job,from,to,priority\nJ1,a,b,high\n", 'priority "high" must be yes, no or a number'),
         ("jobs.csv", "", "jobs.csv .*empty"),
         ("jobs.parquet", "", "both jobs.csv and jobs.parquet"),
         ("locks.parquet", "text", "locks.parquet cannot be read"),
