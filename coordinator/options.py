@@ -89,6 +89,11 @@ class ShiftOptions(ObjectiveOptions, SearchOptions, EngineOptions, FleetOptions,
     horizon: Annotated[
         int | None, Option(int, "Let each plan see only about so many jobs a vehicle, not all known ones.")
     ]
+    latency: Annotated[
+        float, Option(float, "Seconds until the planner's answer to an event or a new job takes effect.", default=0)
+    ]
+    mtbf: Annotated[float | None, Option(float, "The mean seconds that a vehicle runs between random breakdowns.")]
+    mttr: Annotated[float | None, Option(float, "The mean seconds that the repair of such a breakdown takes.")]
 
 
 class SimulateOptions(ShiftOptions, OutputOptions, total=False):

@@ -34,9 +34,10 @@ def random_events(instance, seed):
     """Up to four disruptions, of which half are for good and half are resumed, and up to two cancels."""
     rng, rows = random.Random(seed), []
     ends = [instance.map.nodes[node] for job in instance.jobs for node in (job.origin, job.destination)]
+    links = [">".join(instance.map.nodes[node] for node in link) for link in instance.map.links[:, :2].tolist()]
     targets = {
         "breakdown": [vehicle.id for vehicle in instance.vehicles],
-        "closure": ends + rng.sample(instance.map.nodes, 3),
+        "closure": ends + rng.sample(instance.map.nodes, 3) + rng.choices(links, k=4),
         "delay": [station.id for station in instance.stations],
     }
     for kind in rng.choices([kind for kind in targets if targets[kind]], k=rng.randint(1, 4)):
@@ -62,13 +63,14 @@ def shift_faults(instance, result):
     """The checker's faults, whatever began during a breakdown or a closure, and jobs done too early or in vain."""
     faults = straddle.verify(instance, result).faults
     rows, jobs = result.trajectories.to_pylist(), {job.id: job for job in instance.jobs}
-    begun = [(a["depart_s"], a["vehicle"], b["node"]) for a, b in pairwise(rows) if a["depart_s"] is not None]
+    drives = [(a, b) for a, b in pairwise(rows) if a["depart_s"] is not None]
+    begun = [(a["depart_s"], a["vehicle"], b["node"], f"{a['node']}>{b['node']}") for a, b in drives]
     for row in result.schedule.to_pylist():
         own_ms = jobs[row["job"]].setdown_duration_ms
         setdown_s = row["setdown_s"] - (instance.spec.setdown_s if own_ms is None else own_ms / 1000)
         begun += [(row["pickup_s"], row["vehicle"], None), (setdown_s, row["vehicle"], None)]
     for kind, target, since_s, until_s in disruptions(result):
-        hit = (step for step in begun if kind != "delay" and step[1 if kind == "breakdown" else 2] == target)
+        hit = (step for step in begun if target in {"breakdown": step[1:2], "closure": step[2:], "delay": ()}[kind])
         faults += [f"{step} begins during a {kind}" for step in hit if since_s + 1e-6 < step[0] < until_s - 1e-6]
     picked_s = pickups(result)
     faults += [f"{job} is picked up while unknown" for job in picked_s if picked_s[job] < jobs[job].known_ms / 1000]

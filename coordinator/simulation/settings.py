@@ -29,6 +29,9 @@ class ShiftSettings:
     every_s: float | None
     horizon: int | None
     vehicle_actors: int | None = field(default=None, compare=False)  # it changes no result
+    latency_s: float = 0
+    mtbf_s: float | None = None
+    mttr_s: float | None = None
 
     def __post_init__(self) -> None:
         check_number("noise", self.noise, 0, 10)
@@ -40,6 +43,12 @@ class ShiftSettings:
             check_number("horizon", self.horizon, 1, whole=True)
         if self.vehicle_actors is not None:
             check_number("vehicle_actors", self.vehicle_actors, 1, whole=True)
+        check_number("latency", self.latency_s, 0, 1e9)
+        if (self.mtbf_s is None) != (self.mttr_s is None):
+            raise InputError("Random breakdowns need both mtbf and mttr, the mean times between and of repairs.")
+        if self.mtbf_s is not None:
+            check_number("mtbf", self.mtbf_s, 1, 1e9)
+            check_number("mttr", self.mttr_s, 0, 1e9)
         if self.every_s and not self.replan:
             raise InputError("Replanning every so many seconds cannot go with no replanning.")
         self.run(0)
@@ -80,4 +89,7 @@ def settings_of(options: ShiftOptions) -> ShiftSettings:
         options["replan_every"],
         options["horizon"],
         options["vehicle_actors"],
+        options["latency"],
+        options["mtbf"],
+        options["mttr"],
     )

@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ...agents.vehicle import Driven
 from ...datasets.files import uninterrupted
-from ...datasets.instance import Array, Instance
-from ...datasets.instances.incidents import Incident
+from ...datasets.instance import Array, Instance, to_ms
+from ...datasets.instances.incidents import Incident, random_breakdowns
 from ...datasets.numbering import NONE, job_of
 from ...datasets.results.result import Result
 from ...planning.execution.job_status import NEVER, JobStatus
@@ -38,7 +38,7 @@ class Shift:
         state: ShiftState | None = None,
     ) -> None:
         self._engine, self._settings, self._started = engine, settings, time.perf_counter()
-        self.status = JobStatus(instance, state.record if state else None)
+        self.status = JobStatus(instance, state.record if state else None, to_ms(settings.latency_s))
         self.state = state or ShiftState(
             self.status.record,
             drivers=[NONE] * len(instance.jobs),
@@ -48,6 +48,11 @@ class Shift:
         )
         self.fleet = Fleet(engine, instance, settings.noise, settings.seed, self.state.orders, settings.vehicle_actors)
         self._replanner = Replanner(engine, self.fleet, instance, settings)
+        self._breakdowns: Iterator[Incident] = iter(())
+        if settings.mtbf_s is not None and settings.mttr_s is not None:
+            self._breakdowns = random_breakdowns(instance, settings.mtbf_s, settings.mttr_s, settings.seed)
+        self._next_breakdown = next(self._breakdowns, None)
+        self._take_breakdowns()  # a checkpoint has those up to its time
 
     @property
     def instance(self) -> Instance:
@@ -62,7 +67,7 @@ class Shift:
         """Go on with the status of an instance that has one more job."""
         self.status, self.state.record = status, status.record
         self.state.drivers.append(NONE)
-        if status.instance.jobs[-1].known_ms <= self.state.now_ms:
+        if status.known_ms[-1] <= self.state.now_ms:
             self.state.causes.append("new jobs")
 
     def advance(self, until_ms: int = NEVER, step_done: Callable[[], None] = lambda: None) -> None:
@@ -114,7 +119,7 @@ class Shift:
         number = 0 if first else len(state.replannings) + 1
         state.schedule.renewal_ms = []  # unless a new plan is committed, the present orders run to their end
         urgent = not ROUTINE_CAUSES.issuperset(causes)
-        outcome = self._replanner.replan(Moment(number, self.status, state.disruptions(), state.schedule, urgent))
+        outcome = self._replanner.replan(Moment(number, *state.as_planned_for(self.status), state.schedule, urgent))
         state.causes, state.next_replanning_ms = [], min(state.now_ms + self._settings.every_ms, NEVER)
         if outcome:
             state.schedule = outcome.schedule
@@ -137,9 +142,9 @@ class Shift:
         state, orders = self.state, self.fleet.orders()
         graph = self._replanner.graph_of(orders, self.status, state.disruptions())
         extra_ms = graph.extra_ms(self.fleet.all_durations())
-        moments = self._replanning_times(orders, graph, graph.times(extra_ms))
-        incident_ms = state.incidents[state.happened].time_ms if state.happened < len(state.incidents) else NEVER
-        stop_ms = min(until_ms, NEVER, incident_ms, *moments.values())
+        time_ms = graph.times(extra_ms)
+        moments = self._replanning_times(orders, graph, time_ms)
+        stop_ms = self._next_stop_ms(min(until_ms, NEVER, state.next_incident_ms(), *moments.values()), time_ms)
         time_ms = graph.times(extra_ms, stop_ms)
         clock_ms = stop_ms if stop_ms < NEVER else int(time_ms[time_ms < NEVER].max(initial=state.now_ms)) + 1
         authorities = graph.authorities(time_ms, clock_ms)
@@ -147,8 +152,29 @@ class Shift:
         with uninterrupted():
             self._record(orders, authorities, driven)
             state.now_ms = clock_ms
+            state.incidents[state.happened : state.happened] = self._take_breakdowns()
         state.causes += [cause for cause, moment_ms in moments.items() if moment_ms == stop_ms < NEVER]
         return stop_ms < NEVER
+
+    def _next_stop_ms(self, stop_ms: int, time_ms: Array) -> int:
+        """The first of `stop_ms`, the next answer to an incident, and the next random breakdown.
+
+        The last counts only if a step in `time_ms` or some other stop lies beyond it, or the shift would never end.
+        """
+        unanswered = self.state.unanswered
+        stop_ms = min([stop_ms, *(item.due_ms for item in unanswered if item.kind != "breakdown")])
+        end_ms = stop_ms if stop_ms < NEVER else time_ms[time_ms < NEVER].max(initial=0)
+        if self._next_breakdown and self._next_breakdown.time_ms <= end_ms:
+            stop_ms = self._next_breakdown.time_ms
+        return min(stop_ms, unanswered[0].due_ms) if unanswered else stop_ms
+
+    def _take_breakdowns(self) -> list[Incident]:
+        """Pass over the random breakdowns up to now, and return those of this very moment."""
+        due = []
+        while self._next_breakdown and self._next_breakdown.time_ms <= self.state.now_ms:
+            due += [self._next_breakdown] * (self._next_breakdown.time_ms == self.state.now_ms)
+            self._next_breakdown = next(self._breakdowns)
+        return due
 
     def _replanning_times(self, orders: list[Orders], graph: TemporalPlanGraph, time_ms: Array) -> dict[str, int]:
         """When each cause for replanning next arises, if the orders are driven at these times."""

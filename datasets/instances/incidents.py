@@ -1,16 +1,19 @@
 """The table of events that a simulation is given. They are called incidents here, as "event" means a handling."""
 
+import heapq
+import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
 from ..errors import InputError, check_choice
-from ..instance import Instance
+from ..instance import Instance, Vehicle
 from ..numbering import PICKUP, SETDOWN
 from ..tabular.rows import rows_in
 from ..tabular.tables import TableLike
-from ..tabular.values import member, one_of
+from ..tabular.values import list_of, member, one_of
 
 DISRUPTIONS = ("breakdown", "closure", "delay")
 KINDS = (*DISRUPTIONS, "resume", "cancel")
@@ -21,14 +24,25 @@ DRAWN_DURATION_MS = {"breakdown": 600_000, "closure": 300_000, "delay": 120_000}
 
 
 class Incident(NamedTuple):
-    """A row of the table of events."""
+    """A row of the table of events, with one target.
+
+    A target is an index into the ids that `targets` gives for its kind. Links are numbered on from there, by their
+    tails and then their heads, as if every pair of nodes had one.
+    """
 
     time_ms: int
     kind: str
-    target: int  # an index into the ids that `targets` gives for this kind
+    target: int
     duration_ms: int | None  # None is for good
 
+    def link(self, instance: Instance) -> tuple[int, int] | None:
+        """The tail and the head of the target, if that is a link."""
+        number = self.target - len(targets(instance, self.kind)[1])
+        return divmod(number, len(instance.map.nodes)) if number >= 0 else None
+
     def target_id(self, instance: Instance) -> str:
+        if link := self.link(instance):
+            return ">".join(instance.map.nodes[node] for node in link)
         return targets(instance, self.kind)[1][self.target]
 
     def row(self, instance: Instance) -> tuple[float, str, str, float | None]:
@@ -52,23 +66,58 @@ def targets(instance: Instance, kind: str) -> tuple[str, tuple[str, ...]]:
 
 def read_incidents(source: TableLike, instance: Instance) -> list[Incident]:
     """Read a table of events, and return them sorted by time. Raises `InputError` with the row of each fault."""
-
-    @cache
-    def parser(kind: str) -> Callable[[str], int]:
-        table, ids = targets(instance, kind)
-        return member(ids, table)
-
-    incidents = []
+    parser, incidents = cache(lambda kind: _targets_parser(instance, kind)), list[Incident]()
     with rows_in(source, "events", instance.dialect) as rows:
         times, kinds = rows.required("time_s", rows.time), rows.required("event", one_of(KINDS))
         names, durations = rows.required("target", str), rows.optional("duration_s", rows.duration)
         for index, (time_ms, kind, name, duration_ms) in enumerate(zip(times, kinds, names, durations)):
             if kind and name:  # otherwise the row has been faulted already
                 try:
-                    incidents.append(Incident(time_ms, kind, parser(kind)(name), duration_ms))
+                    incidents += [Incident(time_ms, kind, target, duration_ms) for target in parser(kind)(name)]
                 except ValueError as error:
                     rows.fault(index, f"target {error}")
     return sorted(incidents, key=lambda incident: incident.time_ms)
+
+
+def _targets_parser(instance: Instance, kind: str) -> Callable[[str], tuple[int, ...]]:
+    """A parser for a cell such as V1 or A>B|B>A. An id that itself has one of these marks is taken whole."""
+    table, ids = targets(instance, kind)
+    by_id, node = member(ids, table), member(instance.map.nodes, "nodes")
+    known, nodes = set(ids), set(instance.map.nodes)
+
+    def one(name: str) -> int:
+        if name in known or ">" not in name or kind not in ("closure", "resume"):
+            return by_id(name)
+        cuts = [(name[:k].strip(), name[k + 1 :].strip()) for k, mark in enumerate(name) if mark == ">"]
+        tail, head = map(node, next(filter(nodes.issuperset, cuts), cuts[0]))
+        if not (instance.map.links[:, :2] == (tail, head)).all(axis=1).any():
+            raise ValueError(f'"{name}" is not in the links table, in that direction.')
+        return len(ids) + tail * len(nodes) + head
+
+    def several(cell: str) -> tuple[int, ...]:
+        with suppress(ValueError):
+            if cell in known or (">" in cell and "|" in cell):
+                return (one(cell),)
+        return tuple(dict.fromkeys(list_of(one)(cell)))
+
+    return several
+
+
+def random_breakdowns(instance: Instance, mtbf_s: float, mttr_s: float, seed: int) -> Iterator[Incident]:
+    """All vehicles' breakdowns in the order of their times, without end.
+
+    From when it is ready, a vehicle runs and is repaired by turns, for exponential times with these means. Its draws
+    depend only on the seed and its id, so it breaks down alike in any fleet and under any plan.
+    """
+
+    def breakdowns(number: int, vehicle: Vehicle) -> Iterator[Incident]:
+        rng, time_ms = random.Random(f"{seed} breakdowns {vehicle.id}"), vehicle.ready_ms
+        while True:
+            runs_ms, repair_ms = (math.floor(1000 * mean_s * rng.expovariate(1)) + 1 for mean_s in (mtbf_s, mttr_s))
+            yield Incident(time_ms + runs_ms, "breakdown", number, repair_ms)
+            time_ms += runs_ms + repair_ms
+
+    return heapq.merge(*(breakdowns(number, vehicle) for number, vehicle in enumerate(instance.vehicles)))
 
 
 def draw_incidents(instance: Instance, kind: str, seed: int) -> list[Incident]:

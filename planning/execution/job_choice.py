@@ -50,7 +50,7 @@ def _needs(status: JobStatus, job: int, now_ms: int, chosen: set[int], held_back
         if event in seen or other in chosen or status.has_happened(event):
             continue
         seen.add(event)
-        if status.record.postponed_ms[event] >= NEVER:
+        if status.postponed_ms(event) >= NEVER:
             station = rules.stations[rules.station_of[rules.job_of(event)]]
             status.give_up(job, f"it waits for {station.id}, which has stopped for good")
             return None
@@ -60,7 +60,7 @@ def _needs(status: JobStatus, job: int, now_ms: int, chosen: set[int], held_back
         if status.is_lost(other):
             status.give_up(job, f"it waits for {jobs[other].id}, which cannot be done")
             return None
-        if other in held_back or jobs[other].known_ms > now_ms:
+        if other in held_back or status.known_ms[other] > now_ms:
             return None
         needed.add(other)
         events += [pickup_of(other), setdown_of(other)]

@@ -1,7 +1,8 @@
 """Which of a shift's events have happened, and what the rules still ask of the others."""
 
+import copy
 from bisect import bisect_left
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -59,8 +60,11 @@ class Rules:
 
 
 class JobStatus:
-    def __init__(self, instance: Instance, record: StatusRecord | None = None) -> None:
-        self.instance = instance
+    """A plan can take in a job only `latency_ms` after it has become known, unless it was known from the start."""
+
+    def __init__(self, instance: Instance, record: StatusRecord | None = None, latency_ms: int = 0) -> None:
+        self.instance, self.latency_ms = instance, latency_ms
+        self._believed_ms: dict[int, int] = {}  # in place of the record's `postponed_ms`
         count = 2 * len(instance.jobs) + sum(len(station.jobs) for station in instance.stations if station.buffers)
         self.record = record or StatusRecord(np.full(count, NONE), np.zeros(count, np.int64))
 
@@ -70,7 +74,23 @@ class JobStatus:
 
     @cached_property
     def known_ms(self) -> Array:
-        return np.array([job.known_ms for job in self.instance.jobs], np.int64)
+        """From when each job can be in a plan."""
+        return np.array([job.known_ms and job.known_ms + self.latency_ms for job in self.instance.jobs], np.int64)
+
+    def believing(self, postponed_ms: Mapping[int, int], now_ms: int) -> "JobStatus":
+        """A view of the same record, in which the next turns of these stations are held back until these times."""
+        turns = {turn: ms for station, ms in postponed_ms.items() for turn in self.coming_turns(station, now_ms)[:1]}
+        view = copy.copy(self)
+        view.rules, view._believed_ms = self.rules, turns
+        return view
+
+    def postponed_ms(self, event: int) -> int:
+        """Until when a delay holds the event back."""
+        return self._believed_ms.get(event, self.record.postponed_ms[event])
+
+    def delayed_until_ms(self, station: int, now_ms: int) -> int:
+        """Until when a delay holds the station's next turn back."""
+        return next((int(self.postponed_ms(turn)) for turn in self.coming_turns(station, now_ms)), 0)
 
     def with_job(self, instance: Instance) -> "JobStatus":
         """The status of an instance that has one more job, the last of all and of its station. This one stays as is."""
@@ -82,7 +102,7 @@ class JobStatus:
                 places += [turns_end] * (len(station.jobs) - len(old.jobs))
         done_ms = np.insert(self.record.done_ms, places, NONE)
         postponed_ms = np.insert(self.record.postponed_ms, places, 0)
-        return JobStatus(instance, replace(self.record, done_ms=done_ms, postponed_ms=postponed_ms))
+        return JobStatus(instance, replace(self.record, done_ms=done_ms, postponed_ms=postponed_ms), self.latency_ms)
 
     def has_happened(self, event: int) -> bool:
         return self.record.done_ms[event] != NONE
@@ -151,7 +171,7 @@ class JobStatus:
         count = bisect_left(turns, True, key=lambda turn: not self.has_happened(turn))
         while self.instance.stations[station].buffers and count < len(turns):
             turn = turns[count]
-            time_ms = self._allowed_ms(turn)
+            time_ms = max(self._allowed_ms(turn), self.record.postponed_ms[turn])
             if time_ms >= now_ms or not all(self.has_happened(before) for before, _ in self.rules.before[turn]):
                 break
             self.record.done_ms[turn] = time_ms
@@ -184,7 +204,7 @@ class JobStatus:
         """The event's earliest time, as far as its release, a delay and what has happened tell."""
         done_ms = self.record.done_ms
         bounds = (done_ms[before] + lag_ms for before, lag_ms in self.rules.before[event] if done_ms[before] != NONE)
-        return int(max(self.rules.events.release_ms[event], self.record.postponed_ms[event], *bounds))
+        return int(max(self.rules.events.release_ms[event], self.postponed_ms(event), *bounds))
 
     def _drop_turn(self, number: int, job: int, now_ms: int) -> None:
         """Pass a delay of the job's turn on to the next one. With buffers the turn is an event, which goes."""
@@ -201,7 +221,7 @@ class JobStatus:
         rules, station, added = self.rules, self.instance.stations[number], []
         for turn in self.coming_turns(number, now_ms):
             decided = all(self.has_happened(before) or before in local for before, _ in rules.before[turn])
-            if station.buffers and decided and self.record.postponed_ms[turn] < NEVER:
+            if station.buffers and decided and self.postponed_ms(turn) < NEVER:
                 local[turn] = len(events.release_ms)
                 events.release_ms.append(0)
             if turn not in local:

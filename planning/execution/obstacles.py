@@ -1,7 +1,7 @@
 """What closures and broken-down vehicles do to the map, and which jobs they make impossible.
 
-Nodes that are blocked for good lose their links. Reachability is then found by breadth-first search, once for each
-strongly connected component that is asked about.
+Links that are closed for good go, as do those into nodes that are blocked for good. Reachability is then found by
+breadth-first search, once for each strongly connected component that is asked about.
 """
 
 from collections.abc import Iterable, Sequence
@@ -89,7 +89,7 @@ class _EstimatedTravel(Travel):
 
 
 class PassableMap:
-    """The map that plans are made on. It lacks the links into the nodes that are blocked for good.
+    """The map that plans are made on. It lacks the links that are blocked for good.
 
     `roads` are those of the instance's map, or of the same map with quicker links.
     """
@@ -99,22 +99,27 @@ class PassableMap:
         self.blocked: dict[int, Block] = {}
         self._roads = build_roads(instance.map, instance.spec, roads)
         self._travel, self._reach = _EstimatedTravel(self._roads), _Reach(instance.map)
-        self._removed: tuple[list[int], list[int]] = [], []
-        self._causes: dict[int, str] = {}
+        self._removed: tuple[list[int], list[int], list[tuple[int, int]]] = [], [], []
+        self._causes: dict[int | tuple[int, int], str] = {}  # of each node and link that is blocked for good
 
     @property
     def has_blocks(self) -> bool:
-        """Whether any node is blocked for good."""
+        """Whether any node or link is blocked for good."""
         return bool(self._causes)
 
     def update(self, states: Sequence[VehicleState], disruptions: Disruptions) -> None:
         """Find the blocked nodes. A vehicle that has broken down for good also bars the links that pass it."""
         self.blocked = _blocked_nodes(self._instance, self._travel.roads, states, disruptions)
-        self._causes = {node: block.cause for node, block in self.blocked.items() if block.until_ms >= NEVER}
+        nodes = sorted(node for node, block in self.blocked.items() if block.until_ms >= NEVER)
+        closed = sorted(link for link, until_ms in disruptions.closed_links_ms.items() if until_ms >= NEVER)
+        self._causes = {node: self.blocked[node].cause for node in nodes}
+        self._causes |= {(a, b): f'the link "{self.map.nodes[a]}>{self.map.nodes[b]}" is closed' for a, b in closed}
         dead_ends = [state.node for state, until_ms in zip(states, disruptions.held_ms) if until_ms >= NEVER]
-        if (removed := (sorted(self._causes), dead_ends)) != self._removed:
+        if (removed := (nodes, dead_ends, closed)) != self._removed:
             links, self._removed = self._instance.map.links, removed
-            kept = ~np.isin(links[:, 1], removed[0]) & ~_barred_links(self._travel.roads.zones, links, dead_ends)
+            kept = ~np.isin(links[:, 1], nodes) & ~_barred_links(self._travel.roads.zones, links, dead_ends)
+            for link in closed:
+                kept &= (links[:, :2] != link).any(axis=1)
             self.map = replace(self._instance.map, links=links[kept], link_details={})
             self._roads = build_roads(self.map, self._instance.spec, self._travel.roads)
             self._reach = _Reach(self.map)

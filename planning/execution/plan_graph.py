@@ -25,6 +25,7 @@ class Disruptions(NamedTuple):
     now_ms: int
     held_ms: Sequence[int]  # until when each vehicle is broken down
     closed_ms: Mapping[int, int]  # until when nodes are closed
+    closed_links_ms: Mapping[tuple[int, int], int] = {}  # the same for links, by their tails and heads
 
 
 class _Arcs(NamedTuple):
@@ -146,6 +147,9 @@ class TemporalPlanGraph:
         closed_ms = np.zeros(len(roads.first_lock), np.int64)
         closed_ms[list(disruptions.closed_ms)] = list(disruptions.closed_ms.values())
         self._free_ms = np.concatenate([np.zeros(self._events, np.int64), closed_ms[nodes]])
+        for (tail, head), until_ms in disruptions.closed_links_ms.items():
+            drives_ms = self._free_ms[self._events :]
+            np.maximum(drives_ms, until_ms, out=drives_ms, where=(came_from == tail) & (nodes == head))
         self._allowed_ms = np.concatenate([np.array(window.events.release_ms, np.int64), cleared_ms[nodes]])
         visits, zones = zones_on(roads.zones, came_from, nodes)
         approach_ms = passing_ms(self._usual_ms[self._events + visits], roads.zones.rows[zones, ENTER])

@@ -70,7 +70,10 @@ def random_shift(instance, seed):
         "horizon": rng.choice([1, None, None]),
         "replan_every": rng.choice([0, 60, 120]),
         "generations": 1,
+        "latency": rng.choice([0, 0, 10, 60]),
     }
+    if rng.random() < 0.3:
+        options |= {"mtbf": 400, "mttr": 60}
     options["replan"] = bool(options["replan_every"]) or rng.random() < 0.7
     result = straddle.simulate(instance, events=random_events(instance, seed), **QUICK | options)
     assert shift_faults(instance, result) == []
