@@ -1,14 +1,13 @@
 """Writing files: errors that name the path, and writes that never leave half a file."""
 
 import os
-import signal
 import tempfile
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import InputError
+from .interrupts import uninterrupted
 
 PathLike = str | os.PathLike[str]
 PROBE_BYTES = 1 << 16  # a disk that cannot take this much is full
@@ -73,19 +72,3 @@ def _reporting(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror or error}.") from None
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back until the block has ended."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if caught:
-            signal.raise_signal(signal.SIGINT)

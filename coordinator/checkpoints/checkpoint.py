@@ -9,6 +9,7 @@ from typing import Any
 
 from ...datasets.errors import InputError
 from ...datasets.files import check_format, staged
+from ...datasets.notes import note
 from .fingerprint import fingerprint
 from .migrations import CHECKPOINT_FORMAT, migrate
 from .schema import Schema
@@ -25,6 +26,7 @@ class Checkpoint:
         self._path, self._schema = folder / FILE_NAME, schema
         self._identity = {name: fingerprint(value) for name, value in identity.items()}
         self._due = time.perf_counter() + INTERVAL_S
+        self.notes: list[str] = []
 
     def save_if_due(self, state: dict[str, Any]) -> None:
         """Save, unless the last checkpoint is so recent that saving would take a noticeable share of the run."""
@@ -32,11 +34,16 @@ class Checkpoint:
             self.save(state)
 
     def save(self, state: dict[str, Any]) -> None:
-        """Replace the file atomically."""
+        """Replace the file atomically. If that fails, as on a full disk, there is a note and the run goes on."""
         start = time.perf_counter()
         content = {"format": CHECKPOINT_FORMAT, "identity": self._identity, "state": self._schema.encode(state)}
-        with staged(self._path.parent) as scratch:
-            (scratch / FILE_NAME).write_bytes(gzip.compress(json.dumps(content).encode(), 1))
+        try:
+            with staged(self._path.parent) as scratch:
+                (scratch / FILE_NAME).write_bytes(gzip.compress(json.dumps(content).encode(), 1))
+        except InputError as error:
+            if not self.notes:
+                self.notes.append(f"A checkpoint was skipped, because {error} The run went on.")
+                note(self.notes[0])
         self._due = start + max(INTERVAL_S, (time.perf_counter() - start) / MOST_SHARE)
 
     def load(self) -> dict[str, Any] | None:

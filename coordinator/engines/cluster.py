@@ -5,8 +5,6 @@ own, so that Ray starts while the caller reads and prepares.
 """
 
 import os
-import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, wait
@@ -14,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Self
 
 from ...datasets.errors import InputError
+from ...datasets.interrupts import exiting_on_sigterm
 from ...datasets.notes import note
 from . import ray_session
 from .backend import Backend
@@ -62,7 +61,7 @@ class Session:
         self._connected: Future[Callable[[], Backend]] = Future()
         self._life = in_background(self._live)
         self._cleanup = ExitStack()
-        self._cleanup.enter_context(_exiting_on_sigterm())
+        self._cleanup.enter_context(exiting_on_sigterm())
 
     def start(self) -> None:
         """Let Ray's processes start, without waiting for them. Raises the error if connecting has already failed."""
@@ -140,22 +139,3 @@ def shared_session(address: str | None) -> Iterator[Session]:
             if not session.users:
                 _current = None
                 session.close()
-
-
-@contextmanager
-def _exiting_on_sigterm() -> Iterator[None]:
-    """Unless the program handles SIGTERM itself, let it unwind the stack, so that Ray and its files are removed."""
-
-    def in_main_thread() -> bool:
-        return threading.current_thread() is threading.main_thread()
-
-    def leave(number: int, _: object) -> None:
-        sys.exit(128 + number)
-
-    if in_main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-        signal.signal(signal.SIGTERM, leave)
-    try:
-        yield
-    finally:
-        if in_main_thread() and signal.getsignal(signal.SIGTERM) is leave:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -13,7 +13,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from ...agents.host import Recipe
-from ...datasets.files import uninterrupted
+from ...datasets.interrupts import uninterrupted
 from .backend import Backend, Crash, WorkerFailure
 from .team import GRACE_S, Actor, Call, Team
 

@@ -110,11 +110,8 @@ def _home_for_rays_processes(home: str) -> Iterator[None]:
     def start_at_home(*arguments: Any, env_updates: dict[str, str] | None = None, **keywords: Any) -> Any:
         return start(*arguments, env_updates=(env_updates or {}) | {"HOME": home}, **keywords)  # type: ignore[misc]
 
-    services.start_ray_process = start_at_home
-    try:
+    with _replaced(services, "start_ray_process", start_at_home):
         yield
-    finally:
-        services.start_ray_process = start
 
 
 @contextmanager
@@ -195,9 +192,9 @@ def _connection(address: str, **options: Any) -> Iterator[None]:
             stack.callback(handler.setFormatter, handler.formatter)
         if not faulthandler.is_enabled():
             stack.callback(faulthandler.disable)
-        # Otherwise Ray prints on standard output when actors start and die.
-        stack.callback(setattr, ray._private.worker, "_worker_logs_enabled", ray._private.worker._worker_logs_enabled)
-        ray._private.worker._worker_logs_enabled = False
+        # Otherwise Ray prints on standard output when actors start and die, and answers SIGTERM with a stack trace.
+        stack.enter_context(_replaced(ray._private.worker, "_worker_logs_enabled", False))
+        stack.enter_context(_replaced(ray._private.ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True))
         stack.callback(ray.shutdown, wait_for_processes=True)
         ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False, **options)
         yield
@@ -229,6 +226,16 @@ def _read_settings() -> None:
     ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = ray_constants.env_bool("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)
     Config.initialize("")
     AuthenticationTokenLoader.instance().reset_cache()
+
+
+@contextmanager
+def _replaced(module: object, name: str, value: object) -> Iterator[None]:
+    before = getattr(module, name)
+    setattr(module, name, value)
+    try:
+        yield
+    finally:
+        setattr(module, name, before)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ...agents.warm_up import warm_up
 from ...datasets.errors import InputError, check_choice, check_number
-from ...datasets.files import PathLike, check_writable
+from ...datasets.files import PathLike
 from ...datasets.instance import Instance, to_ms
 from ...datasets.instances.incidents import CANCELLED, Incident, read_incidents
 from ...datasets.instances.read_instance import InstanceLike, as_instance, with_job
@@ -29,6 +29,7 @@ from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import PreparedInstance, prepare
 from ..checkpoints.checkpoint import open_checkpoint
 from ..checkpoints.fingerprint import fingerprint
+from ..checkpoints.output import running_in
 from ..engines.backend import WorkerFailure
 from ..engines.opening import check_engine, engine_starting, open_engine
 from ..options import ShiftOptions, SimulateOptions, takes_options
@@ -71,12 +72,14 @@ def simulate(instance: InstanceLike, out: PathLike | None = None, **options: Unp
     def hand_in(result: Result) -> Result:
         result, prepared = _with_bound(shift.instance, with_objective(result, options["objective"]))
         place = folder and _place_for(result, folder, run if options["resume"] else None)
-        return save(shift.instance, result, place, options["format"], prepared)
+        if checkpoint and checkpoint.notes:
+            result = replace(result, summary=result.summary | {"notes": [*result.notes, *checkpoint.notes]})
+        result = save(shift.instance, result, place, options["format"], prepared)
+        output.wrote(place, "interrupted" in result.summary)
+        return result
 
-    with engine_starting(options["engine"], options["address"]) as start_engine:
+    with running_in(folder) as output, engine_starting(options["engine"], options["address"]) as start_engine:
         instance, settings, incidents = _read_inputs(instance, options)
-        if folder:
-            check_writable(folder)
         identity = {"instance": instance, "command": "simulate", "policy": settings, "table of events": incidents}
         checkpoint, saved = open_checkpoint(folder, SHIFT_SCHEMA, identity, options["resume"])
         run = fingerprint(identity)
@@ -94,9 +97,9 @@ def simulate(instance: InstanceLike, out: PathLike | None = None, **options: Unp
                     hand_in(replace(result, summary=result.summary | {"interrupted": True, "run": run}))
                 raise
             result = shift.result()
-    result = hand_in(result)
-    if checkpoint:
-        checkpoint.remove()
+        result = hand_in(result)
+        if checkpoint:
+            checkpoint.remove()
     return result
 
 

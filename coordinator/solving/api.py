@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 
 from ...agents.warm_up import warm_up
 from ...datasets.errors import check_choice, check_number
-from ...datasets.files import PathLike, check_writable, check_writable_file
+from ...datasets.files import PathLike, check_writable_file
 from ...datasets.formats.cities import read_cities
 from ...datasets.generator.generate import generate
 from ...datasets.instance import Array, Instance
 from ...datasets.instances.read_instance import InstanceLike, as_instance
+from ...datasets.interrupts import interrupted_by_sigterm
 from ...datasets.results.result import REPORT, Result, read_result_in, write_result_with
 from ...datasets.results.tours import Tours, write_tours
 from ...datasets.tabular.tables import FORMATS
@@ -21,6 +22,7 @@ from ...planning.audit.waits import explain_waits
 from ...planning.kernels.jit import on_compiling
 from ...planning.scheduling.model import PreparedInstance
 from ...planning.scheduling.situation import Situation
+from ..checkpoints.output import Output, running_in
 from ..engines.opening import check_engine, engine_starting, open_engine
 from ..options import (
     EngineOptions,
@@ -95,7 +97,7 @@ def mtsp(
     if out is not None:
         check_writable_file(Path(out))
     engine, address = _engine_for(options, needed=solver.evolves)
-    with engine_starting(engine, address) as start_engine:
+    with interrupted_by_sigterm(), engine_starting(engine, address) as start_engine:
         start_engine()
         with on_compiling(partial(run.tell, COMPILING)):
             warm_up(tours=run.method.name)
@@ -103,6 +105,7 @@ def mtsp(
             tours = given.renumbered(solver.solve(opened))
         if out is not None:
             write_tours(tours, Path(out))
+            Output().wrote(Path(out), run.interrupted)
     run.finish()
     return tours
 
@@ -120,6 +123,8 @@ def save(
     kept: Instance | None = None,
 ) -> Result:
     """Add the table of waits. With a folder, write the result there, with a plan's report and the instance `kept`."""
+    if folder and result.summary.get("interrupted"):
+        write_result_with(result, folder, form, kept, {})  # at once, since SIGKILL may follow within seconds
     result = replace(result, waits=explain_waits(instance, result, prepared), folder=folder)
     if folder:
         pages = {}
@@ -161,24 +166,31 @@ def _solve(source: InstanceLike | None, out: PathLike | None, options: PlanOptio
     folder = None if out is None else Path(out)
     method = as_method(options["method"])
     engine, address = _engine_for(options, needed=paths or method.evolves)
-    with ThreadPoolExecutor(1) as writer, engine_starting(engine, address) as start_engine:
-        given = generate() if source is None and paths else as_instance(cast(InstanceLike, source))
-        instance, run, situation = _checked_run(given, folder, options, paths)
-        start_engine()
-        with on_compiling(partial(run.tell, COMPILING)):
-            solver = JobSolver(instance, run, paths=paths, situation=situation)
-            warm_up(jobs=method.name)
-            if paths:
-                warm_up(paths=True)
-        if folder and paths and engine == "ray":
-            import_module("....report.page", __name__)  # slow, and this thread would only wait for Ray meanwhile
-        with open_engine(engine, address) as opened:
-            result = solver.plan(opened, options["vehicle_actors"]) if paths else solver.schedule(opened)
-        result = with_objective(result, options["objective"])
-        kept = given if source is None else None
-        saved = writer.submit(save, instance, result, folder, options["format"], solver.prepared, kept)
-    result = saved.result()
-    run.finish()
+
+    def hand_in(result: Result, kept: Instance | None) -> Result:
+        result = save(instance, result, folder, options["format"], solver.prepared, kept)
+        output.wrote(folder, run.interrupted)
+        return result
+
+    with running_in(folder) as output:
+        with ThreadPoolExecutor(1) as writer, engine_starting(engine, address) as start_engine:
+            given = generate() if source is None and paths else as_instance(cast(InstanceLike, source))
+            instance, run, situation = _checked_run(given, folder, options, paths)
+            start_engine()
+            with on_compiling(partial(run.tell, COMPILING)):
+                solver = JobSolver(instance, run, paths=paths, situation=situation)
+                warm_up(jobs=method.name)
+                if paths:
+                    warm_up(paths=True)
+            if folder and paths and engine == "ray":
+                import_module("....report.page", __name__)  # slow, and this thread would only wait for Ray meanwhile
+            with open_engine(engine, address) as opened:
+                result = solver.plan(opened, options["vehicle_actors"]) if paths else solver.schedule(opened)
+            result = with_objective(result, options["objective"])
+            kept = given if source is None else None
+            saved = writer.submit(hand_in, result, kept)
+        result = saved.result()
+        run.finish()
     return result
 
 
@@ -191,8 +203,6 @@ def _checked_run(
     check_choice("format", options["format"], FORMATS)
     if options["vehicle_actors"] is not None:
         check_number("vehicle_actors", options["vehicle_actors"], 1, whole=True)
-    if folder:
-        check_writable(folder)
     identity: dict[str, Any] = {"instance": instance, "command": paths}
     situation = None
     if options["start"] is not None:

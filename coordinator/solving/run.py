@@ -119,7 +119,7 @@ class Run:
 
     def summary(self, engine: Engine | None = None) -> dict[str, Any]:
         """The run's part of `summary.json`, with the engine's notes on lost workers."""
-        notes = [*self.notes, *(engine.notes if engine else ())]
+        notes = [*self.notes, *(engine.notes if engine else ()), *(self.checkpoint.notes if self.checkpoint else ())]
         if self.failure:
             notes.append("The run ended early because its workers failed. This is the best result that it had found.")
         startup_s = max(0.0, time.perf_counter() - self._started - self.budget.spent_s)

@@ -24,15 +24,26 @@ def undisturbed(tiny):
     return straddle.plan(tiny, engine="inline", **REPEATABLE)
 
 
-def start(instance, tmp_path, *options, **more):
-    """Returns once the search has begun, with the process and all that it has started."""
-    straddle.write_instance(instance, tmp_path / "terminal")
-    command = [sys.executable, "-m", "straddle", "plan", "terminal", "-o", "out", *map(str, options)]
-    process = psutil.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True, start_new_session=True, **more
-    )
-    assert any("searching" in line for line in process.stderr)
-    return process, process.children(recursive=True)
+@pytest.fixture
+def start(tiny, tmp_path):
+    """Starts a run, and returns once its search has begun, with the process and all that it has started."""
+    started = []
+
+    def heed_ctrl_c():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background job would pass on that it ignores it
+
+    def start(*options, **more):
+        straddle.write_instance(tiny, tmp_path / "terminal")
+        command = [sys.executable, "-m", "straddle", "plan", "terminal", "-o", "out", *map(str, options)]
+        pipes = {"stderr": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        process = psutil.Popen(command, cwd=tmp_path, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes, **more)
+        started.append(process)
+        assert any("searching" in line for line in process.stderr)
+        return process, process.children(recursive=True)
+
+    yield start
+    for process in filter(is_running, started):
+        process.kill()
 
 
 def is_running(process):
@@ -50,9 +61,9 @@ def survivors(processes):
     return running
 
 
-def test_ray_stays_on_loopback_and_ctrl_c_leaves_a_plan_and_no_process(tiny, tmp_path):
+def test_ray_stays_on_loopback_and_ctrl_c_leaves_a_plan_and_no_process(tiny, tmp_path, start):
     homeless = os.environ | {"HOME": os.devnull, CACHE_VARIABLE: str(cache_folder())}
-    process, children = start(tiny, tmp_path, "--time", 600, "--vehicle-actors", 2, env=homeless)
+    process, children = start("--time", 600, "--vehicle-actors", 2, env=homeless)
     assert sum("VehicleAgent" in " ".join(child.cmdline()) for child in children) == 2
     (raylet,) = (child for child in children if child.name() == "raylet")
     assert Path(raylet.environ()["HOME"], "ray_bootstrap_config.yaml").exists()
@@ -61,13 +72,28 @@ def test_ray_stays_on_loopback_and_ctrl_c_leaves_a_plan_and_no_process(tiny, tmp
     assert {address.removeprefix("::ffff:") for address in addresses} == {"127.0.0.1"}
     os.killpg(process.pid, signal.SIGINT)
     _, errors = process.communicate(timeout=120)
-    assert (process.returncode, "Traceback" in errors) == (130, False)
+    assert (process.returncode, "Traceback" in errors, "--resume" in errors) == (130, False, True)
     assert straddle.verify(tiny, tmp_path / "out").ok
     assert survivors(children) == []
 
 
-def test_after_the_coordinator_is_killed_resuming_gives_the_undisturbed_result(tiny, tmp_path, undisturbed):
-    process, children = start(tiny, tmp_path, *(f"--{name}={value}" for name, value in REPEATABLE.items()))
+def test_sigterm_leaves_a_plan_and_one_note_and_a_second_run_is_refused_until_then(tiny, tmp_path, start):
+    process, children = start("--time", 600, "--vehicle-actors", 1)
+    with pytest.raises(straddle.InputError, match="Another run is writing into"):
+        straddle.schedule(tiny, tmp_path / "out", method="nearest")
+    process.terminate()
+    _, errors = process.communicate(timeout=120)
+    assert process.returncode == 143
+    assert [line for line in errors.splitlines() if "%" not in line] == [
+        "Note: The run was interrupted. Its result so far is in out. To go on, repeat the command with --resume."
+    ]
+    assert straddle.verify(tiny, tmp_path / "out").ok
+    assert (tmp_path / "out" / FILE_NAME).exists()
+    assert survivors(children) == []
+
+
+def test_after_the_coordinator_is_killed_resuming_gives_the_undisturbed_result(tmp_path, start, undisturbed):
+    process, children = start(*(f"--{name}={value}" for name, value in REPEATABLE.items()))
     while not (tmp_path / "out" / FILE_NAME).exists():
         assert process.poll() is None
         time.sleep(0.01)
@@ -78,8 +104,8 @@ def test_after_the_coordinator_is_killed_resuming_gives_the_undisturbed_result(t
     assert (resumed.schedule, resumed.trajectories) == (undisturbed.schedule, undisturbed.trajectories)
 
 
-def test_losing_the_head_leaves_the_best_plan_and_names_resume(tiny, tmp_path):
-    process, children = start(tiny, tmp_path, "--time", 600, "--vehicle-actors", 1)
+def test_losing_the_head_leaves_the_best_plan_and_names_resume(tiny, tmp_path, start):
+    process, children = start("--time", 600, "--vehicle-actors", 1)
     (head,) = (child for child in children if child.name() == "gcs_server")
     head.kill()
     _, errors = process.communicate(timeout=120)
