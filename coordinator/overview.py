@@ -64,6 +64,6 @@ def _span_s(instance: Instance) -> tuple[float, float]:
     times = [time for job in instance.jobs for time in (job.release_ms, job.known_ms or None, job.due_ms)]
     times += [time for vehicle in instance.vehicles for time in (vehicle.ready_ms, vehicle.until_ms)]
     for station in instance.stations:
-        times += station.start_ms, station.start_ms + len(station.jobs) * station.turnaround_ms
+        times += station.start_ms, station.start_ms + sum(instance.turnarounds_ms(station))
     given = [time for time in times if time is not None]
     return min(given) / 1000, max(given) / 1000

@@ -29,6 +29,7 @@ _COLUMNS = {  # a column is text unless a type follows it, and a question mark a
     "replannings": "time_s:real cause version:whole jobs:whole before?:real after?:real repair_s:real wall_s:real",
     "events": "time_s:real event target duration_s?:real",
     "undone": "job reason",
+    "charges": "vehicle node begin_s:real end_s:real kwh:real",
 }
 _FIELDS = {table: [column.partition(":")[::2] for column in columns.split()] for table, columns in _COLUMNS.items()}
 SCHEMAS = {
@@ -59,6 +60,7 @@ class Result:
     replannings: pa.Table | None = None
     events: pa.Table | None = None
     undone: pa.Table | None = None
+    charges: pa.Table | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     folder: Path | None = None  # where it was written to or read from
 

@@ -1,23 +1,21 @@
 """The checker: it judges any result by the rules of docs/model.md, and works out its cost.
 
 It reads the rules afresh from the instance and shares no logic with the search or the planner. Rules 1 to 4 and the
-cost are checked here, and the rules for trajectories in `verify_paths`.
+cost are checked here, the rules for trajectories in `verify_paths`, and batteries in `verify_batteries`.
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
-
 from ...datasets.instance import EVENTS, Instance, Job, Station, to_ms
 from ...datasets.numbering import PICKUP, SETDOWN
 from ...datasets.results.result import Result
+from .verify_batteries import battery_faults, charge_row_faults, charges_of
+from .verify_legs import Call, shortest_legs
 from .verify_paths import PathVerdict, Span, check_paths
 
 TOLERANCE_S = 0.01
@@ -46,7 +44,11 @@ def check(instance: Instance, result: Result) -> Verdict:
     """
     rows = result.schedule.to_pylist()
     undone = Counter(result.undone["job"].to_pylist() if result.undone else ())
-    if faults := [*_count_faults(instance, rows, undone), *_assignment_faults(instance, rows)]:
+    if faults := [
+        *_count_faults(instance, rows, undone),
+        *_assignment_faults(instance, rows),
+        *charge_row_faults(instance, result),
+    ]:
         return Verdict(faults, {})
     instance = instance.with_objective(result.summary.get("objective") or None)
     instance = instance.only([number for number, job in enumerate(instance.jobs) if job.id not in undone])
@@ -56,7 +58,7 @@ def check(instance: Instance, result: Result) -> Verdict:
     for job in sorted(range(len(spans)), key=lambda job: (spans[job][PICKUP][0], spans[job][SETDOWN][1])):
         routes[row_of[instance.jobs[job].id]["vehicle"]].append(job)
     parts = dict.fromkeys(asdict(instance.weights), 0.0)
-    faults += _route_faults(instance, routes, spans, parts)
+    faults += _route_faults(instance, routes, spans, result, parts)
     faults += _order_faults(instance, spans)
     for station in instance.stations:
         faults += _station_faults(instance, station, spans, parts)
@@ -115,50 +117,48 @@ def _claim_faults(result: Result, cost: dict[str, float]) -> Iterator[str]:
         yield f"cost: the total is {cost['total']:.3f}, which is below the summary's lower_bound of {bound}"
 
 
-def _shortest(instance: Instance, pairs: list[tuple[int, int]]) -> dict[tuple[int, int], float]:
-    """The shortest travel time in milliseconds between each of these pairs of nodes."""
-    if instance.map.distance:
-        sides = {(a, b): abs(instance.map.xy[a] - instance.map.xy[b]) for a, b in pairs}
-        metres = {
-            pair: math.hypot(*xy) if instance.map.distance == "straight" else sum(xy) for pair, xy in sides.items()
-        }
-        return {pair: math.ceil(1000 * length / instance.spec.speed_mps - 1e-6) for pair, length in metres.items()}
-    tail, head, time_ms, _ = instance.map.links.T
-    graph = csr_array(
-        (time_ms.astype(float), (tail.astype(np.int32), head.astype(np.int32))), (len(instance.map.nodes),) * 2
-    )
-    targets = defaultdict(list)
-    for source, target in pairs:
-        targets[source].append(target)
-    return {
-        (a, b): time for a, ends in targets.items() for b, time in zip(ends, dijkstra(graph, indices=a)[ends].tolist())
-    }
-
-
 def _route_faults(
-    instance: Instance, routes: dict[str, list[int]], spans: list[tuple[Span, Span]], parts: dict[str, float]
+    instance: Instance,
+    routes: dict[str, list[int]],
+    spans: list[tuple[Span, Span]],
+    result: Result,
+    parts: dict[str, float],
 ) -> Iterator[str]:
-    """Rule 2, and who may do a job by rule 1. Adds the travel and the vehicles' waits to `parts`."""
-    stops = {
-        vehicle.id: [vehicle.node, *(instance.jobs[job].node(end) for job in routes[vehicle.id] for end in (0, 1))]
-        for vehicle in instance.vehicles
-    }
-    shortest = _shortest(instance, [pair for nodes in stops.values() for pair in pairwise(nodes)])
-    for vehicle in instance.vehicles:
-        legs, free = map(shortest.__getitem__, pairwise(stops[vehicle.id])), vehicle.ready_ms
+    """Rules 2 and 12, and who may do a job by rule 1. Adds the travel and the vehicles' waits to `parts`."""
+    charges = charges_of(instance, result)
+    calls = [_calls(instance, routes[v.id], spans, charges[v.id]) for v in instance.vehicles]
+    for number, (vehicle, own, legs) in enumerate(zip(instance.vehicles, calls, shortest_legs(instance, calls))):
         for index in routes[vehicle.id]:
             job = instance.jobs[index]
             if job.vehicles and not {vehicle.id, vehicle.type}.intersection(job.vehicles):
                 yield f"rule 1: {job.id} is done by {vehicle.id}, but only {'|'.join(job.vehicles)} may do it"
             if spans[index][PICKUP][0] < job.release_ms:
                 yield f"rule 2: {job.id} is picked up before its release at {job.release_ms / 1000} s"
-            for name, (begin, end), leg in zip(EVENTS, spans[index], legs):
-                if begin < free + leg:
-                    early_s = (free + leg - begin) / 1000
-                    yield f"rule 2: the {name} of {job.id} begins {early_s} s before {vehicle.id} can be there"
-                parts["travel"] += leg
-                parts["vehicle_wait"] += begin - free - leg
-                free = end
+            if any(c.begin < spans[index][PICKUP][0] < c.end for c in charges[vehicle.id]):
+                yield f"rule 12: {job.id} is picked up while {vehicle.id} is charging"
+        free = vehicle.ready_ms
+        for call, leg in zip(own, legs):
+            if leg == math.inf:
+                yield f"rule 2: no way is open to {vehicle.id} to get to {call.title}"
+            elif call.begin < free + leg:
+                early_s, rule = (free + leg - call.begin) / 1000, 2 if call.job else 12
+                yield f"rule {rule}: {call.title} begins {early_s} s before {vehicle.id} can be there"
+            parts["travel"] += leg
+            parts["vehicle_wait"] += (call.begin if call.job else call.end) - free - leg
+            free = call.end
+        yield from battery_faults(instance, number, own, legs, is_shift=result.kind == "shift")
+
+
+def _calls(instance: Instance, route: list[int], spans: list[tuple[Span, Span]], charges: list[Call]) -> list[Call]:
+    """A vehicle's handlings in turn, with the charges that come before any of them."""
+    calls, waiting = [], deque(charges)
+    for index in route:
+        job = instance.jobs[index]
+        while waiting and waiting[0].end <= spans[index][PICKUP][0]:
+            calls.append(waiting.popleft())
+        for kind, name in enumerate(EVENTS):
+            calls.append(Call(f"the {name} of {job.id}", job.node(kind), *spans[index][kind], job, kind == SETDOWN))
+    return calls
 
 
 def _price_finishes(
@@ -168,7 +168,7 @@ def _price_finishes(
     finishes = [setdown[1] for _, setdown in spans]
     parts["makespan"] = max(finishes, default=0)
     for job, finish in zip(instance.jobs, finishes):
-        parts["priority_finish"] += finish if job.priority else 0
+        parts["priority_finish"] += finish * job.priority
         parts["job_time"] += finish - job.release_ms
         parts["lateness"] += 0 if job.due_ms is None else max(0, finish - job.due_ms)
     for vehicle in instance.vehicles:
@@ -197,9 +197,11 @@ def _station_faults(
 ) -> Iterator[str]:
     """Rule 4. Adds the station's wait to `parts`."""
     turn, clear_from = station.start_ms, dict[int, int]()
-    for index in station.jobs:
+    own_ms = (instance.jobs[index].turnaround_ms for index in station.jobs)
+    turnarounds_ms = [station.turnaround_ms if given is None else given for given in own_ms]
+    for index, turnaround_ms in zip(station.jobs, turnarounds_ms):
         (begin, end), node = spans[index][station.event], instance.jobs[index].node(station.event)
-        due = turn + station.turnaround_ms
+        due = turn + turnaround_ms
         if not station.buffers:
             turn = begin if station.event == PICKUP else end
             early = due - turn
@@ -208,9 +210,9 @@ def _station_faults(
             early, clear_from[node] = turn - begin, end
         else:
             turn = max(due, end)
-            early = max(clear_from.get(node, begin) - begin, station.start_ms + station.turnaround_ms - end)
+            early = max(clear_from.get(node, begin) - begin, station.start_ms + turnarounds_ms[0] - end)
             clear_from[node] = turn
         if early > 0:
             yield f"rule 4: {instance.jobs[index].id} is {early / 1000} s too early for {station.id}"
-    unhindered = station.start_ms + len(station.jobs) * station.turnaround_ms
+    unhindered = station.start_ms + sum(turnarounds_ms)
     parts["crane_wait" if station.is_crane else "truck_wait"] += turn - unhindered

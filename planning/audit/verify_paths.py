@@ -1,20 +1,23 @@
 """The checker's rules for trajectories: rules 5 to 11 of docs/model.md."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...datasets.instance import EVENTS, Array, Instance, Vehicle, to_ms
+from ...datasets.instance import EVENTS, Array, Instance, Map, Vehicle, to_ms
 from ...datasets.instances.incidents import CANCELLED
 from ...datasets.results.result import Result
 from ...datasets.results.timetable import disruptions_of
+from ...datasets.road_map import LOADS
 from .approach import approaches
+from .verify_batteries import charges_of
 
 TOLERANCE_M = 0.001
 
@@ -46,14 +49,31 @@ def check_paths(
             fault = f"rule 5: the trajectories have {vehicle} at {node}, and the instance lacks one of the two"
             return PathVerdict([fault])
         paths[vehicle].append(Visit(index[node], to_ms(arrive_s), math.inf if depart_s is None else to_ms(depart_s)))
-    links = {(a, b): (time_ms, flip) for a, b, time_ms, flip in instance.map.links.tolist()}
-    faults = [fault for v in instance.vehicles for fault in _driving_faults(instance, links, v, paths[v.id])]
+    links_of = cache(lambda seen: {(a, b): (time_ms, flip) for a, b, time_ms, flip in seen.links.tolist()})
+    links = {
+        vehicle.id: (links_of(instance.map_for(profile, False)), links_of(instance.map_for(profile, True)))
+        for vehicle, profile in zip(instance.vehicles, instance.profiles)
+    }
+    # A shift's result does not say when a box was carried that was never delivered.
+    has_unlisted_loads = (
+        any("its box" in reason for reason in result.undone["reason"].to_pylist()) if result.undone else False
+    )
+    faults = []
+    for vehicle in instance.vehicles:
+        visits, carries = paths[vehicle.id], [(spans[j][0][0], spans[j][1][1]) for j in routes[vehicle.id]]
+        faults += _start_faults(instance, vehicle, visits)
+        faults += _driving_faults(instance, links[vehicle.id], vehicle, visits, carries, has_unlisted_loads)
     if faults:  # the other rules presume that vehicles follow links, forwards in time
         return PathVerdict(faults)
     for vehicle, visits in paths.items():
         faults += _turning_faults(instance, vehicle, visits)
         for job in routes[vehicle]:
-            faults += _handling_faults(instance, links, job, visits, spans[job])
+            faults += _handling_faults(instance, links[vehicle][True], job, visits, spans[job])
+    for vehicle, charges in charges_of(instance, result).items():
+        missed = (
+            call for call in charges if _stand_for(instance, paths[vehicle], call.node, (call.begin, call.end)) is None
+        )
+        faults += (f"rule 12: {vehicle} does not stand at the charger for {call.title}" for call in missed)
     locks = _locks(instance)
     faults += [*_lock_faults(instance, locks, paths), *_head_on_faults(instance, paths)]
     closest = approaches(instance, result.trajectories, instance.spec.clearance)
@@ -70,8 +90,8 @@ def check_paths(
     return PathVerdict(faults, round(closest[0].metres, 3) if closest else None, stranded)
 
 
-def _driving_faults(instance: Instance, links: Links, vehicle: Vehicle, visits: list[Visit]) -> Iterator[str]:
-    """Rule 5."""
+def _start_faults(instance: Instance, vehicle: Vehicle, visits: list[Visit]) -> Iterator[str]:
+    """How a trajectory begins and ends."""
     name = instance.map.nodes
     if not visits or visits[0][:2] != (vehicle.node, 0):
         yield f"rule 5: {vehicle.id} must begin at {name[vehicle.node]} at 0 s"
@@ -79,11 +99,31 @@ def _driving_faults(instance: Instance, links: Links, vehicle: Vehicle, visits: 
         yield f"rule 5: {vehicle.id} leaves before it is ready at {vehicle.ready_ms / 1000} s"
     elif visits[-1].depart != math.inf:
         yield f"rule 5: the last visit of {vehicle.id} must have no departure"
+
+
+def _driving_faults(
+    instance: Instance,
+    links: tuple[Links, Links],
+    vehicle: Vehicle,
+    visits: list[Visit],
+    carries: list[Span],
+    may_be_loaded: bool,
+) -> Iterator[str]:
+    """Rule 5. `links` are the vehicle's own when empty and when loaded, and it has a box during `carries`."""
+    name = instance.map.nodes
     for a, b in pairwise(visits):
-        if (a.node, b.node) not in links:
-            yield f"rule 5: {vehicle.id} drives from {name[a.node]} to {name[b.node]}, where there is no link"
-        elif not a.arrive <= a.depart <= b.arrive - links[a.node, b.node][0]:
-            yield f"rule 5: {vehicle.id} is too quick from {name[a.node]} to {name[b.node]} at {a.depart / 1000} s"
+        begun = bisect_right(carries, a.depart, key=lambda span: float(span[0]))
+        loaded = begun > 0 and b.arrive <= carries[begun - 1][1]
+        usable = links if may_be_loaded and not loaded else [links[loaded]]
+        times_ms, way = (
+            [own[a.node, b.node][0] for own in usable if (a.node, b.node) in own],
+            f"{name[a.node]} to {name[b.node]}",
+        )
+        if not times_ms:
+            barred = f" that admits it when {LOADS[loaded]}" if instance.map.accesses else ""
+            yield f"rule 5: {vehicle.id} drives from {way}, where there is no link{barred}"
+        elif not a.arrive <= a.depart <= b.arrive - min(times_ms):
+            yield f"rule 5: {vehicle.id} is too quick from {way} at {a.depart / 1000} s"
 
 
 def _turning_faults(instance: Instance, vehicle: str, visits: list[Visit]) -> Iterator[str]:
@@ -103,19 +143,24 @@ def _handling_faults(
     instance: Instance, links: Links, index: int, visits: list[Visit], spans: tuple[Span, Span]
 ) -> Iterator[str]:
     """Rules 7 and 8."""
-    job, spec, stands = instance.jobs[index], instance.spec, []
-    for event, (begin, end) in enumerate(spans):
-        at = bisect_left(visits, float(end + spec.accelerate_ms), key=lambda visit: visit.depart)
-        while at < len(visits) and visits[at].node != job.node(event):
-            at += 1
-        if at == len(visits) or visits[at].arrive + spec.decelerate_ms > begin:
+    job, stands = instance.jobs[index], []
+    for event, span in enumerate(spans):
+        if (at := _stand_for(instance, visits, job.node(event), span)) is None:
             node = instance.map.nodes[job.node(event)]
             yield f"rule 7: the vehicle of {job.id} does not stand at {node} for its {EVENTS[event]}"
             return
         stands.append(at)
-    turned = sum(links[a.node, b.node][1] for a, b in pairwise(visits[stands[0] : stands[1] + 1])) % 2
+    turned = sum(links.get((a.node, b.node), (0, 0))[1] for a, b in pairwise(visits[stands[0] : stands[1] + 1])) % 2
     if None not in (job.from_aligned, job.to_aligned) and bool(job.from_aligned) ^ bool(turned) != job.to_aligned:
         yield f"rule 8: the box of {job.id} is set down facing the wrong way"
+
+
+def _stand_for(instance: Instance, visits: list[Visit], node: int, span: Span) -> int | None:
+    """The visit during which the vehicle stands at the node for this span, with time to brake and to pull away."""
+    at = bisect_left(visits, float(span[1] + instance.spec.accelerate_ms), key=lambda visit: visit.depart)
+    while at < len(visits) and visits[at].node != node:
+        at += 1
+    return at if at < len(visits) and visits[at].arrive + instance.spec.decelerate_ms <= span[0] else None
 
 
 def _locks(instance: Instance) -> list[set[int]]:
@@ -181,15 +226,21 @@ def _stranded(
     blocked.update(*(locks[last_node[vehicle]] for vehicle in broken))
     if not blocked:
         return ()
-    barred = _links_within_clearance(instance, [last_node[vehicle] for vehicle in broken])
-    onward: dict[int, list[int]] = defaultdict(list)
-    for tail, head in instance.map.links[~barred, :2].tolist():
-        onward[tail] += [] if head in blocked else [head]
+
+    @cache
+    def ways_on(road_map: Map) -> dict[int, list[int]]:
+        barred = _links_within_clearance(road_map, instance.spec.clearance, [last_node[vehicle] for vehicle in broken])
+        onward: dict[int, list[int]] = defaultdict(list)
+        for tail, head in road_map.links[~barred, :2].tolist():
+            onward[tail] += [] if head in blocked else [head]
+        return onward
+
     parked = {v.id: last_node[v.id] for v in instance.vehicles if last_node[v.id] in v.ends}
     taken = set[int]().union(*(locks[node] for node in parked.values()))
 
     def is_cut_off(vehicle: Vehicle) -> bool:
         """Whether each of its ends is out of reach, or is taken by a vehicle that ends there."""
+        onward = ways_on(instance.map_for(instance.profiles[instance.vehicles.index(vehicle)], False))
         reached, frontier = set[int](), {last_node[vehicle.id]}
         while frontier:
             reached |= frontier
@@ -199,12 +250,12 @@ def _stranded(
     return tuple(vehicle.id for vehicle in astray if vehicle.id in broken or is_cut_off(vehicle))
 
 
-def _links_within_clearance(instance: Instance, nodes: list[int]) -> Array:
+def _links_within_clearance(road_map: Map, clearance_m: float, nodes: list[int]) -> Array:
     """For each link, whether it passes one of these nodes too closely."""
-    places = instance.map.xy @ np.array([1, 1j])
-    tails, heads = places[instance.map.links[:, :2].T]
+    places = road_map.xy @ np.array([1, 1j])
+    tails, heads = places[road_map.links[:, :2].T]
     along, close = heads - tails, np.zeros(len(tails), bool)
     for place in places[nodes]:
         share = np.divide(place - tails, along, out=np.zeros_like(along), where=along != 0).real.clip(0, 1)
-        close |= abs(tails + share * along - place) < instance.spec.clearance
+        close |= abs(tails + share * along - place) < clearance_m
     return close

@@ -5,7 +5,7 @@ station with buffers. An event's time is its beginning, so a rule that counts fr
 """
 
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from ...datasets.instance import Instance, Station
 from ...datasets.numbering import PICKUP, SETDOWN, event_of
@@ -44,19 +44,19 @@ def build_events(instance: Instance) -> Events:
 
 
 def _add_station(events: Events, instance: Instance, station: Station) -> list[int]:
-    """Eq 3.16 to 3.23: the turns follow each other by the turnaround time. Returns them."""
+    """Eq 3.16 to 3.23: the turns follow each other by their turnaround times. Returns them."""
     handled = [event_of(job, station.event) for job in station.jobs]
     # How long before the station's own time D(k) each handling begins. A turn with buffers is shifted like the first.
     shifts = [instance.handling_ms[event] if station.event == SETDOWN else 0 for event in handled]
     usual_shift = instance.spec.handling_ms[SETDOWN] if station.event == SETDOWN else 0
     turn_shifts = [usual_shift] * len(handled) if station.buffers else shifts
     turns = _add_buffers(events, instance, station, usual_shift) if station.buffers else handled
-    first_ms = station.start_ms + station.turnaround_ms
+    turnarounds_ms = instance.turnarounds_ms(station)
+    on_time_ms = [station.start_ms + sum_ms for sum_ms in accumulate(turnarounds_ms)]
     for event, shift in (*zip(handled, shifts), (turns[0], turn_shifts[0])):
-        events.not_before(event, first_ms - shift)
-    for (a, a_shift), (b, b_shift) in pairwise(zip(turns, turn_shifts)):
-        events.arcs.append((a, b, station.turnaround_ms + a_shift - b_shift))
-    on_time_ms = [first_ms + k * station.turnaround_ms for k in range(len(handled))]
+        events.not_before(event, on_time_ms[0] - shift)
+    for ((a, a_shift), (b, b_shift)), turnaround_ms in zip(pairwise(zip(turns, turn_shifts)), turnarounds_ms[1:]):
+        events.arcs.append((a, b, turnaround_ms + a_shift - b_shift))
     events.due_ms |= {job: time - shift for job, time, shift in zip(station.jobs, on_time_ms, turn_shifts)}
     events.last_turns.append((turns[-1], on_time_ms[-1] - turn_shifts[-1], station.is_crane))
     return turns
