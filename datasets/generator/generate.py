@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InputError, check_choice
 from ..instance import Instance, Job, Station, Vehicle, VehicleSpec, Weights, to_ms
 from ..numbering import PICKUP
+from .fleets import add_batteries, make_unlike
 from .layout import Layout, lay_out
 from .rules import add_rules
 from .sizes import PRESETS, Sizes
@@ -20,7 +21,7 @@ def generate(preset: str = "patrick", *, seed: int = 0, jobs: int | None = None,
     """Generate a terminal with its fleet and its jobs.
 
     Args:
-        preset: One of tiny, small, crowded, patrick, confined and shift.
+        preset: One of tiny, small, crowded, patrick, confined, shift and electric.
         seed: The same seed and settings always give the same instance.
         jobs: A number of jobs to scale the preset's mix to.
         **sizes: Settings that replace the preset's, such as `vehicles=12` or `due=0.5`. `Sizes` lists them all.
@@ -51,7 +52,8 @@ def generate(preset: str = "patrick", *, seed: int = 0, jobs: int | None = None,
     fleet = _fleet(size.vehicles, max(spec.lock_radius_m, spec.clearance), layout, rng)
     weights = Weights(makespan=size.makespan_weight)
     instance = Instance(layout.map, fleet, tuple(work), tuple(stations), spec=spec, weights=weights)
-    return add_rules(instance, size, layout, seed)
+    instance, layout = add_batteries(instance, size, layout, seed)
+    return make_unlike(add_rules(instance, size, layout, seed), size, seed)
 
 
 def _draw_slots(count: int, layout: Layout, rng: random.Random) -> Iterator[int]:

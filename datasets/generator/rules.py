@@ -33,7 +33,7 @@ def add_rules(instance: Instance, size: Sizes, layout: Layout, seed: int) -> Ins
     _end_shifts(fleet, size.shift_ends, span_s, stream("shift_ends"))
     _assign_parking(fleet, size.parking, layout.parking, stream("parking"))
     nominal_ms, independent = _nominal_times(replace(instance, jobs=tuple(jobs)), span_s, stream("times"))
-    for job in _choose(len(jobs), size.due, stream("due")):
+    for job in choose(len(jobs), size.due, stream("due")):
         jobs[job] = replace(jobs[job], due_ms=nominal_ms[job] + to_ms(size.due_slack_s))
     if size.notice_s is not None:
         for job, time_ms in enumerate(nominal_ms):
@@ -43,7 +43,7 @@ def add_rules(instance: Instance, size: Sizes, layout: Layout, seed: int) -> Ins
     return replace(instance, map=road_map, jobs=tuple(jobs), vehicles=tuple(fleet))
 
 
-def _choose(count: int, share: float, rng: random.Random) -> list[int]:
+def choose(count: int, share: float, rng: random.Random) -> list[int]:
     """Draw this share of the numbers below `count`. Any share above 0 gives at least one."""
     chosen = max(1, round(count * share)) if count and share else 0
     return sorted(rng.sample(range(count), chosen))
@@ -89,7 +89,7 @@ def _move_twice(jobs: list[Job], size: Sizes, rng: random.Random) -> None:
 
 
 def _set_handling(jobs: list[Job], share: float, rng: random.Random) -> None:
-    for job in _choose(len(jobs), share, rng):
+    for job in choose(len(jobs), share, rng):
         pickup_ms, setdown_ms = (to_ms(rng.randint(*OWN_HANDLING_S)) for _ in range(2))
         jobs[job] = replace(jobs[job], pickup_duration_ms=pickup_ms, setdown_duration_ms=setdown_ms)
 
@@ -101,20 +101,20 @@ def _set_types(fleet: list[Vehicle], types: int) -> None:
 
 def _restrict(jobs: list[Job], fleet: list[Vehicle], share: float, rng: random.Random) -> None:
     """Tie some jobs to the type of a random vehicle, or to the vehicle itself if it has no type."""
-    for job in _choose(len(jobs), share, rng):
+    for job in choose(len(jobs), share, rng):
         vehicle = rng.choice(fleet)
         jobs[job] = replace(jobs[job], vehicles=(vehicle.type or vehicle.id,))
 
 
 def _end_shifts(fleet: list[Vehicle], share: float, span_s: float, rng: random.Random) -> None:
     """End some vehicles' shifts in the second half of the work."""
-    for vehicle in _choose(len(fleet), share, rng):
+    for vehicle in choose(len(fleet), share, rng):
         fleet[vehicle] = replace(fleet[vehicle], until_ms=to_ms(round(span_s * rng.uniform(0.5, 1))))
 
 
 def _assign_parking(fleet: list[Vehicle], share: float, places: list[int], rng: random.Random) -> None:
     """Deal the parking places out among some vehicles, so that no two of them compete for a place."""
-    parked = _choose(len(fleet), share, rng)
+    parked = choose(len(fleet), share, rng)
     if len(parked) > len(places):
         raise InputError(f"The map has room for {len(places)} vehicles to park, not {len(parked)}. Add rows.")
     for number, vehicle in enumerate(parked):

@@ -9,6 +9,7 @@ from ..limits import MOST_ROWS, check_limit
 from ..option import Option
 
 MAP, WORK, STATIONS, RULES = "The map", "The fleet and the jobs", "The stations", "Optional rules"  # panels of --help
+UNLIKE, BATTERIES = "Unlike vehicles and boxes", "Batteries"
 STATION_JOB_KINDS = ("discharge", "load", "exports", "imports")
 JOB_KINDS = (*STATION_JOB_KINDS, "yard")
 MOST_SPACING_M = 17  # any wider, and vehicles could not stand on neighbouring parking places
@@ -20,6 +21,9 @@ _RANGES: dict[str, tuple[float, float]] = {
     **dict.fromkeys(("blocks", "vehicles", "jobs_per_crane", "jobs_per_truck"), (1, 100_000)),
     **dict.fromkeys(("lock_radius_m", "clearance_m"), (0, MOST_SPACING_M)),
     **dict.fromkeys(("due", "restricted", "own_handling", "shift_ends", "parking"), (0, 1)),
+    **dict.fromkeys(("barred", "turnaround_spread"), (0, 1)),
+    **dict.fromkeys(("slowest_share", "loaded_share"), (0.01, 1)),
+    "priority_levels": (1, 100),
     "moved_twice": (0, 0.5),
 }
 
@@ -73,6 +77,16 @@ class Sizes:
     shift_ends: Annotated[float, Option(float, "The share of vehicles whose shift ends.", RULES)] = 0
     parking: Annotated[float, Option(float, "The share of vehicles that must end at a parking place.", RULES)] = 0
 
+    slowest_share: Annotated[float, Option(float, "The last type's speed, as a share of the first's.", UNLIKE)] = 1
+    loaded_share: Annotated[float, Option(float, "The speed with a box, as a share of that without.", UNLIKE)] = 1
+    barred: Annotated[float, Option(float, "The share of yard rows with one end barred to some.", UNLIKE)] = 0
+    turnaround_spread: Annotated[float, Option(float, "By what share a crane's time for a box varies.", UNLIKE)] = 0
+    priority_levels: Annotated[int, Option(int, "Priorities are drawn from 1 to this.", UNLIKE)] = 1
+
+    battery_kwh: Annotated[float, Option(float, "The size of a battery; 0 for none.", BATTERIES)] = 0
+    chargers: Annotated[int, Option(int, "How many parking places have a charger.", BATTERIES)] = 4
+    charger_kw: Annotated[float, Option(float, "The power of a charger; 0 swaps the battery.", BATTERIES)] = 600
+
     def __post_init__(self) -> None:
         for field in fields(self):
             value, kind = getattr(self, field.name), get_args(field.type)[0]
@@ -83,6 +97,8 @@ class Sizes:
                 check_number(field.name, value, *_RANGES.get(field.name, _USUAL_RANGE), whole=kind is int)
         if self.vehicle_types > self.vehicles:
             raise InputError(f"vehicle_types is {self.vehicle_types}, but there are only {self.vehicles} vehicles.")
+        if self.slowest_share < 1 and self.vehicle_types < 2:
+            raise InputError("slowest_share needs vehicle_types of at least 2.")
         depth = self.quay_lanes + self.blocks * (self.slots + self.road_lanes) + 2  # the bays add up to two a row
         check_limit("The terminal", self.rows * depth, MOST_ROWS["nodes"], "nodes")
         check_limit("The terminal", self.jobs, MOST_ROWS["jobs"], "jobs")
@@ -104,6 +120,7 @@ class Sizes:
 
 
 _SMALL = Sizes(rows=56, blocks=2, slots=10)
+_SHIFT = Sizes(vehicles=50, discharge=200, load=200, exports=50, imports=50, yard=300, jobs_per_truck=2)
 PRESETS = {
     "tiny": replace(_SMALL, vehicles=3, discharge=2, load=2, exports=1, imports=1, yard=2, priority=1),
     "small": replace(_SMALL, vehicles=8, discharge=6, load=6, exports=2, imports=2, yard=8, priority=2),
@@ -134,5 +151,6 @@ PRESETS = {
         import_start_s=60,
         truck_interval_s=60,
     ),
-    "shift": Sizes(vehicles=50, discharge=200, load=200, exports=50, imports=50, yard=300, jobs_per_truck=2),
+    "shift": _SHIFT,
+    "electric": replace(_SHIFT, battery_kwh=60, chargers=8),
 }
