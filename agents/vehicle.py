@@ -55,7 +55,7 @@ class Vehicle:
         if reason := self._discontinuity(orders):
             return Objection(reason)
         visits = visits_ahead(orders)
-        if objection := driving_fault(self._map, visits) or self._missed_work(orders):
+        if objection := driving_fault(self._map, self._number, orders, visits) or self._missed_work(orders):
             return objection
         stretches = cut(self._map, visits)
         self._proposed = orders, stretches

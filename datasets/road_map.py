@@ -1,5 +1,6 @@
 """A map as plain data, and the part of it that one kind of vehicle may drive."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -129,6 +130,17 @@ class Map:
             view = replace(self.with_links(rows), links=links, accesses=(), link_access=None)
             self._views[key] = next((seen for seen in (self, *self._views.values()) if view._drives_like(seen)), view)
         return self._views[key]
+
+    @staticmethod
+    def quickest_of(views: Iterable["Map"]) -> "Map":
+        """One row for each direction in these views of a map, with its least time. It serves for locks and zones."""
+        first, *others = dict.fromkeys(views)
+        if not others:
+            return first
+        links = np.concatenate([view.links for view in (first, *others)])
+        links = links[np.argsort(links[:, 2], kind="stable")]
+        rows = np.unique(links[:, 0] * len(first.nodes) + links[:, 1], return_index=True)[1]
+        return replace(first, links=links[rows], link_details={}, timed_by_speed=None)
 
     @cached_property
     def _views(self) -> dict[tuple[tuple[bool, ...], float, float], "Map"]:

@@ -15,6 +15,7 @@ import numpy as np
 from ...datasets.instance import Array, Instance
 from ...datasets.numbering import NONE
 from .orders import Objection, Orders
+from .own_links import OwnLinks, find, loads_ahead
 
 LINKS = 8  # in a stretch
 NO_END_MS = 1 << 52  # the departure from a last visit
@@ -27,8 +28,7 @@ class SafetyMap(NamedTuple):
     """What a vehicle knows of the map. A pair of nodes (a, b) has the key a * nodes + b."""
 
     points: Array  # as complex numbers, in metres
-    link_keys: Array  # sorted
-    link_ms: Array
+    links: OwnLinks
     lock_keys: Array  # of the listed locks, both ways round
     reach_m: Array  # beyond this distance from a node, a vehicle there hinders nobody
     lock_radius_m: float
@@ -39,16 +39,12 @@ class SafetyMap(NamedTuple):
     def of(cls, instance: Instance) -> "SafetyMap":
         road_map, spec, nodes = instance.map, instance.spec, len(instance.map.nodes)
         points = road_map.xy[:, 0] + 1j * road_map.xy[:, 1]
-        tails, heads, link_ms, _ = road_map.links.astype(np.int64).reshape(-1, 4).T
-        link_keys = tails * nodes + heads
-        order = np.lexsort([link_ms, link_keys])
         locking, locked = np.concatenate([road_map.locks, road_map.locks[:, ::-1]]).astype(np.int64).T
         reach_m = np.full(nodes, max(spec.lock_radius_m, spec.clearance), float)
         np.maximum.at(reach_m, locking, abs(points[locking] - points[locked]))
         return cls(
             points,
-            link_keys[order],
-            link_ms[order],
+            OwnLinks.of(instance),
             np.unique(locking * nodes + locked),
             reach_m + TOLERANCE_M,
             spec.lock_radius_m,
@@ -58,7 +54,7 @@ class SafetyMap(NamedTuple):
 
     def lock_each_other(self, nodes: Array, others: Array) -> Array:
         near = abs(self.points[nodes] - self.points[others]) < self.lock_radius_m
-        return near | (nodes == others) | (_find(self.lock_keys, nodes * len(self.points) + others) != NONE)
+        return near | (nodes == others) | (find(self.lock_keys, nodes * len(self.points) + others) != NONE)
 
 
 class Stretches(NamedTuple):
@@ -87,15 +83,16 @@ def visits_ahead(orders: Orders) -> Array:
     return np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, 3)
 
 
-def driving_fault(safety_map: SafetyMap, visits: Array) -> Objection | None:
-    """The first place where the visits leave the links, are too quick, or turn sharply without a stop."""
+def driving_fault(safety_map: SafetyMap, vehicle: int, orders: Orders, visits: Array) -> Objection | None:
+    """The first place where the orders' visits leave the vehicle's links, are too quick, or turn without a stop."""
     node, arrive_ms, depart_ms = visits.T
     if node.min() < 0 or node.max() >= len(safety_map.points):
         return Objection("the trajectory leaves the map")
-    links = _find(safety_map.link_keys, node[:-1] * len(safety_map.points) + node[1:])
+    begun = np.full(len(visits) - len(orders.trajectory), orders.state.load != NONE)
+    links = safety_map.links.along(vehicle, node, np.append(begun, loads_ahead(orders)))
     if (links == NONE).any():
-        return _at_first(visits[:-1][links == NONE], "the trajectory goes on where there is no link")
-    hasty = arrive_ms[1:] - depart_ms[:-1] < safety_map.link_ms[links]
+        return _at_first(visits[:-1][links == NONE], "the trajectory goes on where there is no link for it")
+    hasty = arrive_ms[1:] - depart_ms[:-1] < safety_map.links.time_ms[links]
     if hasty.any():
         return _at_first(visits[:-1][hasty], "the trajectory takes a link too quickly")
     points = safety_map.points[node]
@@ -246,14 +243,6 @@ def _overlapping(boxes: Array) -> tuple[Array, Array]:
         found.append([earlier, later])
     earlier, later = order[np.concatenate(found, axis=1)]
     return earlier, later
-
-
-def _find(sorted_keys: Array, keys: Array) -> Array:
-    """The index of each key, or NONE."""
-    if not len(sorted_keys):
-        return np.full(len(keys), NONE)
-    at = np.searchsorted(sorted_keys, keys).clip(max=len(sorted_keys) - 1)
-    return np.where(sorted_keys[at] == keys, at, NONE)
 
 
 def _at_first(visits: Array, reason: str) -> Objection:

@@ -92,3 +92,15 @@ def test_random_walks_on_random_maps():
         assert is_refused(instance, paths) == bool(rules), seed
         sole_faults.update(rules if len(rules) == 1 else ())
     assert sole_faults.keys() >= {"rule 6", "rule 9", "rule 10"}
+
+
+def test_a_vehicle_refuses_a_link_that_is_barred_to_it_or_too_quick_for_it():
+    tables = {
+        "nodes": {"node": ["a", "b"], "x": [0, 83], "y": [0, 0]},
+        "links": {"from": ["a"], "to": ["b"], "vehicle": ["new|old"], "load": ["empty"]},
+        "jobs": {"job": [], "from": [], "to": []},
+        "settings": {"types": {"old": {"speed_mps": 4.15}}},
+    }
+    for kind, refused_in in {"new": [], "old": [10], "tall": [10, 20]}.items():
+        instance = straddle.read_instance(tables | {"vehicles": {"vehicle": ["V"], "node": ["a"], "type": [kind]}})
+        assert [s for s in (10, 20) if is_refused(instance, [[(0, 0, 0), (1, 1000 * s, None)]])] == refused_in
