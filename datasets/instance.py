@@ -1,6 +1,6 @@
 """A terminal and its work, as plain data. Times are whole milliseconds; nodes and jobs are referred to by index."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import datetime, time
 from functools import cached_property
 from itertools import pairwise
@@ -13,6 +13,7 @@ from .numbering import PICKUP, SETDOWN
 from .road_map import Array as Array
 from .road_map import Map as Map
 from .road_map import driving_ms as driving_ms
+from .stacks import Stack, stacks_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -72,12 +73,16 @@ class VehicleSpec:
         return to_ms(self.decelerate_s)
 
 
+class _Unset(int):
+    """A default that can be told from the same number when a user gives it."""
+
+
 @dataclass(frozen=True)
 class Weights:
     """The weight of each part of the cost. The first five are lambda 1 to 5 of Eq 3.4."""
 
     travel: float = 1
-    vehicle_wait: float = 1
+    vehicle_wait: float = _Unset(1)
     crane_wait: float = 20
     truck_wait: float = 5
     priority_finish: float = 1
@@ -85,9 +90,23 @@ class Weights:
     job_time: float = 0
     lateness: float = 20
 
+    @property
+    def sets_vehicle_wait(self) -> bool:
+        """Whether that weight was given, even as the default. Then no default objective replaces it."""
+        return not isinstance(self.vehicle_wait, _Unset)
 
-_NO_WEIGHTS = Weights(*[0] * len(fields(Weights)))
-OBJECTIVES = {"makespan": replace(_NO_WEIGHTS, makespan=1), "service": replace(_NO_WEIGHTS, job_time=1)}
+    def given(self) -> dict[str, float]:
+        """The weights that must be written down to get these ones back."""
+        differing = {name: weight for name, weight in asdict(self).items() if weight != getattr(Weights, name)}
+        return ({"vehicle_wait": self.vehicle_wait} if self.sets_vehicle_wait else {}) | differing
+
+
+_NO_WEIGHTS = {weight.name: 0 for weight in fields(Weights)}
+OBJECTIVES = {  # the weights that each one replaces
+    "makespan": _NO_WEIGHTS | {"makespan": 1},
+    "service": _NO_WEIGHTS | {"job_time": 1},
+    "operations": {"vehicle_wait": 0},
+}
 
 
 @dataclass(frozen=True)
@@ -218,6 +237,8 @@ class Instance:
     selected_container_pairs: tuple[tuple[int, int], ...] | None = None
     types: dict[str, dict[str, float]] = field(default_factory=dict)  # each type's settings that differ from `spec`
     chargers: tuple[Charger, ...] = ()
+    # Set by `only` too: the order at each stack that all the rows use again, which a selection may no longer do.
+    selected_stacks: dict[int, list[JobEnd]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Instance: {len(self.jobs)} jobs, {len(self.vehicles)} vehicles, {len(self.map.nodes)} nodes>"
@@ -288,7 +309,7 @@ class Instance:
         if objective is None:
             return self
         check_choice("objective", objective, OBJECTIVES)
-        return replace(self, weights=OBJECTIVES[objective])
+        return replace(self, weights=replace(self.weights, **OBJECTIVES[objective]))
 
     @cached_property
     def handling_ms(self) -> list[int]:
@@ -314,18 +335,25 @@ class Instance:
         stations = (replace(s, jobs=tuple(number[job] for job in s.jobs if job in number)) for s in self.stations)
         pairs = (((number[a], x), (number[b], y)) for (a, x), (b, y) in self.precedence if a in number and b in number)
         moves = ((number[a], number[b]) for a, b in self.container_pairs() if a in number and b in number)
+        stacks = {
+            node: [(number[job], kind) for job, kind, _ in stack.handlings if job in number]
+            for node, stack in self.stacks.items()
+            if stack.used_again
+        }
         return replace(
             self,
             jobs=tuple(self.jobs[job] for job in jobs),
             stations=tuple(stations),
             precedence=tuple(pairs),
             selected_container_pairs=tuple(moves),
+            selected_stacks=stacks,
         )
 
     def orderings(self) -> list[tuple[JobEnd, JobEnd]]:
         """Every "A before B" of rule 3: from the precedence rows, from the stacks and from boxes that move twice."""
         moves = (((before, SETDOWN), (after, PICKUP)) for before, after in self.container_pairs())
-        return [*self.precedence, *self._stack_orderings(), *moves]
+        in_turn = ([(job, kind) for job, kind, _ in stack.handlings] for stack in self.stacks.values())
+        return [*self.precedence, *(pair for stack in in_turn for pair in pairwise(stack)), *moves]
 
     def container_pairs(self) -> list[tuple[int, int]]:
         """The pairs of jobs of which the second takes a box from where the first, its previous row, leaves it."""
@@ -341,13 +369,7 @@ class Instance:
                 previous[job.container] = number
         return pairs
 
-    def _stack_orderings(self) -> list[tuple[JobEnd, JobEnd]]:
-        """At each stack, the pickups come from the top down, and then the set-downs from the ground up."""
-        stacks: dict[int, list[tuple[int, int, int]]] = {}
-        for index, job in enumerate(self.jobs):
-            if job.from_tier is not None:
-                stacks.setdefault(job.origin, []).append((PICKUP, -job.from_tier, index))
-            if job.to_tier is not None:
-                stacks.setdefault(job.destination, []).append((SETDOWN, job.to_tier, index))
-        in_turn = ([(job, event) for event, _, job in sorted(stack)] for stack in stacks.values())
-        return [pair for stack in in_turn for pair in pairwise(stack)]
+    @cached_property
+    def stacks(self) -> dict[int, Stack]:
+        """For each node at which jobs give tiers, their handlings in the order of rule 3."""
+        return stacks_of(self.jobs, self.container_pairs(), self.selected_stacks)

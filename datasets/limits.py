@@ -13,7 +13,8 @@ MOST_COLUMNS = 1000
 MOST_NESTING = 64
 MOST_LOCKS = 20_000_000  # pairs of nodes, those within the lock radius included
 MOST_LINKS_AT_A_NODE = 2000
-MOST_ROWS = {"nodes": 600_000, "vehicles": 1000, "jobs": 12_000, "stations": 12_000, "cities": 10_000}
+MOST_ROWS = {"nodes": 600_000, "vehicles": 1000, "jobs": 100_000, "stations": 100_000, "cities": 10_000}
+MOST_PLANNED_JOBS = 12_000  # in one schedule or plan
 MOST_OTHER_ROWS = 4_000_000
 
 

@@ -67,6 +67,7 @@ class Shift:
         """Go on with the status of an instance that has one more job."""
         self.status, self.state.record = status, status.record
         self.state.drivers.append(NONE)
+        status.give_up_blocked(len(status.instance.jobs) - 1, self.state.now_ms)
         if status.known_ms[-1] <= self.state.now_ms:
             self.state.causes.append("new jobs")
 
@@ -90,7 +91,7 @@ class Shift:
             self._replan()
         state.apply_due_incidents(self.status)
         state.causes += ["request"] * force
-        if state.causes and (force or self._settings.replan):
+        if state.causes and (force or self._settings.replan or self._carries_a_box_in_vain()):
             self._replan()
         if state.record.cancelled:  # those that no replanning has taken out of the orders
             for job in set(jobs_in(self.fleet.orders())).intersection(state.record.cancelled):
@@ -112,6 +113,12 @@ class Shift:
         }
         # The log, and not the actors, which an interrupt may have ended.
         return shift_result(self.state, self.status, [held.state for held in self.fleet.log], summary, why_undone)
+
+    def _carries_a_box_in_vain(self) -> bool:
+        """Whether a cancel has left a vehicle with orders to set a box down where that has become impossible."""
+        record = self.state.record
+        ordered = set(jobs_in(self.fleet.log)).difference(record.cancelled, record.returning)
+        return any(self.instance.jobs[job].id in record.impossible for job in ordered)
 
     def _replan(self) -> None:
         state, started = self.state, time.perf_counter()

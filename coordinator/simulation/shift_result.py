@@ -49,12 +49,12 @@ def _undone_rows(status: JobStatus, vehicles: list[VehicleState], why_undone: st
     carriers = {stands.load: vehicle.id for vehicle, stands in zip(instance.vehicles, vehicles)}
     for number in sorted([*status.unfinished().tolist(), *cancelled]):
         job = instance.jobs[number]
-        reason = record.lost.get(job.id, why_undone)
+        reason = record.impossible.get(job.id) or record.lost.get(job.id, why_undone)
         if number in cancelled:
-            reason = CANCELLED
+            reason = record.impossible.get(job.id, CANCELLED)
         elif (node := record.put_back.get(job.id)) is not None:
             reason += f'; its box was {"put back" if node == job.origin else "left"} at "{instance.map.nodes[node]}"'
-        elif number in carriers and job.id in record.lost and not reason.startswith("its box"):
+        elif number in carriers and status.is_lost(number) and not reason.startswith("its box"):
             reason += f"; its box is still on {carriers[number]}"
         yield job.id, reason
 

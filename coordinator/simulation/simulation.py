@@ -157,12 +157,15 @@ class Simulation:
         the job's tiers contradict those of unfinished jobs. The simulation then goes on without the job.
         """
         row = {"known_s": self.time_s, **columns, "job": job, "from": origin, "to": destination}
-        status, stacked = self._open().status, columns.get("from_tier") or columns.get("to_tier")
-        instance, stacks = status.instance, self._stacks
-        if stacked:
-            instance, stacks = settle_stacks(status, stacks, (str(origin), str(destination)))
-        instance = with_job(instance, row, finished=len(instance.jobs) - len(status.unfinished()))
-        status = status.with_job(after_history(instance, stacks) if stacked else instance)
+        status, stacks = self._open().status, self._stacks
+        instance = with_job(status.instance, row, finished=len(status.instance.jobs) - len(status.unfinished()))
+        new = instance.jobs[-1]
+        if stacked := new.from_tier or new.to_tier:
+            settled, stacks = settle_stacks(status, stacks, new)
+            instance = after_history(
+                replace(instance, jobs=(*settled.jobs, new), precedence=settled.precedence), stacks
+            )
+        status = status.with_job(instance)
         if stacked:  # only tiers can put a new job before others
             _check_orderings(status.instance.only(status.unfinished().tolist()))
         self._shift.add_job(status)

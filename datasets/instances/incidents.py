@@ -18,6 +18,7 @@ from ..tabular.values import list_of, member, one_of
 DISRUPTIONS = ("breakdown", "closure", "delay")
 KINDS = (*DISRUPTIONS, "resume", "cancel")
 CANCELLED = "cancelled"  # the reason that the table `undone` gives for a cancelled job
+NEEDS_A_MOVE = "it needed the move of"  # how the reason begins for a job that a cancel has made impossible
 DRAWN = ("none", *DISRUPTIONS, "mixed", "open-ended")
 DRAWN_SPAN_MS = (30_000, 300_000)  # when a drawn incident happens
 DRAWN_DURATION_MS = {"breakdown": 600_000, "closure": 300_000, "delay": 120_000}

@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import listing, suggestion
-from ..instance import Instance, Job, Station, Vehicle
+from ..instance import EVENTS, Instance, Job, Station, Vehicle
 from ..notes import note
 from ..numbering import PICKUP, SETDOWN
+from ..stacks import first_impossible
 from ..tabular.rows import Rows
 from ..tabular.values import list_of, member, tier, truth
 
@@ -28,9 +29,9 @@ def add_jobs(instance: Instance, rows: Rows) -> Instance:
         "from_aligned": rows.optional("from_aligned", truth),
         "to_aligned": rows.optional("to_aligned", truth),
         "priority": rows.optional("priority", _priority(rows), False),
-        "release_ms": rows.optional("release_s", rows.time, 0),
+        "release_ms": rows.optional("release_s", rows.deadline, 0),
         "container": rows.optional("container", str),
-        "known_ms": rows.optional("known_s", rows.time, 0),
+        "known_ms": rows.optional("known_s", rows.deadline, 0),
         "due_ms": rows.optional("due_s", rows.deadline),
         "vehicles": rows.optional("vehicle", list_of(_vehicle_word(instance.vehicles)), (), [f"job {j}" for j in ids]),
         "pickup_duration_ms": rows.optional("pickup_duration_s", rows.duration),
@@ -39,7 +40,6 @@ def add_jobs(instance: Instance, rows: Rows) -> Instance:
         "energy_kwh": rows.optional("energy_kwh", rows.number_between(0, 1e6)),
     }
     nodes = {PICKUP: columns["origin"], SETDOWN: columns["destination"]}
-    tiers = {PICKUP: columns["from_tier"], SETDOWN: columns["to_tier"]}
     stations, unknown_station = _join_stations(rows, instance, nodes)
     for end, column in _END_COLUMNS.items():
         for index, at in enumerate(nodes[end]):
@@ -47,15 +47,19 @@ def add_jobs(instance: Instance, rows: Rows) -> Instance:
                 rows.need(column)
                 advice = "Only the end at a station with buffers may be blank."
                 rows.fault(index, f'job {ids[index]} has no "{column}". {advice}')
-        _check_tiers(rows, instance.jobs, end, list(zip(ids, nodes[end], tiers[end])))
     earlier_ids = {job.id for job in instance.jobs}
     for index, name in enumerate(ids):
         if name in earlier_ids:
             rows.fault(index, f'there is a job "{name}" already. Give each job its own id.')
     rows.raise_faults()
+    if backlog := [name for name, release_ms in zip(ids, columns["release_ms"]) if release_ms < 0]:
+        note(f"{rows.name}: a release before the start counts as 0, so these jobs are a backlog: {listing(backlog)}.")
+    for column in ("release_ms", "known_ms"):
+        columns[column] = [max(0, time_ms) for time_ms in columns[column]]
     jobs = (Job(**dict(zip(columns, cells))) for cells in zip(*columns.values()))
     longer = replace(instance, jobs=(*instance.jobs, *jobs), stations=stations)
     _note_repeated_containers(longer, first=len(instance.jobs))
+    _note_impossible_stacks(longer, first=len(instance.jobs))
     return longer
 
 
@@ -121,16 +125,20 @@ def _put_in_sequence(rows: Rows, station: Station, indices: list[int], sequence:
         rows.fault(blank[0], f"sequence is blank, but other jobs of {station.id} have one. Number all or none.")
 
 
-def _check_tiers(rows: Rows, earlier: tuple[Job, ...], end: int, places: list[tuple[str, Any, Any]]) -> None:
-    """Find two jobs that use one tier of one stack. `places` has each row's job, node and tier at this end."""
-    column = _END_COLUMNS[end]
-    user = {(job.node(end), job.from_tier if end == PICKUP else job.to_tier): job.id for job in earlier}
-    for index, (name, node, level) in enumerate(places):
-        if node is not None and level is not None:
-            other = user.setdefault((node, level), name)
-            if other != name:
-                cause = f"jobs {other} and {name} have the same {column} and {column}_tier"
-                rows.fault(index, f"{cause}. A tier holds one box.")
+def _note_impossible_stacks(instance: Instance, first: int) -> None:
+    """Name the jobs, from number `first` on, at which a stack that is used again first becomes impossible."""
+    jobs, nodes = instance.jobs, instance.map.nodes
+    found = (first_impossible(stack.handlings, jobs) for stack in instance.stacks.values() if stack.used_again)
+    places = [
+        f'the {EVENTS[kind]} of {jobs[job].id} at tier {tier} of "{nodes[jobs[job].node(kind)]}"'
+        for job, kind, tier in filter(None, found)
+        if job >= first
+    ]
+    if places:
+        note(
+            f"A stack that is used again goes in the order of its rows, and no real stack allows {listing(places)} "
+            "after the rows before. Check the tiers, and list each stack's jobs in the order of their handlings."
+        )
 
 
 def _note_repeated_containers(instance: Instance, first: int) -> None:

@@ -66,7 +66,7 @@ def _settings_text(instance: Instance) -> str:
     lines += [f'{key} = "{value}"' for key, value in words.items() if value is not None]
     spec = {key: value for key, value in asdict(instance.spec).items() if value or key not in BATTERY_SETTINGS}
     types = {f"types.{json.dumps(name, ensure_ascii=False)}": own for name, own in instance.types.items()}
-    for name, section in {"vehicle": spec, **types, "weights": asdict(instance.weights)}.items():
+    for name, section in {"vehicle": spec, **types, "weights": instance.weights.given()}.items():
         lines += ["", f"[{name}]"]
         lines += [f"{key} = {value}" for key, value in section.items() if value is not None]
     return "\n".join(lines) + "\n"

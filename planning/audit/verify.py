@@ -1,14 +1,13 @@
 """The checker: it judges any result by the rules of docs/model.md, and works out its cost.
 
-It reads the rules afresh from the instance and shares no logic with the search or the planner. Rules 1 to 4 and the
-cost are checked here, the rules for trajectories in `verify_paths`, and batteries in `verify_batteries`.
+It reads the rules afresh from the instance and shares no logic with the search or the planner. Rule 3 is checked in
+`verify_order`, the rules for trajectories in `verify_paths`, batteries in `verify_batteries`, and the rest here.
 """
 
 import math
-from collections import Counter, defaultdict, deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from itertools import pairwise
 from typing import Any
 
 from ...datasets.instance import EVENTS, Instance, Job, Station, to_ms
@@ -16,6 +15,7 @@ from ...datasets.numbering import PICKUP, SETDOWN
 from ...datasets.results.result import Result
 from .verify_batteries import battery_faults, charge_row_faults, charges_of
 from .verify_legs import Call, shortest_legs
+from .verify_order import order_faults
 from .verify_paths import PathVerdict, Span, check_paths
 
 TOLERANCE_S = 0.01
@@ -51,15 +51,16 @@ def check(instance: Instance, result: Result) -> Verdict:
     ]:
         return Verdict(faults, {})
     instance = instance.with_objective(result.summary.get("objective") or None)
+    whole, row_of = instance, {row["job"]: row for row in rows}
     instance = instance.only([number for number, job in enumerate(instance.jobs) if job.id not in undone])
-    row_of = {row["job"]: row for row in rows}
     spans = [_spans(instance, job, row_of[job.id]) for job in instance.jobs]
     routes: dict[str, list[int]] = {vehicle.id: [] for vehicle in instance.vehicles}
     for job in sorted(range(len(spans)), key=lambda job: (spans[job][PICKUP][0], spans[job][SETDOWN][1])):
         routes[row_of[instance.jobs[job].id]["vehicle"]].append(job)
     parts = dict.fromkeys(asdict(instance.weights), 0.0)
     faults += _route_faults(instance, routes, spans, result, parts)
-    faults += _order_faults(instance, spans)
+    reasons = {row["job"]: row["reason"] for row in result.undone.to_pylist()} if result.undone else {}
+    faults += order_faults(whole, {job.id: own for job, own in zip(instance.jobs, spans)}, reasons)
     for station in instance.stations:
         faults += _station_faults(instance, station, spans, parts)
     _price_finishes(instance, routes, spans, parts)
@@ -174,22 +175,6 @@ def _price_finishes(
     for vehicle in instance.vehicles:
         if routes[vehicle.id] and vehicle.until_ms is not None:
             parts["lateness"] += max(0, finishes[routes[vehicle.id][-1]] - vehicle.until_ms)
-
-
-def _order_faults(instance: Instance, spans: list[tuple[Span, Span]]) -> Iterator[str]:
-    """Rule 3: the precedence rows, boxes that move twice, and stacks, which are taken down and then built up."""
-    stacks = defaultdict(list)
-    for index, job in enumerate(instance.jobs):
-        if job.from_tier:
-            stacks[job.origin].append((-job.from_tier, (index, PICKUP)))
-        if job.to_tier:
-            stacks[job.destination].append((job.to_tier, (index, SETDOWN)))
-    in_stacks = [(a, b) for stack in stacks.values() for (_, a), (_, b) in pairwise(sorted(stack))]
-    moves = [((first, SETDOWN), (then, PICKUP)) for first, then in instance.container_pairs()]
-    for (a, first), (b, then) in [*instance.precedence, *in_stacks, *moves]:
-        if spans[a][first][1] > spans[b][then][0]:
-            one, other = instance.jobs[a].id, instance.jobs[b].id
-            yield f"rule 3: the {EVENTS[first]} of {one} must end before the {EVENTS[then]} of {other} begins"
 
 
 def _station_faults(

@@ -222,9 +222,10 @@ def _stranded(
         return tuple(vehicle.id for vehicle in astray)
     lasting = {(kind, target) for kind, target, _, until_ms in disruptions_of(result) if until_ms is None}
     broken = {vehicle for vehicle in last_node if ("breakdown", vehicle) in lasting}
-    blocked = {node for node, name in enumerate(instance.map.nodes) if ("closure", name) in lasting}
+    name = instance.map.nodes
+    blocked = {node for node in range(len(name)) if ("closure", name[node]) in lasting}
     blocked.update(*(locks[last_node[vehicle]] for vehicle in broken))
-    if not blocked:
+    if not lasting:
         return ()
 
     @cache
@@ -232,7 +233,8 @@ def _stranded(
         barred = _links_within_clearance(road_map, instance.spec.clearance, [last_node[vehicle] for vehicle in broken])
         onward: dict[int, list[int]] = defaultdict(list)
         for tail, head in road_map.links[~barred, :2].tolist():
-            onward[tail] += [] if head in blocked else [head]
+            if head not in blocked and ("closure", f"{name[tail]}>{name[head]}") not in lasting:
+                onward[tail].append(head)
         return onward
 
     parked = {v.id: last_node[v.id] for v in instance.vehicles if last_node[v.id] in v.ends}

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.instance import Array, Instance
+from ...datasets.instance import Array, Instance, Station
+from ...datasets.instances.incidents import NEEDS_A_MOVE
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, job_of, pickup_of, setdown_of
 from ..scheduling.events import Events, build_events
+from .cancels import arcs_without, first_blocked
 
 NEVER = 1 << 50
 
@@ -23,9 +25,10 @@ class StatusRecord:
     done_ms: Array  # when it began, or NONE
     postponed_ms: Array  # until when a delay holds it back
     lost: dict[str, str] = field(default_factory=dict)  # why each job that was given up cannot be done, by its id
-    cancelled: list[int] = field(default_factory=list)
+    cancelled: list[int] = field(default_factory=list)  # with those that a cancel made impossible before their pickup
     returning: list[int] = field(default_factory=list)  # the jobs whose set-down in the orders only puts the box back
     put_back: dict[str, int] = field(default_factory=dict)  # the node where each undelivered box was left, by job id
+    impossible: dict[str, str] = field(default_factory=dict)  # like `lost`, but through a cancel, and so for good
 
 
 class Window(NamedTuple):
@@ -43,8 +46,9 @@ class Rules:
     """The event graph of a whole shift. Cancelled jobs keep their numbers, but no rule involves them."""
 
     def __init__(self, instance: Instance, cancelled: Collection[int]) -> None:
-        instance = _detached(instance, set(cancelled))
-        self.stations, self.events = instance.stations, build_events(instance)
+        self.stations = _closed_up(instance.stations, set(cancelled))
+        self.events = build_events(replace(instance, stations=self.stations) if cancelled else instance)
+        self.events.arcs = arcs_without(self.events.arcs, cancelled)
         self.before = self.events.waits_for()
         self.station_of = {job: number for number, station in enumerate(self.stations) for job in station.jobs}
         pairs = (zip(turns, station.jobs) for turns, station in zip(self.events.turns, self.stations))
@@ -77,6 +81,10 @@ class JobStatus:
         """From when each job can be in a plan."""
         return np.array([job.known_ms and job.known_ms + self.latency_ms for job in self.instance.jobs], np.int64)
 
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {job.id: number for number, job in enumerate(self.instance.jobs)}
+
     def believing(self, postponed_ms: Mapping[int, int], now_ms: int) -> "JobStatus":
         """A view of the same record, in which the next turns of these stations are held back until these times."""
         turns = {turn: ms for station, ms in postponed_ms.items() for turn in self.coming_turns(station, now_ms)[:1]}
@@ -108,7 +116,8 @@ class JobStatus:
         return self.record.done_ms[event] != NONE
 
     def is_lost(self, job: int) -> bool:
-        return self.instance.jobs[job].id in self.record.lost
+        name = self.instance.jobs[job].id
+        return name in self.record.lost or name in self.record.impossible
 
     def finished(self) -> Array:
         """The jobs whose set-down has begun."""
@@ -141,16 +150,46 @@ class JobStatus:
         self.record.lost.setdefault(self.instance.jobs[job].id, reason)
 
     def cancel(self, job: int, now_ms: int) -> bool:
-        """Drop a job and its rules, so that its station's sequence closes up. Returns False if that is too late."""
+        """Drop a job and those that needed its box moved, so that their stations' sequences close up.
+
+        Returns False if that is too late.
+        """
         record, name = self.record, self.instance.jobs[job].id
-        if job in record.cancelled or (self.has_happened(pickup_of(job)) and name not in record.put_back):
-            return job in record.cancelled
+        if job not in record.cancelled:
+            if self.has_happened(pickup_of(job)) and not self._is_as_if_never_lifted(job):
+                return False
+            self._drop(job, now_ms)
+        record.impossible.pop(name, None)
+        self.give_up_blocked(job, now_ms)
+        return True
+
+    def give_up_blocked(self, job: int, now_ms: int) -> None:
+        """Give up for good the jobs that cancels have made impossible at this job's ends, and so on from those."""
+        record, jobs, queue = self.record, self.instance.jobs, [job]
+        undelivered = {*record.cancelled, *(self._numbers[name] for name in record.impossible)}
+        while undelivered and queue:
+            if not (found := first_blocked(self.instance, queue[-1], set(record.cancelled), undelivered)):
+                queue.pop()
+                continue
+            blocked, cause = found
+            fate = "cannot be done" if jobs[cause].id in record.impossible else "was cancelled"
+            record.impossible[jobs[blocked].id] = f"{NEEDS_A_MOVE} {jobs[cause].id}, which {fate}"
+            if not self.has_happened(pickup_of(blocked)):
+                self._drop(blocked, now_ms)
+            undelivered.add(blocked)
+            queue.append(blocked)
+
+    def _is_as_if_never_lifted(self, job: int) -> bool:
+        """Whether its box was put back at its origin before anything followed on the pickup."""
+        is_back = self.record.put_back.get(self.instance.jobs[job].id) == self.instance.jobs[job].origin
+        return is_back and not any(map(self.has_happened, self.rules.followers(pickup_of(job))))
+
+    def _drop(self, job: int, now_ms: int) -> None:
         if (station := self.rules.station_of.get(job)) is not None:
             self._drop_turn(station, job, now_ms)
-        record.cancelled.append(job)
-        record.lost.pop(name, None)
-        self.__dict__.pop("rules", None)
-        return True
+        self.record.cancelled.append(job)
+        self.record.lost.pop(self.instance.jobs[job].id, None)
+        del self.rules
 
     def postpone(self, station: int, now_ms: int, duration_ms: int) -> bool:
         """Make the station's next turn later. Returns False if it has no turn left."""
@@ -203,6 +242,8 @@ class JobStatus:
     def _allowed_ms(self, event: int) -> int:
         """The event's earliest time, as far as its release, a delay and what has happened tell."""
         done_ms = self.record.done_ms
+        if event < 2 * len(self.instance.jobs) and self.instance.jobs[job_of(event)].id in self.record.impossible:
+            return NEVER
         bounds = (done_ms[before] + lag_ms for before, lag_ms in self.rules.before[event] if done_ms[before] != NONE)
         return int(max(self.rules.events.release_ms[event], self.postponed_ms(event), *bounds))
 
@@ -232,15 +273,9 @@ class JobStatus:
             events.last_turns.append((local[added[-1]], rules.events.due_ms[rules.job_of(added[-1])], station.is_crane))
 
 
-def _detached(instance: Instance, jobs: set[int]) -> Instance:
-    """The instance in which these jobs belong to no station, stack or ordering."""
-    if not jobs:
-        return instance
-    untiered = (replace(job, from_tier=None, to_tier=None) if k in jobs else job for k, job in enumerate(instance.jobs))
-    return replace(
-        instance,
-        jobs=tuple(untiered),
-        stations=tuple(replace(s, jobs=tuple(job for job in s.jobs if job not in jobs)) for s in instance.stations),
-        precedence=tuple((a, b) for a, b in instance.precedence if a[0] not in jobs and b[0] not in jobs),
-        selected_container_pairs=tuple(pair for pair in instance.container_pairs() if jobs.isdisjoint(pair)),
+def _closed_up(stations: tuple[Station, ...], jobs: set[int]) -> tuple[Station, ...]:
+    """The stations without these jobs."""
+    return tuple(
+        s if jobs.isdisjoint(s.jobs) else replace(s, jobs=tuple(job for job in s.jobs if job not in jobs))
+        for s in stations
     )

@@ -118,12 +118,10 @@ def test_numbers_and_times(folder, cell, settings, seconds):
         ("1.234", "", "could be 1.234 or 1234"),
         ("46082,9375", 'start = "2026-03-01 22:00"', "a spreadsheet wrote as a number"),
         ("NaN", "", "not a number"),
-        ("-5", "", "nearest valid value is 0"),
         ("06:30", "", "needs the start"),
         ("05:50", 'start = "06:00"', "before the start, 06:00:00, or on the next day"),
         ("01/02/2026 10:00", 'start = "2026-01-01"', "could be 1 February or 2 January. .* date_order"),
         ("31/31/2026 10:00", 'start = "2026-01-01"', "not a time whose meaning is plain"),
-        ("2026-03-01 21:00", 'start = "2026-03-01 22:00"', "is before the start"),
         ("2026-03-01 23:00Z", 'start = "2026-03-01 22:00"', "time zone"),
         ("1", 'lenght_unit = "m"', 'Did you mean "length_unit"'),
         ("1", "[columns]\nrelase_s = 'x'", 'Did you mean "release_s"'),
@@ -210,8 +208,8 @@ def test_a_workbook_that_would_fill_the_memory_is_refused(tmp_path):
 
 
 def test_limits(folder):
-    with pytest.raises(straddle.InputError, match="12,001 rows, and the limit is 12,000"):
-        read(folder, "job,from,to\n" + "J,a,b\n" * 12_001)
+    with pytest.raises(straddle.InputError, match="100,001 rows, and the limit is 100,000"):
+        read(folder, "job,from,to\n" + "J,a,b\n" * 100_001)
     (folder / "nodes.csv").write_text(
         "node,x,y\n" + "".join(f"{n},{k},0\n" for k, n in enumerate([*"abc", "007", *range(7000)]))
     )
