@@ -3,44 +3,19 @@
 These are the arcs between vehicles (type 2 edges) of a temporal plan graph (Hönig et al. 2016).
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...datasets.instance import Array
-from ...datasets.numbering import NONE, Visit
+from ...datasets.numbering import NONE
+from ...datasets.visits import Visits
 from ..kernels.jit import helper, int64, kernel
 from ..network.roads import Roads
 from ..network.zones import ENTER, HEAD, LEAVE, MIDDLE, WHOLE, resource_of
-from ..routing.reservations import FOREVER
 
 LEFT, ENTERED, LEFT_MARK, ENTERED_MARK = range(4)  # a row of the order
 _POINTS = WHOLE + 1  # a *point* of a trajectory is visit * _POINTS + a mark on the link into that visit
-
-
-class Visits(NamedTuple):
-    """All vehicles' visits, one vehicle after another."""
-
-    node: Array
-    arrive_ms: Array
-    depart_ms: Array
-    vehicle: Array
-    first: Array  # each vehicle's first visit, and at the end their number
-
-    @classmethod
-    def of(cls, trajectories: Sequence[Sequence[Visit]]) -> "Visits":
-        rows = np.array([row for path in trajectories for row in (*path[:-1], (*path[-1][:2], FOREVER))], np.int64)
-        lengths = [len(path) for path in trajectories]
-        node, arrive_ms, depart_ms = rows.T.copy()
-        return cls(node, arrive_ms, depart_ms, np.repeat(np.arange(len(lengths)), lengths), np.cumsum([0, *lengths]))
-
-    @property
-    def handover_ms(self) -> Array:
-        """When each visit's hold begins."""
-        handover_ms = (np.roll(self.depart_ms, 1) + self.arrive_ms) // 2
-        handover_ms[self.first[:-1]] = -1
-        return handover_ms
 
 
 class _Order(NamedTuple):
