@@ -113,7 +113,8 @@ def _station_spells(times: Timetable, station: Station, waits: Waits) -> list[Sp
     """A station works for its turnaround, and then waits until its turn is possible."""
     spells = []
     for job in station.jobs:
-        row = waits[times.instance.jobs[job].id, "turn"]
+        if not (row := waits.get((times.instance.jobs[job].id, "turn"))):
+            break
         turn_ms = to_ms(row["time_s"])
         ready_ms = turn_ms - to_ms(row["wait_s"])
         spells.append(Spell(ready_ms - station.turnaround_ms, ready_ms, Doing.HANDLING, job))

@@ -125,7 +125,7 @@ def save(
     """Add the table of waits. With a folder, write the result there, with a plan's report and the instance `kept`."""
     if folder and result.summary.get("interrupted"):
         write_result_with(result, folder, form, kept, {})  # at once, since SIGKILL may follow within seconds
-    result = replace(result, waits=explain_waits(instance, result, prepared), folder=folder)
+    result = replace(result, waits=explain_waits(instance, result, prepared.roads if prepared else None), folder=folder)
     if folder:
         pages = {}
         if result.trajectories:

@@ -9,6 +9,7 @@ from ...datasets.instance import Instance
 from ...datasets.numbering import Visit, setdown_of
 from ...datasets.results.result import Result, result_table
 from ...planning.audit.approach import closest_approach_m
+from ...planning.audit.kpis import with_kpis
 from ...planning.network.checks import crossing_note
 
 NOTABLY_LATER = 0.25  # a result that ends later than dispatch by more than this share gets a note
@@ -34,7 +35,8 @@ def result_of(
 
     Each row of `work` has a job, its vehicle, and the times at which its pickup and its set-down begin. `logs` has the
     rows of further tables by their names. The run may pass sentences for the user as a list in `summary["notes"]`.
-    This adds the instance's notes, those on crossing links and a late end, the closest approach and the version.
+    This adds the instance's notes, those on crossing links and a late end, the closest approach, the KPIs and the
+    version.
     """
     schedule = result_table("schedule", [_schedule_row(instance, *row) for row in sorted(work)])
     rows = {"trajectories": visit_rows(instance, trajectories or ()), **logs}
@@ -54,13 +56,27 @@ def result_of(
                 f"{dispatch_end_s:,.0f} s. The weights put no price on ending later. If it matters, give "
                 "--objective makespan or --objective service, or a weight to makespan in instance.toml."
             )
-    summary |= {"notes": list(dict.fromkeys(notes)), "straddle": version("straddle")}
-    return Result(schedule, **tables, summary=summary)
+    result = with_kpis(instance, Result(schedule, **tables, summary=summary))
+    notes += _unpriced_delays(result)
+    closing = {"notes": list(dict.fromkeys(notes)), "straddle": version("straddle")}
+    return replace(result, summary=result.summary | closing)
 
 
 def with_objective(result: Result, objective: str | None) -> Result:
     """Record the objective that replaced the instance's weights, if one did."""
     return result if objective is None else replace(result, summary=result.summary | {"objective": objective})
+
+
+def _unpriced_delays(result: Result) -> list[str]:
+    """A note if delays made the stations wait longer than the cost says, which knows only rule 4."""
+    if not (result.events and result.kpi_stations):
+        return []
+    more_s = sum(result.kpi_stations["wait_s"].to_pylist()) - result.cost["crane_wait"] - result.cost["truck_wait"]
+    note = (
+        f"Because of delays, stations waited {more_s:,.0f} s longer than the cost says: it takes each turn at a buffer "
+        "to be as early as the handlings allow. The KPIs and the table waits have the turns as they really were."
+    )
+    return [note] if more_s >= 1 else []
 
 
 def _schedule_row(instance: Instance, number: int, vehicle: int, pickup_ms: int, setdown_ms: int) -> tuple[Any, ...]:

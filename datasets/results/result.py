@@ -20,16 +20,25 @@ from ..tabular.text import read_json
 RESULT_FORMAT = 1
 REPORT = "report.html"
 _TYPES = {"": pa.string(), "real": pa.float64(), "whole": pa.int64()}
+_SPAN = "start_s?:real end_s?:real start_clock? end_clock?"
+_WORK = "jobs?:whole late_jobs?:whole utilisation?:real empty_km?:real loaded_km?:real"
 _COLUMNS = {  # a column is text unless a type follows it, and a question mark allows blank cells
     "schedule": "job vehicle from? to? pickup_s:real setdown_s:real",
     "trajectories": "vehicle node arrive_s:real depart_s?:real",
-    "waits": "job event station? vehicle? time_s:real wait_s:real cause by_job? by_event? by_vehicle? node?",
+    "waits": "job event station? vehicle? time_s:real wait_s:real cause by_job? by_event? by_vehicle? node? "
+    "by_time_s?:real",
     "progress": "epoch:whole island:whole generations:whole best:real mean:real",
     "migrations": "epoch:whole source:whole island:whole migrant:real child:real kept:whole",
     "replannings": "time_s:real cause version:whole jobs:whole before?:real after?:real repair_s:real wall_s:real",
     "events": "time_s:real event target duration_s?:real",
     "undone": "job reason",
     "charges": "vehicle node begin_s:real end_s:real kwh:real",
+    "aborted": "job vehicle pickup_s:real left_at? left_s?:real",
+    "kpi_stations": "station kind? moves?:whole moves_left?:whole moves_per_hour?:real turn_s?:real wait_s?:real "
+    + _SPAN,
+    "kpi_vehicles": f"vehicle type? {_WORK} empty_s?:real loaded_s?:real handling_s?:real stopping_s?:real "
+    f"standing_s?:real idle_s?:real break_s?:real charging_s?:real breakdown_s?:real {_SPAN}",
+    "kpi_hours": f"hour:whole {_SPAN} {_WORK} crane_moves?:whole trucks?:whole truck_turn_mean_s?:real",
 }
 _FIELDS = {table: [column.partition(":")[::2] for column in columns.split()] for table, columns in _COLUMNS.items()}
 SCHEMAS = {
@@ -61,6 +70,10 @@ class Result:
     events: pa.Table | None = None
     undone: pa.Table | None = None
     charges: pa.Table | None = None
+    aborted: pa.Table | None = None
+    kpi_stations: pa.Table | None = None
+    kpi_vehicles: pa.Table | None = None
+    kpi_hours: pa.Table | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     folder: Path | None = None  # where it was written to or read from
 
@@ -80,7 +93,8 @@ class Result:
     @property
     def baselines(self) -> dict[str, dict[str, float]]:
         """The costs to compare with, by their titles."""
-        titles = {"nearest": "nearest, no events" if self.events else "nearest vehicle", "empty_map": "without traffic"}
+        nearest = "nearest, all jobs" if self.undone else "nearest, no events" if self.events else "nearest vehicle"
+        titles = {"nearest": nearest, "empty_map": "without traffic"}
         return {title: self.summary[key] for key, title in titles.items() if self.summary.get(key)}
 
     @property
