@@ -54,8 +54,8 @@ def _graph_of(road_map: Map, backwards: bool) -> _Graph:
     tail, head, time_ms = road_map.links[:, [1, 0, 2] if backwards else [0, 1, 2]].T
     order = np.argsort(tail, kind="stable")
     first_link = group_starts(tail[order], len(road_map.nodes))
-    numbers = (np.minimum(column[order], FAR).astype(np.int32) for column in (head, time_ms))
-    return _Graph(first_link, *numbers, road_map.link_lengths_m()[order].astype(float))
+    head, time_ms = (np.minimum(column[order], FAR).astype(np.int32) for column in (head, time_ms))
+    return _Graph(first_link, head, time_ms, road_map.link_lengths_m()[order].astype(float))
 
 
 def _potentials(road_map: Map, forwards: _Graph, landmarks: int) -> Array:

@@ -23,6 +23,7 @@ def test_a_new_result_leaves_no_table_of_the_old_and_keeps_other_files(tiny, tmp
         "schedule.csv",
         "summary.json",
         "waits.csv",
+        *(f"kpi_{name}.csv" for name in ("stations", "vehicles", "hours")),
     }
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
