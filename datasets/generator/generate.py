@@ -7,8 +7,9 @@ from dataclasses import fields, replace
 from typing import Any
 
 from ..errors import InputError, check_choice
-from ..instance import Instance, Job, Station, Vehicle, VehicleSpec, Weights, to_ms
+from ..instance import Dialect, Instance, Job, Station, Vehicle, VehicleSpec, Weights, to_ms
 from ..numbering import PICKUP
+from .days import START, draw_days
 from .fleets import add_batteries, make_unlike
 from .layout import Layout, lay_out
 from .rules import add_rules
@@ -21,9 +22,9 @@ def generate(preset: str = "patrick", *, seed: int = 0, jobs: int | None = None,
     """Generate a terminal with its fleet and its jobs.
 
     Args:
-        preset: One of tiny, small, crowded, patrick, confined, shift and electric.
+        preset: One of tiny, small, crowded, patrick, confined, shift, electric and week.
         seed: The same seed and settings always give the same instance.
-        jobs: A number of jobs to scale the preset's mix to.
+        jobs: A number of jobs to scale the preset's mix to. With `days`, the default is the preset's for each day.
         **sizes: Settings that replace the preset's, such as `vehicles=12` or `due=0.5`. `Sizes` lists them all.
 
     Returns:
@@ -35,7 +36,8 @@ def generate(preset: str = "patrick", *, seed: int = 0, jobs: int | None = None,
     check_choice("preset", preset, PRESETS)
     for name in sizes:
         check_choice("the size", name, (field.name for field in fields(Sizes)))
-    size = replace(PRESETS[preset] if jobs is None else PRESETS[preset].scaled_to(jobs), **sizes)
+    size = PRESETS[preset].over(sizes["days"]) if "days" in sizes else PRESETS[preset]
+    size = replace(size if jobs is None else size.scaled_to(jobs), **sizes)
     spec = VehicleSpec(
         pickup_s=size.handling_s,
         setdown_s=size.handling_s,
@@ -44,16 +46,23 @@ def generate(preset: str = "patrick", *, seed: int = 0, jobs: int | None = None,
     )
     layout = lay_out(size.rows, size.blocks, size.slots, size.quay_lanes, size.road_lanes, spec.speed_mps)
     rng = random.Random(seed)
-    free_slots = _draw_slots(size.jobs + size.yard, layout, rng)
-    stations, station_jobs = _stations(size, layout, free_slots, rng)
-    work = _named_and_aligned(station_jobs + _yard_jobs(size, station_jobs, free_slots, rng), rng)
+    stations, work, nominal_ms = draw_days(size, layout, rng) if size.days else (*_one_shift(size, layout, rng), None)
+    work = _named_and_aligned(work, rng)
     if size.fixed_alignment:
         _align_at_stations(work, stations)
     fleet = _fleet(size.vehicles, max(spec.lock_radius_m, spec.clearance), layout, rng)
     weights = Weights(makespan=size.makespan_weight)
-    instance = Instance(layout.map, fleet, tuple(work), tuple(stations), spec=spec, weights=weights)
+    dialect = Dialect(start=START if size.days else None)
+    instance = Instance(layout.map, fleet, tuple(work), tuple(stations), (), spec, weights, dialect)
     instance, layout = add_batteries(instance, size, layout, seed)
-    return make_unlike(add_rules(instance, size, layout, seed), size, seed)
+    return make_unlike(add_rules(instance, size, layout, seed, nominal_ms), size, seed)
+
+
+def _one_shift(size: Sizes, layout: Layout, rng: random.Random) -> tuple[list[Station], list[Job]]:
+    """Draw work that is all there at the start, and uses no stack again."""
+    free_slots = _draw_slots(size.jobs + size.yard, layout, rng)
+    stations, station_jobs = _stations(size, layout, free_slots, rng)
+    return stations, station_jobs + _yard_jobs(size, station_jobs, free_slots, rng)
 
 
 def _draw_slots(count: int, layout: Layout, rng: random.Random) -> Iterator[int]:
@@ -124,11 +133,14 @@ def _yard_jobs(size: Sizes, station_jobs: list[Job], free_slots: Iterator[int], 
 
 
 def _named_and_aligned(jobs: list[Job], rng: random.Random) -> list[Job]:
-    """Give each job its id, and a random alignment at each end."""
-    return [
-        replace(job, id=f"J{number}", from_aligned=rng.random() < 0.5, to_aligned=rng.random() < 0.5)
-        for number, job in enumerate(jobs, 1)
-    ]
+    """Give each job its id, and a random alignment at each end. A container is found facing as it was left."""
+    named, left_aligned = [], dict[str | None, bool]()
+    for number, job in enumerate(jobs, 1):
+        from_aligned, to_aligned = left_aligned.get(job.container, rng.random() < 0.5), rng.random() < 0.5
+        named.append(replace(job, id=f"J{number}", from_aligned=from_aligned, to_aligned=to_aligned))
+        if job.container:
+            left_aligned[job.container] = to_aligned
+    return named
 
 
 def _align_at_stations(jobs: list[Job], stations: list[Station]) -> None:

@@ -18,8 +18,11 @@ from .sizes import Sizes
 OWN_HANDLING_S = (10, 60)  # the range that a job's own handling times are drawn from
 
 
-def add_rules(instance: Instance, size: Sizes, layout: Layout, seed: int) -> Instance:
-    """Return the instance with the rules that `size` asks for. Raises `InputError` if the map has no room for them."""
+def add_rules(instance: Instance, size: Sizes, layout: Layout, seed: int, nominal_ms: list[int] | None) -> Instance:
+    """Return the instance with the rules that `size` asks for. Raises `InputError` if the map has no room for them.
+
+    `nominal_ms` says when each job is wanted, if the jobs were drawn with such times.
+    """
 
     def stream(rule: str) -> random.Random:
         return random.Random(f"{seed} {rule}")
@@ -32,13 +35,16 @@ def add_rules(instance: Instance, size: Sizes, layout: Layout, seed: int) -> Ins
     _restrict(jobs, fleet, size.restricted, stream("restricted"))
     _end_shifts(fleet, size.shift_ends, span_s, stream("shift_ends"))
     _assign_parking(fleet, size.parking, layout.parking, stream("parking"))
-    nominal_ms, independent = _nominal_times(replace(instance, jobs=tuple(jobs)), span_s, stream("times"))
+    independent = set[int]()
+    if nominal_ms is None:
+        nominal_ms, independent = _nominal_times(replace(instance, jobs=tuple(jobs)), span_s, stream("times"))
     for job in choose(len(jobs), size.due, stream("due")):
         jobs[job] = replace(jobs[job], due_ms=nominal_ms[job] + to_ms(size.due_slack_s))
     if size.notice_s is not None:
         for job, time_ms in enumerate(nominal_ms):
             known_ms = max(0, time_ms - to_ms(size.notice_s))
-            jobs[job] = replace(jobs[job], known_ms=known_ms, release_ms=time_ms if job in independent else known_ms)
+            release_ms = time_ms if job in independent else max(known_ms, jobs[job].release_ms)
+            jobs[job] = replace(jobs[job], known_ms=known_ms, release_ms=release_ms)
     road_map = with_crossings(layout, size.crossings, instance.spec.speed_mps, stream("crossings"))
     return replace(instance, map=road_map, jobs=tuple(jobs), vehicles=tuple(fleet))
 

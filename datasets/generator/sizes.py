@@ -11,9 +11,11 @@ from ..option import Option
 MAP, WORK, STATIONS, RULES = "The map", "The fleet and the jobs", "The stations", "Optional rules"  # panels of --help
 UNLIKE, BATTERIES = "Unlike vehicles and boxes", "Batteries"
 STATION_JOB_KINDS = ("discharge", "load", "exports", "imports")
+_STATION_KINDS = ("discharge", "load", "export", "import")
 JOB_KINDS = (*STATION_JOB_KINDS, "yard")
 MOST_SPACING_M = 17  # any wider, and vehicles could not stand on neighbouring parking places
 
+_ONE_SHIFT_ONLY = ("moved_twice", "truck_interval_s", *(f"{kind}_start_s" for kind in _STATION_KINDS))
 _USUAL_RANGE = (0, 100_000)
 _RANGES: dict[str, tuple[float, float]] = {
     "rows": (12, 100_000),
@@ -25,6 +27,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     **dict.fromkeys(("slowest_share", "loaded_share"), (0.01, 1)),
     "priority_levels": (1, 100),
     "moved_twice": (0, 0.5),
+    "days": (0, 100),
 }
 
 
@@ -87,6 +90,8 @@ class Sizes:
     chargers: Annotated[int, Option(int, "How many parking places have a charger.", BATTERIES)] = 4
     charger_kw: Annotated[float, Option(float, "The power of a charger; 0 swaps the battery.", BATTERIES)] = 600
 
+    days: Annotated[int, Option(int, "Spread the jobs over so many days of ship calls and truck peaks.", WORK)] = 0
+
     def __post_init__(self) -> None:
         for field in fields(self):
             value, kind = getattr(self, field.name), get_args(field.type)[0]
@@ -97,6 +102,8 @@ class Sizes:
                 check_number(field.name, value, *_RANGES.get(field.name, _USUAL_RANGE), whole=kind is int)
         if self.vehicle_types > self.vehicles:
             raise InputError(f"vehicle_types is {self.vehicle_types}, but there are only {self.vehicles} vehicles.")
+        if self.days and (unused := [name for name in _ONE_SHIFT_ONLY if getattr(self, name) != getattr(Sizes, name)]):
+            raise InputError(f"{unused[0]} cannot go with days, which has its own times and moves.")
         if self.slowest_share < 1 and self.vehicle_types < 2:
             raise InputError("slowest_share needs vehicle_types of at least 2.")
         depth = self.quay_lanes + self.blocks * (self.slots + self.road_lanes) + 2  # the bays add up to two a row
@@ -109,14 +116,21 @@ class Sizes:
         return sum(getattr(self, kind) for kind in JOB_KINDS)
 
     def scaled_to(self, jobs: int) -> "Sizes":
-        """Return the same mix with this many jobs. Cranes get longer lists, so that the quay has room for them all."""
+        """Return the same mix with this many jobs. In one shift cranes get longer lists, so that they all have room."""
         check_number("jobs", jobs, *_USUAL_RANGE, whole=True)
         counts: dict[str, Any] = {
             kind: getattr(self, kind) * jobs // self.jobs for kind in ("priority", *STATION_JOB_KINDS)
         }
         yard = jobs - sum(counts[kind] for kind in STATION_JOB_KINDS)
-        growth = max(1, math.ceil(jobs / self.jobs))
+        growth = 1 if self.days else max(1, math.ceil(jobs / self.jobs))
         return replace(self, yard=yard, jobs_per_crane=self.jobs_per_crane * growth, **counts)
+
+    def over(self, days: int) -> "Sizes":
+        """Return the same mix over so many days, with as many jobs a day as this has."""
+        check_number("days", days, *_RANGES["days"], whole=True)
+        usual: dict[str, Any] = {name: getattr(Sizes, name) for name in _ONE_SHIFT_ONLY if days}
+        jobs = min(self.jobs * max(1, days) // max(1, self.days), MOST_ROWS["jobs"])
+        return replace(self, days=days, **usual).scaled_to(jobs)
 
 
 _SMALL = Sizes(rows=56, blocks=2, slots=10)
@@ -153,4 +167,19 @@ PRESETS = {
     ),
     "shift": _SHIFT,
     "electric": replace(_SHIFT, battery_kwh=60, chargers=8),
+    "week": Sizes(
+        rows=112,
+        blocks=2,
+        vehicles=40,
+        discharge=21_000,
+        load=21_000,
+        exports=9000,
+        imports=9000,
+        yard=40_000,
+        priority=0,
+        jobs_per_crane=150,
+        jobs_per_truck=2,
+        truck_turnaround_s=60,
+        days=7,
+    ),
 }
