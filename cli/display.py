@@ -80,7 +80,8 @@ def print_result(result: "Result") -> None:
     _print_costs({f"this {result.kind}": result.cost} | result.baselines)
     print()
     if objective := summary.get("objective"):
-        print(f"The objective {objective} replaced the instance's weights.")
+        replaced = "weight of vehicle_wait by 0" if objective == "operations" else "weights"
+        print(f"The objective {objective} replaced the instance's {replaced}.")
     if result.gap is not None:
         gap = (
             f"so this {result.kind} is optimal" if summary.get("optimal") else f"which leaves a gap of {result.gap:.1%}"

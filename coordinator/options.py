@@ -56,7 +56,10 @@ class FleetOptions(TypedDict, total=False):
 
 
 class ObjectiveOptions(TypedDict, total=False):
-    objective: Annotated[str | None, Option(str, "makespan or service, in place of the instance's weights.")]
+    objective: Annotated[
+        str | None,
+        Option(str, "makespan or service, in place of the instance's weights; or operations: idle vehicles are free."),
+    ]
 
 
 class ProgressOptions(TypedDict, total=False):

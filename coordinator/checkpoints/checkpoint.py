@@ -4,12 +4,16 @@ import gzip
 import json
 import time
 import zlib
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ...datasets.errors import InputError
 from ...datasets.files import check_format, staged
+from ...datasets.instance import OBJECTIVES, Instance
 from ...datasets.notes import note
+from ...datasets.objectives import choose_objective
 from .fingerprint import fingerprint
 from .migrations import CHECKPOINT_FORMAT, migrate
 from .schema import Schema
@@ -17,6 +21,7 @@ from .schema import Schema
 FILE_NAME = "checkpoint.json.gz"
 INTERVAL_S = 2.0
 MOST_SHARE = 0.02  # of a run's time that goes into checkpoints
+_DAMAGE = (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError)
 
 
 class Checkpoint:
@@ -54,7 +59,7 @@ class Checkpoint:
         if not self._path.exists():
             return None
         try:
-            content = json.loads(gzip.decompress(self._path.read_bytes()))
+            content = _read(self._path)
             check_format(str(self._path), content["format"], CHECKPOINT_FORMAT)
             stored = content["identity"]
             different = [name for name in self._identity | stored if stored.get(name) != self._identity.get(name)]
@@ -62,7 +67,7 @@ class Checkpoint:
                 return self._schema.decode(migrate(content["state"], content["format"]))
         except InputError:
             raise
-        except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError):
+        except _DAMAGE:
             raise InputError(f"{self._path} is damaged. Run again without resuming.") from None
         raise InputError(
             f"{self._path} is the checkpoint of another {different[0]}. Give the same one, or do not resume."
@@ -82,3 +87,18 @@ def open_checkpoint(
         return None, None
     checkpoint = Checkpoint(folder, schema, identity)
     return checkpoint, checkpoint.load() if resume else None
+
+
+def objective_of_run(instance: Instance, objective: str | None, resumed: Path | None) -> tuple[Instance, str | None]:
+    """Like `choose_objective`. But if none is given, a run that resumes from a folder keeps the one that it had."""
+    chosen = choose_objective(instance, objective)
+    if objective is None and resumed:
+        with suppress(*_DAMAGE):  # `load` says what is wrong
+            stored = _read(resumed / FILE_NAME)["identity"]["instance"]
+            others = ((instance.with_objective(name), name) for name in (None, *OBJECTIVES))
+            return next((pair for pair in chain([chosen], others) if fingerprint(pair[0]) == stored), chosen)
+    return chosen
+
+
+def _read(path: Path) -> Any:
+    return json.loads(gzip.decompress(path.read_bytes()))

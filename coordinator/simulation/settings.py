@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from ...datasets.errors import InputError, check_number
+from ...datasets.limits import MOST_PLANNED_JOBS
 from ...island_ga.method import Method
 from ...planning.execution.job_status import NEVER
 from ..options import ShiftOptions, as_method
@@ -62,7 +63,7 @@ class ShiftSettings:
         """About how many jobs one replanning sees."""
         if self.lives:
             return max(MOST_LIVING_JOBS, HORIZON * vehicles)
-        return (self.horizon or (HORIZON if self.replan else math.inf)) * vehicles
+        return min((self.horizon or (HORIZON if self.replan else math.inf)) * vehicles, MOST_PLANNED_JOBS)
 
     @property
     def every_ms(self) -> int:

@@ -17,8 +17,9 @@ from ...datasets.instances.incidents import CANCELLED, Incident, read_incidents
 from ...datasets.instances.read_instance import InstanceLike, as_instance, with_job
 from ...datasets.limits import most_rows
 from ...datasets.notes import collecting_notes
-from ...datasets.results.result import Result, read_result, result_table
+from ...datasets.results.result import Result, read_result
 from ...datasets.tabular.tables import FORMATS, find_table
+from ...datasets.visits import Visits
 from ...planning.execution.job_status import NEVER
 from ...planning.execution.stacks import StackHistory, after_history, settle_stacks
 from ...planning.kernels.jit import on_compiling
@@ -27,14 +28,14 @@ from ...planning.scheduling.coupled_jobs import find_coupled_jobs
 from ...planning.scheduling.events import build_events
 from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import PreparedInstance, prepare
-from ..checkpoints.checkpoint import open_checkpoint
+from ..checkpoints.checkpoint import objective_of_run, open_checkpoint
 from ..checkpoints.fingerprint import fingerprint
 from ..checkpoints.output import running_in
 from ..engines.backend import WorkerFailure
 from ..engines.opening import check_engine, engine_starting, open_engine
 from ..options import ShiftOptions, SimulateOptions, takes_options
 from ..solving.api import COMPILING, save
-from ..solving.results import visit_rows, with_objective
+from ..solving.results import trajectories_table, with_objective
 from .settings import ShiftSettings, settings_of
 from .shift import Shift
 from .shift_schema import SHIFT_SCHEMA
@@ -70,7 +71,7 @@ def simulate(instance: InstanceLike, out: PathLike | None = None, **options: Unp
         tell("driving", 1 - len(shift.status.unfinished()) / max(1, len(shift.instance.jobs)), None)
 
     def hand_in(result: Result) -> Result:
-        result, prepared = _with_bound(shift.instance, with_objective(result, options["objective"]))
+        result, prepared = _with_bound(shift.instance, with_objective(result, objective))
         place = folder and _place_for(result, folder, run if options["resume"] else None)
         if checkpoint and checkpoint.notes:
             result = replace(result, summary=result.summary | {"notes": [*result.notes, *checkpoint.notes]})
@@ -79,7 +80,9 @@ def simulate(instance: InstanceLike, out: PathLike | None = None, **options: Unp
         return result
 
     with running_in(folder) as output, engine_starting(options["engine"], options["address"]) as start_engine:
-        instance, settings, incidents = _read_inputs(instance, options)
+        instance, objective, settings, incidents = _read_inputs(
+            instance, options, folder if options["resume"] else None
+        )
         identity = {"instance": instance, "command": "simulate", "policy": settings, "table of events": incidents}
         checkpoint, saved = open_checkpoint(folder, SHIFT_SCHEMA, identity, options["resume"])
         run = fingerprint(identity)
@@ -111,9 +114,8 @@ class Simulation:
 
     @takes_options
     def __init__(self, instance: InstanceLike, **options: Unpack[ShiftOptions]) -> None:
-        instance, settings, incidents = _read_inputs(instance, options)
+        instance, self._objective, settings, incidents = _read_inputs(instance, options, None)
         _compile(settings)
-        self._objective = options["objective"]
         self._stacks: StackHistory = {}
         with ExitStack() as stack:
             engine = stack.enter_context(open_engine(options["engine"], options["address"]))
@@ -179,8 +181,9 @@ class Simulation:
     def reservations(self) -> pa.Table:
         """The visits that the vehicle actors still hold, at their planned times, as a table of trajectories."""
         self._open().catch_up()
-        held = (orders.trajectory for orders in self._shift.fleet.orders())
-        return result_table("trajectories", visit_rows(self.instance, held))
+        return trajectories_table(
+            self.instance, Visits.of([orders.trajectory for orders in self._shift.fleet.orders()])
+        )
 
     def finish(self) -> Result:
         """Drive until nothing more can happen, and return all that was driven."""
@@ -199,15 +202,18 @@ class Simulation:
         return self._shift
 
 
-def _read_inputs(given: InstanceLike, options: ShiftOptions) -> tuple[Instance, ShiftSettings, list[Incident]]:
+def _read_inputs(
+    given: InstanceLike, options: ShiftOptions, resumed: Path | None
+) -> tuple[Instance, str | None, ShiftSettings, list[Incident]]:
     """Read the inputs, and refuse what is plainly hopeless before an engine is started."""
-    instance, settings = as_instance(given).with_objective(options["objective"]), settings_of(options)
+    instance, objective = objective_of_run(as_instance(given), options["objective"], resumed)
+    settings = settings_of(options)
     with collecting_notes() as notes:
         incidents = [] if options["events"] is None else read_incidents(options["events"], instance)
     check_engine(options["engine"], options["address"])
     instance.map.check_drivable()
     _check_orderings(instance)
-    return replace(instance, notes=(*instance.notes, *notes)), settings, incidents
+    return replace(instance, notes=(*instance.notes, *notes)), objective, settings, incidents
 
 
 def _compile(settings: ShiftSettings) -> None:

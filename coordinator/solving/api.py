@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
 from ...agents.warm_up import warm_up
-from ...datasets.errors import check_choice, check_number
+from ...datasets.errors import InputError, check_choice, check_number, listing
 from ...datasets.files import PathLike, check_writable_file
 from ...datasets.formats.cities import read_cities
 from ...datasets.generator.generate import generate
 from ...datasets.instance import Array, Instance
 from ...datasets.instances.read_instance import InstanceLike, as_instance
 from ...datasets.interrupts import interrupted_by_sigterm
+from ...datasets.limits import MOST_PLANNED_JOBS
 from ...datasets.results.result import REPORT, Result, read_result_in, write_result_with
 from ...datasets.results.tours import Tours, write_tours
 from ...datasets.tabular.tables import FORMATS
@@ -22,6 +23,7 @@ from ...planning.audit.waits import explain_waits
 from ...planning.kernels.jit import on_compiling
 from ...planning.scheduling.model import PreparedInstance
 from ...planning.scheduling.situation import Situation
+from ..checkpoints.checkpoint import objective_of_run
 from ..checkpoints.output import Output, running_in
 from ..engines.opening import check_engine, engine_starting, open_engine
 from ..options import (
@@ -137,7 +139,12 @@ def save(
 
 
 def job_run(instance: Instance, options: SearchOptions, progress: Progress | None = None) -> Run:
-    """Check the options of a search for an instance's jobs."""
+    """Check the options of a search for an instance's jobs, and that they are not too many."""
+    if len(instance.jobs) > MOST_PLANNED_JOBS:
+        raise InputError(
+            f"The instance has {len(instance.jobs):,} jobs, and the limit for one plan or schedule is "
+            f"{MOST_PLANNED_JOBS:,}. Use simulate, which plans as it goes."
+        )
     ga_generations = 500 if len(instance.jobs) <= 50 else 1000  # Tables 5-1 and 5-2
     return _run_of(options, ga_generations, progress)
 
@@ -175,7 +182,8 @@ def _solve(source: InstanceLike | None, out: PathLike | None, options: PlanOptio
     with running_in(folder) as output:
         with ThreadPoolExecutor(1) as writer, engine_starting(engine, address) as start_engine:
             given = generate() if source is None and paths else as_instance(cast(InstanceLike, source))
-            instance, run, situation = _checked_run(given, folder, options, paths)
+            instance, objective = objective_of_run(given, options["objective"], folder if options["resume"] else None)
+            instance, run, situation = _checked_run(instance, folder, options, paths)
             start_engine()
             with on_compiling(partial(run.tell, COMPILING)):
                 solver = JobSolver(instance, run, paths=paths, situation=situation)
@@ -186,7 +194,7 @@ def _solve(source: InstanceLike | None, out: PathLike | None, options: PlanOptio
                 import_module("....report.page", __name__)  # slow, and this thread would only wait for Ray meanwhile
             with open_engine(engine, address) as opened:
                 result = solver.plan(opened, options["vehicle_actors"]) if paths else solver.schedule(opened)
-            result = with_objective(result, options["objective"])
+            result = with_objective(result, objective)
             kept = given if source is None else None
             saved = writer.submit(hand_in, result, kept)
         result = saved.result()
@@ -195,10 +203,12 @@ def _solve(source: InstanceLike | None, out: PathLike | None, options: PlanOptio
 
 
 def _checked_run(
-    given: Instance, folder: Path | None, options: PlanOptions, paths: bool
+    instance: Instance, folder: Path | None, options: PlanOptions, paths: bool
 ) -> tuple[Instance, Run, Situation | None]:
-    """Check the options. Returns the instance under its objective, the run, and the routes to start from, if any."""
-    instance = given.with_objective(options["objective"])
+    """Check the options. Returns the instance with its notes, the run, and the routes to start from, if any."""
+    if unknown := [job.id for job in instance.jobs if job.known_ms]:
+        note = f"known_s is ignored, so {listing(unknown)} count as known from the start. Only simulate goes by it."
+        instance = replace(instance, notes=(*instance.notes, note))
     run = job_run(instance, options, options["progress"])
     check_choice("format", options["format"], FORMATS)
     if options["vehicle_actors"] is not None:

@@ -5,29 +5,32 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
+import pyarrow as pa
+
 from ...datasets.instance import Instance
 from ...datasets.numbering import Visit, setdown_of
-from ...datasets.results.result import Result, result_table
+from ...datasets.results.result import SCHEMAS, Result, result_table
+from ...datasets.visits import STAYS, Visits
 from ...planning.audit.approach import closest_approach_m
 from ...planning.audit.kpis import with_kpis
 from ...planning.network.checks import crossing_note
+from .advice import dispatch_notes, off_duty_notes
 
 NOTABLY_LATER = 0.25  # a result that ends later than dispatch by more than this share gets a note
 
 
-def visit_rows(instance: Instance, trajectories: Iterable[Sequence[Visit]]) -> list[tuple[Any, ...]]:
-    """Return the rows of the table of trajectories, given each vehicle's visits."""
-    return [
-        (vehicle.id, instance.map.nodes[node], arrive / 1000, None if depart is None else depart / 1000)
-        for vehicle, trajectory in zip(instance.vehicles, trajectories)
-        for node, arrive, depart in trajectory
-    ]
+def trajectories_table(instance: Instance, visits: Visits) -> pa.Table:
+    """Return the result's table of these visits."""
+    vehicles, nodes = pa.array([vehicle.id for vehicle in instance.vehicles]), pa.array(instance.map.nodes)
+    departures = pa.array(visits.depart_ms / 1000, mask=visits.depart_ms == STAYS)
+    columns = [vehicles.take(visits.vehicle), nodes.take(visits.node), visits.arrive_ms / 1000, departures]
+    return pa.table(columns, schema=SCHEMAS["trajectories"])
 
 
 def result_of(
     instance: Instance,
     work: Iterable[tuple[int, int, int, int]],
-    trajectories: Sequence[Sequence[Visit]] | None,
+    trajectories: Sequence[Sequence[Visit]] | Visits | None,
     summary: dict[str, Any],
     logs: Mapping[str, list[Any]],
 ) -> Result:
@@ -35,17 +38,21 @@ def result_of(
 
     Each row of `work` has a job, its vehicle, and the times at which its pickup and its set-down begin. `logs` has the
     rows of further tables by their names. The run may pass sentences for the user as a list in `summary["notes"]`.
-    This adds the instance's notes, those on crossing links and a late end, the closest approach, the KPIs and the
+    This adds the instance's notes, those of `advice` and on crossing links, the closest approach, the KPIs and the
     version.
     """
     schedule = result_table("schedule", [_schedule_row(instance, *row) for row in sorted(work)])
-    rows = {"trajectories": visit_rows(instance, trajectories or ()), **logs}
-    tables = {name: result_table(name, rows[name]) for name in rows if rows[name]}
+    tables = {name: result_table(name, rows) for name, rows in logs.items() if rows}
     summary, notes = dict(summary), [*instance.notes, *summary.get("notes", ())]
-    if "trajectories" in tables:
+    if trajectories:
+        visits = trajectories if isinstance(trajectories, Visits) else Visits.of(trajectories)
+        tables["trajectories"] = trajectories_table(instance, visits)
+        notes += off_duty_notes(instance, visits)
         summary["closest_approach_m"] = closest_approach_m(instance, tables["trajectories"])
         if crossings := crossing_note(instance):
             notes.append(crossings)
+    if summary.get("nearest") and "replannings" not in logs:  # a shift is compared with another shift
+        notes += dispatch_notes(instance, summary["cost"], summary["nearest"])
     end_s = max(schedule["setdown_s"].to_pylist(), default=0)
     if "events" not in tables and (dispatch_end_s := _dispatch_end_s(instance, summary)):
         later = end_s / dispatch_end_s - 1

@@ -8,15 +8,16 @@ from cases import random_instance, seeds
 
 import straddle
 from straddle.coordinator.engines.engine import InlineEngine
-from straddle.coordinator.solving.results import visit_rows
+from straddle.coordinator.solving.results import trajectories_table
 from straddle.coordinator.teams.fleet import CommitRefused, Fleet
 from straddle.datasets.instance import to_ms
 from straddle.datasets.results.result import Result, result_table
+from straddle.datasets.visits import Visits
 from straddle.planning.audit.verify_paths import check_paths
 
 
 def broken_rules(instance, paths):
-    result = Result(result_table("schedule", []), result_table("trajectories", visit_rows(instance, paths)))
+    result = Result(result_table("schedule", []), trajectories_table(instance, Visits.of(paths)))
     faults = check_paths(instance, result, {vehicle.id: [] for vehicle in instance.vehicles}, []).faults
     return {fault.split(":")[0] for fault in faults}
 
