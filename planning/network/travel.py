@@ -1,34 +1,22 @@
-"""Shortest travel times on an empty map, by Dijkstra's algorithm with a bucket queue (Dial 1969).
+"""Shortest travel times on an empty map.
 
-A *field* has the time from every node to one goal. Fields price the legs of a schedule, and are the heuristic of the
-path search. They are computed on demand, and the most recently used are kept.
+Fields price the legs of a schedule, and are the heuristic of the path search. They are computed on demand, and the most
+recently used are kept.
 """
 
 import threading
 from collections import OrderedDict
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...datasets.instance import Array, Instance, driving_ms
-from ...datasets.numbering import NONE
-from ..kernels.jit import helper, index, int64, kernel
-from .roads import FAR, Roads, build_roads, needs_stop
+from .fields import FIRST_END, LAST_END, Field, Skeleton, grow_tree, look_up, new_tree, skeleton_of
+from .roads import FAR, Roads, build_roads
 
-FIELD_BYTES = 1 << 30  # the most memory that one process spends on remembered fields
-BUCKETS = 1024
-MOST_TURNS = 255
-IDLE = -2  # marks an arc that is in no bucket
-LINK, TAIL, TIME, FLIP = range(4)  # the columns of `Roads.entries`
-
-
-class _Tree(NamedTuple):
-    """Scratch space for one field. A state is a node, with a parity if flips count; an arc leads into a state."""
-
-    bucket: Array  # the first arc in each bucket
-    next_arc: Array
-    best_arc: Array  # the first arc of each state's shortest path
+FIELD_BYTES = 1 << 29  # the most memory that one process spends on the remembered fields of one road network
 
 
 class Travel:
@@ -36,10 +24,8 @@ class Travel:
 
     def __init__(self, roads: Roads, most_bytes: int = FIELD_BYTES) -> None:
         self.roads, self._most_bytes = roads, most_bytes
-        self._nodes = len(roads.first_link) - 1
-        usual_ms = np.median(roads.time_ms) if len(roads.time_ms) else 1
-        self._bucket_bits = max(0, int(usual_ms).bit_length() - 1)
-        self._fields: OrderedDict[tuple[int, bool], tuple[Array, Array]] = OrderedDict()
+        # By the goal's row of `Skeleton.ends`, and by whether flips count: the times and the turns of the joints.
+        self._fields: OrderedDict[tuple[int | bool, ...], tuple[Array, Array]] = OrderedDict()
         self._bytes = 0
         self._lock, self._scratch = threading.Lock(), threading.local()
 
@@ -47,51 +33,75 @@ class Travel:
         with self._lock:
             return Travel, (self.roads, self._most_bytes), {"_fields": self._fields.copy(), "_bytes": self._bytes}
 
+    def guide(self, goal: int, flips: bool = False) -> Field:
+        """The goal's field, as kernels read it. If those of both ends of its corridor are known, it is made of them."""
+        ends = self._skeleton.ends
+        first, first_ms, last, last_ms = ends[goal].tolist()
+        one, other = (self._fields.get((end, 0, end, 0, flips)) for end in (first, last))
+        if first == last or one is None or other is None:
+            return Field(self._remembered(goal, flips)[0], ends, int(goal))
+        time_ms = np.minimum(one[0] + first_ms, other[0] + last_ms)
+        return Field(np.minimum(time_ms, FAR, out=time_ms), ends, int(goal))
+
     def field(self, goal: int, flips: bool = False) -> Array:
         """A row for each node. With `flips`, its two columns are for an even and an odd number of flip links."""
-        return self._remembered(goal, flips)[0]
+        return self._from(np.arange(len(self._skeleton.ends)), goal, flips)[0]
 
     def between(self, sources: Array, goal: int) -> tuple[Array, Array]:
         """The shortest time from each source to `goal`, and the number of sharp turns on that path."""
-        field, turns = self._remembered(goal, False)
-        return field.reshape(-1)[sources], turns[sources]
+        time_ms, turns = self._from(sources, goal, False)
+        return time_ms[..., 0], turns[..., 0]
 
     def shortest(self, sources: Array, goal: int, flips: bool) -> Array:
         """The shortest time from each source to `goal`, from the field that a path search is going to need anyway."""
-        return self.field(goal, flips)[sources].min(axis=1)
+        return self._from(sources, goal, flips)[0].min(axis=1)
 
-    def with_flips(self, source: int, goal: int) -> tuple[Array, Array]:
+    def with_flips(self, source: Array | int, goal: int) -> tuple[Array, Array]:
         """The same as `between`, for the paths with an even and with an odd number of flip links."""
-        field, turns = self._remembered(goal, True)
-        return field[source], turns.reshape(-1, 2)[source]
+        return self._from(source, goal, True)
 
     def keep_only(self, goals: set[int]) -> None:
-        """Forget the fields of all other goals."""
+        """Forget the fields that serve none of these goals."""
+        rows = self._skeleton.ends[list(goals)]
+        ends = rows[:, [FIRST_END, LAST_END]].ravel().tolist()
+        kept = {*map(tuple, rows.tolist()), *((end, 0, end, 0) for end in ends)}
         with self._lock:
-            self._fields = OrderedDict((key, value) for key, value in self._fields.items() if key[0] in goals)
+            self._fields = OrderedDict((key, value) for key, value in self._fields.items() if key[:-1] in kept)
             self._bytes = sum(field.nbytes + turns.nbytes for field, turns in self._fields.values())
 
+    @cached_property
+    def _skeleton(self) -> Skeleton:
+        return skeleton_of(self.roads)
+
+    def _from(self, sources: Array | int, goal: int, flips: bool) -> tuple[Array, Array]:
+        joint_ms, joint_turns = self._remembered(goal, flips)
+        nodes, shape = np.array(sources, np.int64).reshape(-1), (*np.shape(sources), 1 + flips)
+        time_ms, turns = np.empty((len(nodes), 1 + flips), np.int32), np.empty((len(nodes), 1 + flips), np.uint8)
+        look_up(Field(joint_ms, self._skeleton.ends, int(goal)), joint_turns, nodes, time_ms, turns)
+        return time_ms.reshape(shape), turns.reshape(shape)
+
     def _remembered(self, goal: int, flips: bool) -> tuple[Array, Array]:
+        key = *self._skeleton.ends[goal].tolist(), flips
         with self._lock:
-            if known := self._fields.get((goal, flips)):
-                self._fields.move_to_end((goal, flips))
+            if known := self._fields.get(key):
+                self._fields.move_to_end(key)
                 return known
         field, turns = known = self._compute(goal, flips)
         with self._lock:
-            if self._fields.setdefault((goal, flips), known) is known:
+            if self._fields.setdefault(key, known) is known:
                 self._bytes += field.nbytes + turns.nbytes
             while self._bytes > self._most_bytes:
                 self._bytes -= sum(array.nbytes for array in self._fields.popitem(last=False)[1])
         return known
 
     def _compute(self, goal: int, flips: bool) -> tuple[Array, Array]:
+        skeleton = self._skeleton
         if not hasattr(self._scratch, "tree"):
-            next_arc = np.full(2 * len(self.roads.head), IDLE, np.int32)
-            self._scratch.tree = _Tree(np.full(BUCKETS, NONE, np.int32), next_arc, np.empty(2 * self._nodes, np.int32))
-        field = np.full((self._nodes, 1 + flips), FAR, np.int32)
-        turns = np.zeros(field.size, np.uint8)
-        _grow_tree(self.roads, goal, int(flips), self._bucket_bits, field.reshape(-1), turns, self._scratch.tree)
-        return field, turns
+            self._scratch.tree = new_tree(skeleton)
+        time_ms = np.full((len(skeleton.first_entry) - 1, 1 + flips), FAR, np.int32)
+        turns = np.zeros(time_ms.shape, np.uint8)
+        grow_tree(skeleton, int(goal), int(flips), time_ms.reshape(-1), turns.reshape(-1), self._scratch.tree)
+        return time_ms, turns
 
 
 class DirectTravel(Travel):
@@ -127,53 +137,3 @@ def travel_on(instance: Instance, most_bytes: int = 0, locks: bool = True) -> Tr
     spec = instance.spec if locks else replace(instance.spec, lock_radius_m=0, clearance_m=0)
     roads = build_roads(instance.map, spec)
     return DirectTravel(roads, instance) if instance.map.distance else Travel(roads, most_bytes)
-
-
-@helper
-def _relax(roads: Roads, state: int, flips: int, bits: int, now: int, times: Array, turns: Array, tree: _Tree) -> int:
-    """Offer the state's path to the states that lead to it. Returns how many arcs that adds to the buckets."""
-    node, added = state >> flips, 0
-    time, best_arc = int64(times[index(state)]), int64(tree.best_arc[index(state)])
-    for entry in range(roads.first_entry[index(node)], roads.first_entry[index(node + 1)]):
-        row = roads.entries[index(entry)]
-        parity = (state ^ row[FLIP]) & flips
-        before, longer = index((row[TAIL] << flips) | parity), time + row[TIME]
-        if longer > times[before]:
-            continue
-        count = int64(turns[index(state)])
-        if best_arc != NONE and count < MOST_TURNS:
-            onward = roads.entries[index(best_arc >> flips), LINK]
-            count += needs_stop(roads.exits[index(row[LINK])], roads.exit_bit[index(onward)])
-        if longer < times[before] or count < turns[before]:
-            arc = (entry << flips) | parity
-            times[before], tree.best_arc[before], turns[before] = longer, arc, count
-            if tree.next_arc[index(arc)] == IDLE:
-                bucket = index(min(max(longer >> bits, now), now + BUCKETS - 1) & (BUCKETS - 1))
-                tree.next_arc[index(arc)], tree.bucket[bucket] = tree.bucket[bucket], arc
-                added += 1
-    return added
-
-
-@kernel
-def _grow_tree(roads: Roads, goal: int, flips: int, bits: int, times: Array, turns: Array, tree: _Tree) -> None:
-    """Search backwards from the goal. A bucket spans `2**bits` milliseconds and is not sorted.
-
-    A state that is taken too early is simply corrected later, so the times are exact for any width of bucket. Of two
-    paths with the same time, the one with fewer sharp turns is kept.
-    """
-    state, now, queued = goal << flips, int64(0), 0
-    times[state], tree.best_arc[state] = 0, NONE
-    while state != NONE:
-        queued += _relax(roads, state, flips, bits, now, times, turns, tree)
-        state = NONE
-        while queued and state == NONE:
-            bucket = index(now & (BUCKETS - 1))
-            arc = int64(tree.bucket[bucket])
-            if arc == NONE:
-                now += 1
-                continue
-            tree.bucket[bucket], tree.next_arc[index(arc)] = tree.next_arc[index(arc)], IDLE
-            queued -= 1
-            tail = (int64(roads.entries[index(arc >> flips), TAIL]) << flips) | (arc & flips)
-            if tree.best_arc[index(tail)] == arc:
-                state = tail
