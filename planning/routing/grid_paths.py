@@ -27,9 +27,10 @@ class GridPlanner:
 
     def __init__(self, grid: Grid) -> None:
         roads = build_roads(grid.map, VehicleSpec(accelerate_s=0, decelerate_s=0))
-        self._grid, self._finder, self._table = grid, PathFinder(roads, EXACT), Reservations(roads)
+        self._grid, self._finder, self._table = grid, PathFinder([roads], efforts=EXACT), Reservations(roads)
         self._empty_map, self._paths, self.stuck = Reservations(roads), AgentPaths(), -1
-        self._shortest = np.array([self._finder.travel.field(goal)[start, 0] for start, goal in zip(*grid[1:])])
+        between = self._finder.travel[0].between
+        self._shortest = np.concatenate([between(np.array([start]), goal)[0] for start, goal in zip(*grid[1:])])
         if self._shortest.max() >= FAR:
             agent = int(self._shortest.argmax())
             raise NoPlanError(

@@ -6,6 +6,7 @@ complete, except that zones and the locks that come from the clearance forbid a 
 
 import heapq
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import count, permutations, product
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from .reservations import DEPART, FOREVER
 from .traffic import PlannedPaths
 
 MOST_STEPS = 400_000
+FIELDS_KEPT = 512
 STAY = -1
 
 
@@ -48,13 +50,14 @@ class JointSearch:
 
     def __init__(self, planner: Planner) -> None:
         self._planner, self.exhausted = planner, False
-        self._roads, instance = planner.finder.roads, planner.instance
+        self._roads, instance = planner.finder.roads[0], planner.instance
         self._goals = [planner.goal_of(event) for event in range(pickup_of(len(instance.jobs)))]
         self._first_link, self._head = self._roads.first_link.tolist(), self._roads.head.tolist()
         self._locks = [set(nodes.tolist()) for nodes in np.split(self._roads.locked, self._roads.first_lock[1:-1])]
         self._needs = _needs(Timeline(planner.model), len(self._goals))
         self._pickups = [pickup_of(np.flatnonzero(jobs)).tolist() for jobs in instance.eligibility().T]
         self._ends = {number: vehicle.ends for number, vehicle in enumerate(instance.vehicles) if vehicle.ends}
+        self._field = lru_cache(FIELDS_KEPT)(planner.finder.travel[0].field)
         self._link_zones: dict[int, tuple[set[int], set[int]]] = {}
 
     def run(self, in_time: Callable[[], bool]) -> Plan | None:
@@ -108,7 +111,7 @@ class JointSearch:
 
     def _promise(self, state: _State) -> tuple[int, int]:
         """More events done is better, and then a vehicle nearer to the next, or all vehicles nearer to their ends."""
-        nearest, field = FAR, self._planner.finder.travel.field
+        nearest, field = FAR, self._field
         if self._is_done(state):
             nearest = sum(min(field(end).item(state.nodes[v], 0) for end in ends) for v, ends in self._ends.items())
         for vehicle, event in self._options(state):
@@ -196,7 +199,7 @@ def _timed_plan(planner: Planner, steps: list[_Step]) -> Plan:
 
     On a map with zones, a move begins only after the one before has ended.
     """
-    roads, timeline, vehicles = planner.finder.roads, Timeline(planner.model), planner.instance.vehicles
+    roads, timeline, vehicles = planner.finder.roads[0], Timeline(planner.model), planner.instance.vehicles
     paths = [[[vehicle.node, vehicle.ready_ms, 0]] for vehicle in vehicles]  # each one's since its last handling
     stands = [max(vehicle.ready_ms, roads.decelerate_ms) for vehicle in vehicles]
     legs: list[list[Leg]] = [[] for _ in vehicles]

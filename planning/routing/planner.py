@@ -3,17 +3,18 @@
 A plan may be partial. Then only the jobs before a horizon have legs, and the others have estimated times.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from ...datasets.errors import Impossible, listing
-from ...datasets.instance import EVENTS, Array, Instance
+from ...datasets.instance import EVENTS, Array, Instance, Job
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, job_of, kind_of, pickup_of, setdown_of
 from ..network.checks import check_starts
 from ..network.roads import FAR, Roads
+from ..network.ways import DRIVE
 from ..scheduling.model import PreparedInstance, Routes
 from ..scheduling.schedule import Schedule, timed
 from ..scheduling.timing import Model
@@ -24,7 +25,8 @@ from .reservations import FOREVER, NODE, Reservations
 from .safe_intervals import Request
 from .traffic import PlannedPaths, Traffic
 
-PATIENCE_MS = 5000  # in a repair a failure is cheap, so a vehicle with legs to come needs only a brief refuge
+PATIENCE_LINKS = 16  # a brief refuge keeps its vehicle clear for the time of so many usual links, and of a stop
+SAMPLED_JOBS = 256  # the loaded legs of so many are searched on the empty map, to price them and to see where they go
 HANDLING_PENALTY = 10  # standing beside a place of work is as bad as standing beside so many paths
 
 
@@ -98,11 +100,6 @@ class Pass(NamedTuple):
     horizon: Horizon | None = None
     is_repair: bool = False  # a try of the neighbourhood search, which may fail at no cost
 
-    @property
-    def patience_ms(self) -> int:
-        """For how long the refuge of a vehicle with legs to come must keep it clear."""
-        return PATIENCE_MS if self.is_repair else FOREVER
-
 
 def events_of(routes: Routes) -> list[list[int]]:
     """Each vehicle's events, in turn."""
@@ -122,19 +119,27 @@ class Planner:
     def __init__(self, prepared: PreparedInstance) -> None:
         check_starts(prepared.instance, prepared.roads)
         self.instance, self.starts = prepared.instance, prepared.situation.starts
-        self.finder = PathFinder(prepared.roads, travel=prepared.guide)
-        self.empty_map, self.traffic = Reservations(prepared.roads), Traffic(prepared, self.finder)
+        self.finder = PathFinder([prepared.roads], [prepared.guide])
+        profiles = np.zeros((len(self.starts), 2), np.int64)
+        self.empty_map, self.traffic = Reservations(prepared.roads), Traffic(prepared, self.finder, profiles)
         self._in_the_air = {pickup_of(start.load) for start in self.starts if start.load != NONE}  # done already
         self._with_ends = [number for number, vehicle in enumerate(self.instance.vehicles) if vehicle.ends]
-        loaded = [self._loaded_leg(job) for job in range(len(self.instance.jobs))]
-        self.model = prepared.driven._replace(carry_ms=np.array([leg.begin_ms for leg in loaded], np.int64))
-        self.finder.parking_penalty = _parking_penalty(prepared.roads, loaded)
+        ways, jobs = self.finder.ways, self.instance.jobs
+        usual_ms = int(np.median(ways.links[:, DRIVE])) if len(ways.links) else 0
+        self._patience_ms = PATIENCE_LINKS * usual_ms + ways.accelerate_ms + ways.decelerate_ms
+        sample = set(np.linspace(0, len(jobs) - 1, min(len(jobs), SAMPLED_JOBS), dtype=int).tolist())
+        if prepared.guide.roads.head is not prepared.roads.head:  # a block may have cut off a flip link
+            sample.update(number for number, job in enumerate(jobs) if job.flips is not None)
+        loaded, carry_ms = {job: self._loaded_leg(job) for job in sorted(sample)}, prepared.driven.carry_ms.copy()
+        carry_ms[list(loaded)] = [leg.begin_ms for leg in loaded.values()]
+        self.model = prepared.driven._replace(carry_ms=carry_ms)
+        self.finder.scratch.parking_penalty[:] = _parking_penalty(prepared.roads, jobs, list(loaded.values()))
 
     def goal_of(self, event: int) -> tuple[int, int, int]:
         """The event's node, the parity of flips on the way there or -1, and for how long the vehicle stays."""
         job, kind = self.instance.jobs[job_of(event)], kind_of(event)
         flips = -1 if kind == PICKUP or job.flips is None else job.flips
-        return job.node(kind), flips, self.instance.handling_ms[event] + self.finder.roads.accelerate_ms
+        return job.node(kind), flips, self.instance.handling_ms[event] + self.finder.ways.accelerate_ms
 
     @contextmanager
     def expecting(self, delay_ms: Array) -> Iterator[None]:
@@ -149,39 +154,41 @@ class Planner:
         """Plan each vehicle in `cuts` again from its leg of that number on, and whatever then must or may follow.
 
         The routes must be those of `plan` up to the cuts. Returns None if time ran out, or if a cut was not possible.
+        Refuges are brief at first, which is far quicker, but may leave a vehicle walled in.
         """
-        self.traffic.restore(plan.paths)
-        self.traffic.patience_ms = [FOREVER] * len(self.starts)
-        self.finder.gives_up_early = task.is_repair
-        for vehicle, keep in cuts.items():
-            if task.horizon is None and keep < 2 * task.routes.counts[vehicle]:
-                self.traffic.patience_ms[vehicle] = task.patience_ms
-            if not self.traffic.cut(vehicle, keep):
-                return None
-        return self._plan_legs(task, plan)
+        outcome = self._attempt(plan, cuts, task, is_careful=False)
+        if isinstance(outcome, Plan) or task.is_repair or not task.in_time():
+            return outcome
+        return self._attempt(plan, cuts, task, is_careful=True)
 
-    def _plan_legs(self, task: Pass, old: Plan) -> Plan | BlockedLeg | None:
+    def _attempt(self, plan: Plan, cuts: Mapping[int, int], task: Pass, is_careful: bool) -> Plan | BlockedLeg | None:
+        """A careful attempt keeps all refuges lasting, so that it can force a leg that finds no path."""
+        self.traffic.restore(plan.paths)
+        self.traffic.set_patience(FOREVER if is_careful else self._patience_ms)
+        self.finder.gives_up_early = not is_careful
+        if not all(self.traffic.cut(vehicle, keep) for vehicle, keep in cuts.items()):
+            return None
+        return self._plan_legs(task, plan, task.in_time if is_careful else None)
+
+    def _plan_legs(self, task: Pass, old: Plan, may_force: Callable[[], bool] | None) -> Plan | BlockedLeg | None:
         traffic, legs = self.traffic, legs_of(self.model, *task.routes)
         standing = legs.number < np.array([len(own) for own in traffic.legs])[legs.vehicle]
         time_ms = np.full(len(self.model.release_ms), UNPLANNED)
         np.copyto(time_ms[: len(standing)], old.schedule.time_ms[: len(standing)], where=standing)
         wanted = self._wanted(task, legs, time_ms, standing, old)
-        counts = np.bincount(legs.vehicle[wanted], minlength=len(traffic.legs)).tolist()
-        traffic.patience_ms = [task.patience_ms if len(own) < n else FOREVER for own, n in zip(traffic.legs, counts)]
         order = LegOrder(self.model, legs, wanted, task.head_start_ms, time_ms, old.allowed_ms)
         for event in order:
-            vehicle, number = int(legs.vehicle[event]), int(legs.number[event])
-            traffic.patience_ms[vehicle] = task.patience_ms
+            vehicle, number = legs.vehicle.item(event), legs.number.item(event)
             if not task.in_time() or (number < len(traffic.legs[vehicle]) and not traffic.cut(vehicle, number)):
                 return None
-            if number + 1 == counts[vehicle]:
-                traffic.patience_ms[vehicle] = FOREVER
             if legs.time_ms[event] >= FAR:
                 return BlockedLeg(vehicle, event, ())
-            if (leg := self._add_leg(vehicle, event, int(order.allowed_ms[event]))) is None:
+            if (leg := self._add_leg(vehicle, event, order.allowed_ms.item(event), may_force)) is None:
                 return BlockedLeg(vehicle, event, tuple(sorted(traffic.blockers)))
             order.fix(leg.begin_ms)
-        return self._park(task.routes) or self._finished(task.routes, order, wanted)
+        if traffic.settle() != NONE:
+            return None
+        return self._park(task.routes, may_force) or self._finished(task.routes, order, wanted)
 
     def _wanted(self, task: Pass, legs: RouteLegs, time_ms: Array, standing: Array, old: Plan) -> Array:
         """The events to have legs: those before the horizon, those that had one, and all that these wait for."""
@@ -198,15 +205,17 @@ class Planner:
         wanted[list(self._in_the_air)] = True
         return close_backwards(self.model, legs, wanted, task.horizon.whole_jobs)
 
-    def _add_leg(self, vehicle: int, event: int, allowed_ms: int) -> Leg | None:
+    def _add_leg(self, vehicle: int, event: int, allowed_ms: int, may_force: Callable[[], bool] | None) -> Leg | None:
         node, flips, stay_ms = self.goal_of(event)
         request = self.traffic.request(vehicle, len(self.traffic.legs[vehicle]), node, flips, allowed_ms, stay_ms)
         leg = self.traffic.extend(vehicle, request)
+        if leg is None and may_force:
+            leg = self.traffic.force(vehicle, request, may_force)
         return None if leg and event in self._in_the_air and len(leg.visits) > 1 else leg
 
-    def _park(self, routes: Routes) -> BlockedLeg | None:
+    def _park(self, routes: Routes, may_force: Callable[[], bool] | None) -> BlockedLeg | None:
         done = [vehicle for vehicle in self._with_ends if len(self.traffic.legs[vehicle]) == 2 * routes.counts[vehicle]]
-        failed = park_all(self.instance, self.traffic, done)
+        failed = park_all(self.instance, self.traffic, done, may_force)
         return None if failed == NONE else BlockedLeg(failed, NONE, tuple(sorted(self.traffic.blockers)))
 
     def _finished(self, routes: Routes, order: LegOrder, planned: Array) -> Plan:
@@ -229,10 +238,10 @@ class Planner:
         return leg
 
 
-def _parking_penalty(roads: Roads, loaded: list[Leg]) -> Array:
+def _parking_penalty(roads: Roads, jobs: Sequence[Job], sample: list[Leg]) -> Array:
     """For each node: how many loaded legs and handlings a vehicle that stands there is in the way of."""
-    use = np.zeros(len(roads.first_link) - 1)
-    for leg in loaded:
-        use[leg.visits[:, NODE]] += 1
-        use[leg.visits[[0, -1], NODE]] += HANDLING_PENALTY
+    places = np.array([node for job in jobs for node in (job.origin, job.destination)], np.int64)
+    use = HANDLING_PENALTY * np.bincount(places, minlength=len(roads.first_link) - 1).astype(float)
+    for leg in sample:
+        use[leg.visits[:, NODE]] += len(jobs) / len(sample)
     return np.add.reduceat(use[roads.locked], roads.first_lock[:-1])

@@ -24,53 +24,61 @@ NODE, ARRIVE, DEPART = range(3)  # a visit
 BEGIN, END, HOLDER, REACH = range(4)  # an entry; REACH is the latest END of it and those before it
 RESOURCE = 2  # a span is a BEGIN, an END and a RESOURCE
 FIRST, COUNT, ROOM = range(3)  # a shelf
+ROWS_USED, SPANS_WANTED = range(2)
 
 
 class Table(NamedTuple):
     shelves: Array  # row 2 * resource + layer: where that resource's entries lie
     entries: Array  # on each shelf, sorted by BEGIN
-    used: Array  # how many rows of `entries` belong to shelves
+    sizes: Array  # how many rows of `entries` belong to shelves, and how many `spans` were last found to be needed
     spans: Array  # scratch space: the intervals that one path bars
     open_span: Array  # scratch space: each resource's latest span
+    first_lock: Array
+    locked: Array
     zones: Zones
+    most_spans: int  # for each visit
 
 
 class Reservations:
     """A reservation table that grows as needed."""
 
     def __init__(self, roads: Roads) -> None:
-        self.roads, resources = roads, len(roads.zones.first_conflict) - 1
+        resources = len(roads.zones.first_conflict) - 1
         most_conflicts = int(np.diff(roads.zones.first_conflict).max())  # of a node and of each of a link's two zones
-        self._most_locks = int(np.diff(roads.first_lock).max()) + 3 * most_conflicts  # spans for each visit
         self.table = Table(
             np.zeros((2 * resources, 3), np.int32),
             np.empty((1024, 4), np.int64),
-            np.zeros(1, np.int64),
+            np.zeros(2, np.int64),
             np.empty((0, 3), np.int64),
             np.zeros(resources, np.int32),
+            roads.first_lock,
+            roads.locked,
             roads.zones,
+            int(np.diff(roads.first_lock).max()) + 3 * most_conflicts,
         )
 
     def reserve(self, visits: Array, vehicle: int, layer: int = FIRM) -> None:
         """Enter the vehicle's path in a layer. It is not checked against the paths that are there."""
-        self._enter(self.roads.first_lock, self.roads.locked, visits, vehicle, layer)
+        while not reserve(self.table, visits, vehicle, layer):
+            self.grow()
 
     def close(self, node: int, until_ms: int) -> None:
         """Keep everybody off this one node, but not off those that it locks."""
-        itself = np.arange(len(self.roads.first_lock), dtype=np.int32)
-        self._enter(itself, itself, np.array([[node, 0, until_ms]]), NOBODY, FIRM)
+        self.reserve(np.array([[node, 0, until_ms]]), NOBODY)
 
-    def _enter(self, first_lock: Array, locked: Array, visits: Array, vehicle: int, layer: int) -> None:
-        if len(visits) * self._most_locks > len(self.table.spans):
-            self.table = self.table._replace(spans=np.empty((2 * len(visits) * self._most_locks, 3), np.int64))
-        while not _reserve(first_lock, locked, self.table, visits, vehicle, layer):
-            entries, used = np.empty((2 * len(self.table.entries), 4), np.int64), self.table.used[0]
-            entries[:used] = self.table.entries[:used]
-            self.table = self.table._replace(entries=entries)
+    def grow(self) -> None:
+        """Provide what the kernel `reserve` has just lacked. The shelves are packed, so that no row lies unused."""
+        table = self.table
+        if table.sizes[SPANS_WANTED] > len(table.spans):
+            self.table = table._replace(spans=np.empty((2 * table.sizes[SPANS_WANTED], 3), np.int64))
+            return
+        rows = int(table.shelves[:, ROOM].sum(dtype=np.int64)) * 3 // 2 + 4096
+        self.table = table._replace(entries=np.empty((rows, 4), np.int64))
+        _pack(self.table, table.entries)
 
     def release(self, visits: Array, vehicle: int, layer: int = FIRM) -> None:
         """Undo the `reserve` that had these arguments."""
-        _release(self.roads.first_lock, self.roads.locked, self.table, visits, vehicle, layer)
+        release(self.table, visits, vehicle, layer)
 
     def clear(self) -> None:
         self.table.shelves[:, COUNT] = 0
@@ -78,7 +86,7 @@ class Reservations:
     def in_the_way(self, visits: Array, layer: int, vehicles: int) -> dict[int, int]:
         """The vehicles whose paths in `layer` clash with this one, and when each first does."""
         when = np.empty(vehicles + 1, np.int64)  # the last is for NOBODY
-        if not _find_clashes(self.table, visits, layer, when):
+        if not find_clashes(self.table, visits, layer, when):
             return {}
         met = (when[:-1] < FOREVER).nonzero()[0]
         return dict(zip(met.tolist(), when[met].tolist()))
@@ -171,7 +179,7 @@ def _note_holders(table: Table, shelf: int, begin: int, end: int, when: Array) -
 
 
 @kernel
-def _find_clashes(table: Table, visits: Array, layer: int, when: Array) -> bool:
+def find_clashes(table: Table, visits: Array, layer: int, when: Array) -> bool:
     """Set `when` to the time of each vehicle's first clash with the path, or FOREVER. Returns whether any clashes."""
     found, zones = False, table.zones
     for vehicle in range(len(when)):
@@ -194,30 +202,37 @@ def _find_clashes(table: Table, visits: Array, layer: int, when: Array) -> bool:
 
 
 @helper
+def _add_span(table: Table, count: int, resource: int, begin: int, end: int) -> int:
+    """Add a span, or extend one that it follows on. Returns the new number of spans."""
+    spans, span = table.spans, table.open_span[resource]
+    if span < count and spans[span, RESOURCE] == resource and spans[span, BEGIN] <= begin <= spans[span, END]:
+        spans[span, END] = max(spans[span, END], end)
+    elif begin < end:
+        spans[count, BEGIN], spans[count, END], spans[count, RESOURCE] = begin, end, resource
+        table.open_span[resource] = count
+        count += 1
+    return count
+
+
+@helper
 def _add_spans(table: Table, count: int, first: Array, barred: Array, resource: int, begin: int, end: int) -> int:
-    """Add a span for all that `resource` bars, or extend one that it follows on. Returns the new number of spans."""
-    spans = table.spans
+    """Add a span for all that `resource` bars."""
     for item in range(first[resource], first[resource + 1]):
-        other = barred[item]
-        span = table.open_span[other]
-        if span < count and spans[span, RESOURCE] == other and spans[span, BEGIN] <= begin <= spans[span, END]:
-            spans[span, END] = max(spans[span, END], end)
-        elif begin < end:
-            spans[count, BEGIN], spans[count, END], spans[count, RESOURCE] = begin, end, other
-            table.open_span[other] = count
-            count += 1
+        count = _add_span(table, count, int64(barred[item]), begin, end)
     return count
 
 
 @kernel
-def _barred_spans(first_lock: Array, locked: Array, table: Table, visits: Array, vehicle: int) -> int:
-    """List in `table.spans` when the path bars each resource. Returns their number. A closure bars no zone."""
+def _barred_spans(table: Table, visits: Array, vehicle: int) -> int:
+    """List in `table.spans` when the path bars each resource. Returns their number. A closure bars only its node."""
     count, zones = int64(0), table.zones
     for index in range(len(visits)):
         node = visits[index, NODE]
         begin, end = hold(visits, index)
-        count = _add_spans(table, count, first_lock, locked, node, begin, end)
-        if len(zones.rows) == 0 or vehicle == NOBODY:
+        if vehicle == NOBODY:
+            return _add_span(table, count, node, begin, end)
+        count = _add_spans(table, count, table.first_lock, table.locked, node, begin, end)
+        if len(zones.rows) == 0:
             continue
         count = _add_spans(table, count, zones.first_conflict, zones.conflicts, node, begin, end)
         for zone in range(zones.first[node], zones.first[node + 1]):
@@ -246,16 +261,31 @@ def _mend_reach(table: Table, shelf: int, row: int) -> None:
 
 
 @helper
-def _make_room(table: Table, shelf: int, wanted: int) -> bool:
-    """Move a shelf that is too small to the end of `entries`. Returns False if that is full."""
-    if wanted <= table.shelves[shelf, ROOM]:
-        return True
-    if table.used[0] + 2 * wanted > len(table.entries):
-        return False
+def _move_shelf(table: Table, shelf: int, source: Array, room: int) -> None:
+    """Give a shelf so many rows after all that are in use, and fetch its entries from `source`."""
+    first = table.sizes[ROWS_USED]
     for offset in range(table.shelves[shelf, COUNT]):
-        _copy_entry(table.entries, table.shelves[shelf, FIRST] + offset, table.used[0] + offset)
-    table.shelves[shelf, FIRST], table.shelves[shelf, ROOM] = table.used[0], 2 * wanted
-    table.used[0] += 2 * wanted
+        for column in range(4):
+            table.entries[first + offset, column] = source[table.shelves[shelf, FIRST] + offset, column]
+    table.shelves[shelf, FIRST], table.shelves[shelf, ROOM], table.sizes[ROWS_USED] = first, room, first + room
+
+
+@kernel
+def _pack(table: Table, old_entries: Array) -> None:
+    table.sizes[ROWS_USED] = 0
+    for shelf in range(len(table.shelves)):
+        _move_shelf(table, shelf, old_entries, int64(table.shelves[shelf, ROOM]))
+
+
+@helper
+def _make_room(table: Table, shelf: int) -> bool:
+    """Move a shelf that is full to the end of `entries`. Returns False if that is full too."""
+    room = int64(table.shelves[shelf, ROOM])
+    if table.shelves[shelf, COUNT] == room:
+        room += room // 2 + 2
+        if table.sizes[ROWS_USED] + room > len(table.entries):
+            return False
+        _move_shelf(table, shelf, table.entries, room)
     return True
 
 
@@ -274,11 +304,17 @@ def _remove(table: Table, spans: int, vehicle: int, layer: int) -> None:
 
 
 @kernel
-def _reserve(first_lock: Array, locked: Array, table: Table, visits: Array, vehicle: int, layer: int) -> bool:
-    """Enter a path. Returns False, with nothing reserved, if `entries` must grow first."""
-    for span in range(_barred_spans(first_lock, locked, table, visits, vehicle)):
+def reserve(table: Table, visits: Array, vehicle: int, layer: int) -> bool:
+    """Enter a path. Returns False, with nothing reserved, if the table must grow first.
+
+    Shelves never shrink, so there is always room to go back to an earlier state.
+    """
+    if len(visits) * table.most_spans > len(table.spans):
+        table.sizes[SPANS_WANTED] = len(visits) * table.most_spans
+        return False
+    for span in range(_barred_spans(table, visits, vehicle)):
         shelf, begin, end = 2 * table.spans[span, RESOURCE] + layer, table.spans[span, BEGIN], table.spans[span, END]
-        if not _make_room(table, shelf, table.shelves[shelf, COUNT] + 1):
+        if not _make_room(table, shelf):
             _remove(table, span, vehicle, layer)
             return False
         row = int64(table.shelves[shelf, FIRST] + table.shelves[shelf, COUNT])
@@ -292,5 +328,6 @@ def _reserve(first_lock: Array, locked: Array, table: Table, visits: Array, vehi
 
 
 @kernel
-def _release(first_lock: Array, locked: Array, table: Table, visits: Array, vehicle: int, layer: int) -> None:
-    _remove(table, _barred_spans(first_lock, locked, table, visits, vehicle), vehicle, layer)
+def release(table: Table, visits: Array, vehicle: int, layer: int) -> None:
+    """Undo the `reserve` that had these arguments."""
+    _remove(table, _barred_spans(table, visits, vehicle), vehicle, layer)

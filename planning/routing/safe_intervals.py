@@ -2,6 +2,7 @@
 
 A *label* is an arrival at a node within one of its safe intervals, with the parity of the flips so far and the exits
 that need no stop. Vehicles wait only at nodes, so a link is started only at a time when all its zones can be passed.
+Labels are ranked by their time plus the tolls that they have paid.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,9 @@ from typing import NamedTuple
 from ...datasets.instance import Array
 from ..kernels.heap import pop, push
 from ..kernels.jit import helper, int64, kernel
-from ..network.roads import FAR, NO_LENGTH, QUICKEST_DRIVE_MS, Roads, needs_stop
+from ..network.fields import Field, time_to_go
+from ..network.roads import FAR, NO_LENGTH, needs_stop
+from ..network.ways import DRIVE, EXIT_BIT, EXITS, FLIP, OPENS, TO, TOLL, Ways
 from ..network.zones import ENTER, HEAD, LEAVE, passing_ms, resource_of
 from .reservations import FIRM, FOREVER, Table, next_gap, oncoming
 
@@ -17,8 +20,9 @@ ANYWHERE = -1
 NO_WAY, OUT_OF_LABELS = -1, -2
 # A label. STATE is 2 * node + parity, and GAP_END the end of its safe interval. LINK led there from the label PARENT,
 # and its zones let it be started until LATEST_START. OLDER is the state's previous label. A BEATEN one is dominated.
-LABEL_COLUMNS = 9
-STATE, TIME, GAP_END, EXITS, PARENT, LINK, LATEST_START, OLDER, BEATEN = range(LABEL_COLUMNS)
+# COST is its TIME with the tolls, and SMOOTH has the exits that need no stop.
+LABEL_COLUMNS = 10
+STATE, TIME, COST, GAP_END, SMOOTH, PARENT, LINK, LATEST_START, OLDER, BEATEN = range(LABEL_COLUMNS)
 TIE_BITS = 20
 
 
@@ -35,6 +39,8 @@ class Request(NamedTuple):
     top_layer: int  # SOFT to avoid both layers of reservations
     latest_ms: int = FOREVER - 1  # an arrival after this is of no use
     exits: int = -1  # a bit for each link that it can leave by without a stop
+    profile: int = 0  # whose links it may drive
+    tolls: int = 0  # 1 if it pays them
 
 
 class Labels(NamedTuple):
@@ -43,11 +49,7 @@ class Labels(NamedTuple):
     rows: Array
     heap: Array
     newest: Array  # for each state: its last label, or -1
-
-
-@helper
-def drive_ms(roads: Roads, link: int) -> int:
-    return max(int64(roads.time_ms[link]), QUICKEST_DRIVE_MS)
+    made: Array  # one number: how many labels all searches have made
 
 
 @helper
@@ -57,9 +59,9 @@ def fits(request: Request, begin: int, gap_end: int) -> bool:
 
 
 @helper
-def work_begins(roads: Roads, request: Request, labels: Labels, label: int) -> int:
+def work_begins(ways: Ways, request: Request, labels: Labels, label: int) -> int:
     """When the work at the label's node can begin. The vehicle must brake first (Eq 3.29)."""
-    stands = labels.rows[label, TIME] + roads.decelerate_ms if label else request.stands_ms
+    stands = labels.rows[label, TIME] + ways.decelerate_ms if label else request.stands_ms
     return max(stands, request.not_before_ms)
 
 
@@ -78,28 +80,26 @@ def _window(table: Table, request: Request, decelerate_ms: int, arrival: int) ->
 
 
 @helper
-def _is_new(labels: Labels, state: int, time: int, gap_end: int, exits: int, stop_ms: int) -> bool:
-    """Whether an arrival can take some exit sooner than the known ones in its interval. Marks those it beats."""
+def _is_new(labels: Labels, state: int, cost: int, gap_end: int, exits: int, stop_ms: int) -> bool:
+    """Whether an arrival can take some exit for less than the known ones in its interval. Marks those it beats."""
     rows, covered, label = labels.rows, 0, int64(labels.newest[state])
     while label >= 0:
         if rows[label, GAP_END] == gap_end:
-            if rows[label, TIME] <= time:
-                covered |= -1 if rows[label, TIME] + stop_ms <= time else rows[label, EXITS]
+            if rows[label, COST] <= cost:
+                covered |= -1 if rows[label, COST] + stop_ms <= cost else rows[label, SMOOTH]
                 if exits & ~covered == 0:
                     return False
-            elif rows[label, EXITS] & ~exits == 0 or time + stop_ms <= rows[label, TIME]:
+            elif rows[label, SMOOTH] & ~exits == 0 or cost + stop_ms <= rows[label, COST]:
                 rows[label, BEATEN] = 1
         label = rows[label, OLDER]
     return True
 
 
 @helper
-def _record(
-    labels: Labels, label: int, state: int, time: int, gap_end: int, exits: int, parent: int, link: int
-) -> None:
+def _record(labels: Labels, label: int, state: int, time: int, cost: int, gap_end: int, exits: int) -> None:
     row = labels.rows[label]
-    row[STATE], row[TIME], row[GAP_END], row[EXITS], row[PARENT], row[LINK] = state, time, gap_end, exits, parent, link
-    row[OLDER], row[BEATEN], labels.newest[state] = labels.newest[state], 0, label
+    row[STATE], row[TIME], row[COST], row[GAP_END], row[SMOOTH] = state, time, cost, gap_end, exits
+    row[PARENT], row[OLDER], row[BEATEN], labels.newest[state] = -1, labels.newest[state], 0, label
 
 
 @helper
@@ -133,20 +133,33 @@ def _clear_start(table: Table, here: int, there: int, drive: int, depart: int, t
     return depart, latest
 
 
+@helper
+def _to_go(field: Field, request: Request, node: int, parity: int) -> int:
+    return 0 if request.goal == ANYWHERE else time_to_go(field, node, parity)
+
+
+@helper
+def _key(request: Request, at_best: int, to_go: int, gap_end: int, greed: float) -> int:
+    """A label's place in the queue. On the way to ANYWHERE, what is left to go is the time still to be survived."""
+    if request.goal == ANYWHERE:
+        to_go = max(min(request.not_before_ms, request.since_ms + FAR) - gap_end, 0)
+    return (at_best + int64(greed * to_go) << TIE_BITS) + min(to_go, (1 << TIE_BITS) - 1)
+
+
 @kernel
-def search(roads: Roads, table: Table, field: Array, request: Request, labels: Labels, greed: float, most: int) -> int:
+def search(ways: Ways, table: Table, field: Field, request: Request, labels: Labels, greed: float, most: int) -> int:
     """The label at which the work can begin first, or NO_WAY, or OUT_OF_LABELS after `most` of them.
 
     A `greed` above 0 hurries the search, and may make the path later by that share of its length. `field` has
-    the travel times to the goal on an empty map, and `top_layer` in the request says which reservations count.
+    the cost of the way to the goal on an empty map, and `top_layer` in the request says which reservations count.
     """
-    rows, heap, parity_bit = labels.rows, labels.heap, field.shape[1] - 1
-    stop_ms, found = roads.accelerate_ms + roads.decelerate_ms, NO_WAY
+    rows, heap, parity_bit, first = labels.rows, labels.heap, field.time_ms.shape[1] - 1, ways.first[request.profile]
+    stop_ms, found = ways.accelerate_ms + ways.decelerate_ms, NO_WAY
     begin, end = next_gap(table, request.start, request.since_ms, request.top_layer)
-    _record(labels, 0, 2 * request.start, request.since_ms, end, request.exits, -1, -1)
+    _record(labels, int64(0), 2 * request.start, request.since_ms, request.since_ms, end, request.exits)
     count, size = 1, push(heap, int64(0), int64(0), int64(0)) * (begin <= request.since_ms)
-    soonest = request.since_ms + field[request.start, request.flips & parity_bit]
-    opens, closes = _window(table, request, roads.decelerate_ms, soonest)
+    soonest = request.since_ms + _to_go(field, request, request.start, request.flips & parity_bit)
+    opens, closes = _window(table, request, ways.decelerate_ms, soonest)
     while size and found == NO_WAY:
         label = heap[0, 1]
         size = pop(heap, size)
@@ -154,17 +167,19 @@ def search(roads: Roads, table: Table, field: Array, request: Request, labels: L
         if rows[label, BEATEN]:
             continue
         at_goal = request.goal == ANYWHERE or (node == request.goal and parity == request.flips & parity_bit)
-        if at_goal and fits(request, work_begins(roads, request, labels, label), leave_by):
+        if at_goal and fits(request, work_begins(ways, request, labels, label), leave_by):
             found = label
             break
         has_zones = table.zones.first[node] < table.zones.first[node + 1]
-        for link in range(roads.first_link[node], roads.first_link[node + 1]):
-            there, drive = int64(roads.head[link]), drive_ms(roads, link)
-            state = 2 * there + ((parity ^ roads.flip[link]) & parity_bit)
-            to_go = int64(field[there, (state ^ request.flips) & parity_bit])
-            handover = rows[label, TIME] + (drive >> 1)
-            handover += stop_ms * needs_stop(rows[label, EXITS], roads.exit_bit[link])
-            exits = rows[label, EXITS] if roads.exit_bit[link] == NO_LENGTH else roads.exits[link]
+        for number in range(first[node], first[node + 1]):
+            link = ways.links[number]
+            there, drive = link[TO], link[DRIVE]
+            state = 2 * there + ((parity ^ link[FLIP]) & parity_bit)
+            to_go = _to_go(field, request, there, (state ^ request.flips) & parity_bit)
+            paid = rows[label, COST] - rows[label, TIME] + request.tolls * link[TOLL]
+            handover = rows[label, TIME] + stop_ms * needs_stop(rows[label, SMOOTH], link[EXIT_BIT])
+            handover = max(handover, link[OPENS]) + (drive >> 1)
+            exits = rows[label, SMOOTH] if link[EXIT_BIT] == NO_LENGTH else link[EXITS]
             while handover <= leave_by and handover < FOREVER and to_go < FAR:
                 begin, end = next_gap(table, there, handover, request.top_layer)
                 passes, handover = max(handover, begin), end
@@ -182,16 +197,16 @@ def search(roads: Roads, table: Table, field: Array, request: Request, labels: L
                     continue
                 at_best = max(arrival + to_go, opens)
                 if at_best > closes:
-                    at_best = _window(table, request, roads.decelerate_ms, at_best)[0]
-                if at_best > request.latest_ms or not _is_new(labels, state, arrival, end, exits, stop_ms):
+                    at_best = _window(table, request, ways.decelerate_ms, at_best)[0]
+                if at_best > request.latest_ms or not _is_new(labels, state, arrival + paid, end, exits, stop_ms):
                     continue
                 if count == most:
                     found = OUT_OF_LABELS
                     break
-                _record(labels, count, state, arrival, end, exits, label, link)
-                rows[count, LATEST_START] = latest_start
-                key = (at_best + int64(greed * to_go) << TIE_BITS) + min(to_go, (1 << TIE_BITS) - 1)
-                count, size = count + 1, push(heap, size, key, count)
+                _record(labels, count, state, arrival, arrival + paid, end, exits)
+                rows[count, PARENT], rows[count, LINK], rows[count, LATEST_START] = label, number, latest_start
+                count, size = count + 1, push(heap, size, _key(request, at_best + paid, to_go, end, greed), count)
     for label in range(count):
         labels.newest[rows[label, STATE]] = -1
+    labels.made[0] += count
     return found

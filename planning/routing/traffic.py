@@ -1,11 +1,11 @@
 """All vehicles' paths while a plan is made.
 
-A vehicle's legs are firm. After them it has a *refuge*, the dummy path of Liu et al. (2019): a path that keeps it clear
-of everybody, so that it is never walled in. Mostly that is to stand still. Refuges are soft: a new leg may cross them,
-and their vehicles are shunted aside. Only if one cannot get away does the leg yield to it.
+A vehicle's legs are firm. After them it has a refuge, which is soft: a new leg may cross it, and its vehicle is shunted
+aside. Only if that cannot get away does the leg yield to it. If no yielding helps, the leg can be forced through.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,16 @@ import numpy as np
 from ...datasets.instance import Array
 from ...datasets.numbering import NONE, Visit
 from ..network.roads import links_between
+from ..network.ways import FLIP, TO
 from ..scheduling.model import PreparedInstance
 from .paths import Leg, PathFinder
+from .pushing import Move, Pushing
+from .refuges import PATIENCE, PROFILE, START, Refuges
 from .reservations import DEPART, FIRM, FOREVER, NODE, SOFT, Reservations
-from .safe_intervals import ANYWHERE, Request
+from .safe_intervals import Request
 
 MOST_ATTEMPTS = 24
+_NO_LEG = np.empty((0, 3), np.int64)
 
 
 class PlannedPaths(NamedTuple):
@@ -48,79 +52,90 @@ def _common_legs(ours: Sequence[Leg], theirs: Sequence[Leg]) -> int:
 
 
 class Traffic:
-    """The reservation table of a plan in the making. It is always free of collisions."""
+    """The reservation table of a plan in the making. It is always free of collisions.
 
-    def __init__(self, prepared: PreparedInstance, finder: PathFinder) -> None:
-        self.finder, self.reservations = finder, Reservations(finder.roads)
-        self._vehicles, self._accelerate_ms = prepared.instance.vehicles, finder.roads.accelerate_ms
-        self._starts, self._closed_ms = prepared.situation.starts, prepared.situation.closed_ms
-        came_from, nodes = np.array([s.came_from for s in self._starts]), np.array([v.node for v in self._vehicles])
-        self._exits = np.append(finder.roads.exits, -1)[links_between(finder.roads, came_from, nodes)].tolist()
+    `profiles[vehicle, loaded]` says on which of the finder's roads a vehicle drives.
+    """
+
+    def __init__(self, prepared: PreparedInstance, finder: PathFinder, profiles: Array) -> None:
+        self.finder, self.reservations = finder, Reservations(finder.roads[0])
+        self._vehicles, self._starts = prepared.instance.vehicles, prepared.situation.starts
+        self._profiles, self._pushing = profiles.tolist(), Pushing(finder.ways, finder.roads[0])
         self.legs: list[tuple[Leg, ...]] = [()] * len(self._vehicles)
-        self._refuges: list[Array | None] = [None] * len(self._vehicles)
+        self._exits = [self._first_exits(vehicle) for vehicle in range(len(self._vehicles))]
+        self._until_ms = np.array([FOREVER if v.until_ms is None else v.until_ms for v in self._vehicles])
+        self._has_shift_ends = bool((self._until_ms < FOREVER).any())
+        self._refuges = Refuges(finder, self.reservations, len(self._vehicles))
         self._pinned: dict[int, Array] = {}  # the refuges that are firm for the moment
         self.blockers: set[int] = set()  # the vehicles that the last search had to yield to
-        self.patience_ms = [FOREVER] * len(self._vehicles)  # for how long each vehicle's refuge must keep it clear
         standing = tuple(np.array([[vehicle.node, vehicle.ready_ms, FOREVER]]) for vehicle in self._vehicles)
         self.at_rest = PlannedPaths(tuple(self.legs), standing)
-        for node, until_ms in self._closed_ms.items():
+        for node, until_ms in prepared.situation.closed_ms.items():
             self.reservations.close(node, until_ms)
         for number, vehicle in enumerate(self._vehicles):
             self.reservations.reserve(np.array([[vehicle.node, 0, vehicle.ready_ms]]), number)
+            self._set_legs(number, ())
+        self.set_patience(FOREVER)
         self.restore(self.at_rest)
 
     def paths(self) -> PlannedPaths:
-        return PlannedPaths(tuple(self.legs), tuple(path for path in self._refuges if path is not None))
+        return PlannedPaths(tuple(self.legs), self._refuges.all())
 
     def last_node(self, vehicle: int) -> int:
         """Where the vehicle ends up."""
-        refuge = self._refuges[vehicle]
-        assert refuge is not None, "between two calls every vehicle has a refuge"
-        return int(refuge[-1, NODE])
+        return int(self._refuges[vehicle][-1, NODE])
+
+    def profile(self, vehicle: int, done: int) -> int:
+        """On which roads the vehicle drives after its first `done` legs."""
+        is_loaded = done % 2 or (not done and self._starts[vehicle].load != NONE)
+        return self._profiles[vehicle][is_loaded]
+
+    def set_patience(self, patience_ms: int) -> None:
+        """Say for how long a new refuge must keep its vehicle clear. That of one whose shift ends always lasts."""
+        self._refuges.rows[:, PATIENCE] = np.where(self._until_ms < FOREVER, FOREVER, patience_ms)
 
     def restore(self, paths: PlannedPaths) -> None:
         """Go back, or on, to these paths. Only what differs is reserved anew."""
-        for vehicle, (legs, refuge) in enumerate(zip(*paths)):
+        for vehicle, legs in enumerate(paths.legs):
             if legs is not self.legs[vehicle]:
                 same = _common_legs(self.legs[vehicle], legs)
                 self._drop_legs(vehicle, same)
                 for leg in legs[same:]:
                     self.reservations.reserve(leg.visits, vehicle)
-                self.legs[vehicle] = tuple(legs)
-            if refuge is not self._refuges[vehicle]:
-                self._set_refuge(vehicle, refuge)
+                self._set_legs(vehicle, tuple(legs))
+        self._refuges.restore(paths.refuges)
 
     def cut(self, vehicle: int, keep: int) -> bool:
         """Take back all but the vehicle's first legs. If it finds no refuge, returns False: restore then."""
         self._drop_legs(vehicle, keep)
-        return self._shunt([vehicle]) is None
+        return self._refuges.make_way(vehicle, _NO_LEG) == NONE
 
-    def request(
-        self, vehicle: int, done: int, goal: int, flips: int, not_before_ms: int, stay_ms: int, top_layer: int = FIRM
-    ) -> Request:
+    def settle(self) -> int:
+        """Make every refuge last. Returns a vehicle that finds no such refuge, or NONE."""
+        self.set_patience(FOREVER)
+        for vehicle in self._refuges.brief():
+            if self._refuges.make_way(vehicle, _NO_LEG) != NONE:
+                return vehicle
+        return NONE
+
+    def request(self, vehicle: int, done: int, goal: int, flips: int, not_before_ms: int, stay_ms: int) -> Request:
         """A request for the path that follows the vehicle's first `done` legs."""
-        if done:
-            start, _, since_ms = self.legs[vehicle][done - 1].visits[-1].tolist()
-            stands_ms = since_ms - self._accelerate_ms
-        else:
-            start, since_ms = self._vehicles[vehicle].node, self._vehicles[vehicle].ready_ms
-            stands_ms = self._starts[vehicle].stands_ms
-        exits = self._exits[vehicle] if done <= (self._starts[vehicle].load != NONE) else -1
-        return Request(start, since_ms, stands_ms, goal, flips, not_before_ms, stay_ms, top_layer, exits=exits)
+        start, since_ms, exits, profile = self._stand(vehicle, self.legs[vehicle][:done])
+        stands_ms = since_ms - self.finder.ways.accelerate_ms if done else self._starts[vehicle].stands_ms
+        return Request(
+            start, since_ms, stands_ms, goal, flips, not_before_ms, stay_ms, FIRM, FOREVER - 1, exits, profile
+        )
 
     def extend(self, vehicle: int, request: Request) -> Leg | None:
         """Add a leg for this request, or change no leg and return None. `blockers` then says who was in the way."""
         try:
             for _ in range(MOST_ATTEMPTS):
-                if (leg := self.finder.find(self.reservations, request)) is None:
+                if (leg := self._find_round_the_off_duty(vehicle, request)) is None:
                     return None
-                refuges, crossed = self._refuges.copy(), self._crossed_by(leg.visits, vehicle)
-                self._add_leg(vehicle, leg)
-                if (blocked := self._shunt([vehicle, *crossed])) is None:
+                if (blocked := self._add_leg(vehicle, leg)) == NONE:
                     return leg
-                self._drop_legs(vehicle, len(self.legs[vehicle]) - 1)
-                self._set_refuges(refuges)
-                if yields_to := [blocked] if blocked in crossed else crossed:
+                crossed = self._crossed_by(leg.visits, vehicle)
+                if yields_to := [blocked] if blocked in crossed else list(crossed):
                     self._give_head_start(yields_to[0], leg, vehicle)
                 elif leg.gap_end_ms < FOREVER:
                     request = request._replace(not_before_ms=leg.gap_end_ms)
@@ -131,110 +146,120 @@ class Traffic:
             self.blockers = set(self._pinned)
             self._unpin(list(self._pinned))
 
-    def park(self, vehicle: int, ends: list[int]) -> bool:
-        """Make the vehicle's refuge a path to the first of `ends` that it can keep for good, and make that firm.
+    def force(self, vehicle: int, request: Request, in_time: Callable[[], bool]) -> Leg | None:
+        """Add a leg after the others have been pushed out of its way, or change nothing. All refuges must last.
 
-        Returns False if there is none. `release_parked` must follow before anything else is planned.
+        Each move is timed by a search for its vehicle's whole refuge, so those that do not meet are made side by side.
         """
-        self.patience_ms[vehicle], parked = FOREVER, set(self._pinned)
-        self.blockers = set(parked)
-        if self.last_node(vehicle) in ends or any(self._park_at(vehicle, end, parked) for end in ends):
-            self._pin(vehicle)
-            return True
-        return False
+        before, rows = self._refuges.all(), self._refuges.rows
+        parked = frozenset(number for number, refuge in enumerate(before) if not len(refuge))
+        nodes = [int(refuge[-1, NODE] if len(refuge) else start) for refuge, start in zip(before, rows[:, START])]
+        turned = self._flips_on(before[vehicle], request.profile)
+        goal = Move(vehicle, request.goal, NONE if request.flips < 0 else request.flips ^ turned)
+        field = self.finder.travel[request.profile].field(request.goal, request.flips >= 0)
+        moves = self._pushing.moves(nodes, rows[:, PROFILE].tolist(), parked, goal, field, in_time)
+        if moves is None:
+            return None
+        for mover, node, parity in (*(move for move in moves if move != goal), goal):
+            flips = NONE if parity == NONE else parity ^ turned
+            lasting = self.request(mover, len(self.legs[mover]), node, flips, 0, FOREVER)._replace(top_layer=SOFT)
+            if (mover, node, parity) == goal:
+                lasting = lasting._replace(not_before_ms=request.not_before_ms)
+            self._refuges.put(mover, _NO_LEG)
+            if (leg := self.finder.find(self.reservations, lasting)) is None:
+                self._refuges.restore(before)
+                return None
+            self._refuges.put(mover, leg.visits)
+        assert leg
+        leg = leg._replace(visits=leg.visits.copy(), forced=True)
+        leg.visits[-1, DEPART] = min(leg.begin_ms + request.stay_ms, FOREVER)
+        return leg if self._add_leg(vehicle, leg) == NONE else None
 
-    def _park_at(self, vehicle: int, end: int, parked: set[int]) -> bool:
-        """Like `extend`, it yields to the vehicles that cannot get away in time."""
-        request = self.request(vehicle, len(self.legs[vehicle]), end, -1, 0, FOREVER)
-        try:
-            for _ in range(MOST_ATTEMPTS):
-                if (leg := self.finder.find(self.reservations, request)) is None:
-                    return False
-                refuges, crossed = self._refuges.copy(), self._crossed_by(leg.visits, vehicle)
-                self._set_refuge(vehicle, leg.visits)
-                self._pin(vehicle)
-                if (blocked := self._shunt(crossed)) is None:
-                    return True
-                self._unpin([vehicle])
-                self._set_refuges(refuges)
-                self._give_head_start(blocked if blocked in crossed else crossed[0], leg, vehicle)
-            return False
-        finally:
-            self.blockers.update(self._pinned.keys() - {vehicle})
-            self._unpin(list(self._pinned.keys() - parked))
+    def stay(self, vehicle: int) -> None:
+        """Make the vehicle's refuge its last leg, so that nobody shunts it."""
+        self._add_leg(vehicle, Leg(self._refuges[vehicle], FOREVER, FOREVER))
 
-    def release_parked(self) -> None:
-        self._unpin(list(self._pinned))
+    def release_parked(self, vehicles: Sequence[int]) -> None:
+        """Turn the last leg of each of these vehicles into its refuge, if that leg is for good."""
+        for vehicle in vehicles:
+            if self.legs[vehicle] and (visits := self.legs[vehicle][-1].visits)[-1, DEPART] >= FOREVER:
+                self._drop_legs(vehicle, len(self.legs[vehicle]) - 1)
+                self._refuges.put(vehicle, visits)
+
+    def _find_round_the_off_duty(self, vehicle: int, request: Request) -> Leg | None:
+        """A leg that shunts nobody after the end of their shift, or any leg if there is no way round."""
+        leg = direct = self.finder.find(self.reservations, request)
+        spared = list[int]()
+        while leg and self._has_shift_ends and (off_duty := self._off_duty_on(leg, vehicle)):
+            spared += off_duty
+            for other in off_duty:
+                self._pin(other)
+            leg = self.finder.find(self.reservations, request)
+        self._unpin(spared)
+        return leg or direct
+
+    def _off_duty_on(self, leg: Leg, vehicle: int) -> list[int]:
+        crossed = self._crossed_by(leg.visits, vehicle)
+        return [other for other, when_ms in crossed.items() if when_ms >= self._until_ms[other]]
 
     def _give_head_start(self, vehicle: int, leg: Leg, driver: int) -> None:
         """Send a vehicle off the leg's nodes, if it can go, and make its path firm, so that the leg yields to it."""
-        some_day = leg.visits.copy()
+        some_day, rows = leg.visits.copy(), self._refuges.rows
         some_day[:, 1:] = FOREVER // 2 + np.arange(2 * len(some_day)).reshape(-1, 2)
-        refuges, patience_ms = self._refuges.copy(), self.patience_ms[vehicle]
+        patience_ms, rows[vehicle, PATIENCE] = int(rows[vehicle, PATIENCE]), FOREVER
         self.reservations.reserve(some_day, driver)
-        self.patience_ms[vehicle] = FOREVER
-        if self._shunt([vehicle], before_ms=FOREVER // 2) is not None:
-            self._set_refuges(refuges)
-        self.patience_ms[vehicle] = patience_ms
+        self._refuges.make_way(vehicle, _NO_LEG, latest_ms=FOREVER // 2 - 1)
         self.reservations.release(some_day, driver)
+        rows[vehicle, PATIENCE] = patience_ms
         self._pin(vehicle)
 
-    def _shunt(self, vehicles: list[int], before_ms: int = FOREVER) -> int | None:
-        """Find new refuges, pushing further vehicles aside if need be. Returns a vehicle that found none, if any."""
-        queue, pushers = list(vehicles), []
-        for vehicle in queue:
-            self._set_refuge(vehicle, None)
-        try:
-            for vehicle in queue:
-                refuge = self._find_refuge(vehicle, SOFT, before_ms)
-                pushes = refuge is None
-                if refuge is None and (refuge := self._find_refuge(vehicle, FIRM, before_ms)) is None:
-                    return vehicle
-                self._set_refuge(vehicle, refuge)
-                if pushes:
-                    for other in self._crossed_by(refuge, vehicle):
-                        self._set_refuge(other, None)
-                        queue.append(other)
-                    pushers.append(vehicle)
-                    self._pin(vehicle)
-            return None
-        finally:
-            self._unpin(pushers)
-
-    def _find_refuge(self, vehicle: int, top_layer: int, before_ms: int) -> Array | None:
-        request = self.request(vehicle, len(self.legs[vehicle]), ANYWHERE, -1, 0, self.patience_ms[vehicle], top_layer)
-        leg = self.finder.find(self.reservations, request._replace(stands_ms=request.since_ms))
-        return leg.visits if leg and leg.begin_ms < before_ms else None
-
-    def _crossed_by(self, visits: Array, vehicle: int) -> list[int]:
-        """The others whose refuges a path crosses, the first to be met first."""
+    def _crossed_by(self, visits: Array, vehicle: int) -> dict[int, int]:
+        """The others whose refuges a path crosses, and when, the first to be met first."""
         met = self.reservations.in_the_way(visits, SOFT, len(self.legs))
-        return sorted((other for other in met if other != vehicle), key=met.__getitem__)
+        return {other: met[other] for other in sorted(met, key=met.__getitem__) if other != vehicle}
 
-    def _add_leg(self, vehicle: int, leg: Leg) -> None:
-        self.reservations.reserve(leg.visits, vehicle)
-        self.legs[vehicle] += (leg,)
+    def _flips_on(self, visits: Array, profile: int) -> int:
+        links = ((self.finder.ways.leaving(profile, tail), head) for tail, head in pairwise(visits[:, NODE].tolist()))
+        return sum(int(rows[rows[:, TO] == head, FLIP].max()) for rows, head in links) % 2
+
+    def _first_exits(self, vehicle: int) -> int:
+        """The links by which a vehicle that is still rolling can leave its start without a stop."""
+        roads, ends = (
+            self.finder.roads[self.profile(vehicle, 0)],
+            (self._starts[vehicle].came_from, self._vehicles[vehicle].node),
+        )
+        link = links_between(roads, *np.array(ends)[:, None])[0]
+        return -1 if link == NONE else int(roads.exits[link])
+
+    def _stand(self, vehicle: int, legs: tuple[Leg, ...]) -> tuple[int, int, int, int]:
+        """Where the vehicle is after these legs, when it may leave, by which exits, and on which roads."""
+        if legs:
+            node, _, since_ms = legs[-1].visits[-1].tolist()
+        else:
+            node, since_ms = self._vehicles[vehicle].node, self._vehicles[vehicle].ready_ms
+        exits = self._exits[vehicle] if len(legs) <= (self._starts[vehicle].load != NONE) else -1
+        return node, since_ms, exits, self.profile(vehicle, len(legs))
+
+    def _set_legs(self, vehicle: int, legs: tuple[Leg, ...]) -> None:
+        self.legs[vehicle] = legs
+        self._refuges.rows[vehicle, START : PROFILE + 1] = self._stand(vehicle, legs)
+
+    def _add_leg(self, vehicle: int, leg: Leg) -> int:
+        """Add the leg, and shunt those that it crosses. Returns NONE, or else one that cannot go."""
+        legs = self.legs[vehicle]
+        self._set_legs(vehicle, (*legs, leg))
+        if (blocked := self._refuges.make_way(vehicle, leg.visits)) != NONE:
+            self._set_legs(vehicle, legs)
+        return blocked
 
     def _drop_legs(self, vehicle: int, keep: int) -> None:
         for leg in reversed(self.legs[vehicle][keep:]):
             self.reservations.release(leg.visits, vehicle)
-        self.legs[vehicle] = self.legs[vehicle][:keep]
-
-    def _set_refuge(self, vehicle: int, refuge: Array | None) -> None:
-        if (old := self._refuges[vehicle]) is not refuge:
-            if old is not None:
-                self.reservations.release(old, vehicle, SOFT)
-            if refuge is not None:
-                self.reservations.reserve(refuge, vehicle, SOFT)
-            self._refuges[vehicle] = refuge
-
-    def _set_refuges(self, refuges: Sequence[Array | None]) -> None:
-        for vehicle, refuge in enumerate(refuges):
-            self._set_refuge(vehicle, refuge)
+        self._set_legs(vehicle, self.legs[vehicle][:keep])
 
     def _pin(self, vehicle: int) -> None:
-        if (refuge := self._refuges[vehicle]) is not None and vehicle not in self._pinned:
-            self._pinned[vehicle] = refuge
+        if vehicle not in self._pinned:
+            self._pinned[vehicle] = refuge = self._refuges[vehicle]
             self.reservations.reserve(refuge, vehicle)
 
     def _unpin(self, vehicles: list[int]) -> None:
