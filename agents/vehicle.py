@@ -3,11 +3,13 @@
 Nothing heavier than NumPy is imported, since each vehicle may have a process of its own.
 """
 
-import random
-from collections.abc import Iterator, Mapping
-from itertools import count, islice, pairwise
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..datasets.instance import Array
 from ..datasets.numbering import NONE, SETDOWN, job_of, kind_of
 from ..planning.execution.collisions import (
     Encounters,
@@ -18,6 +20,7 @@ from ..planning.execution.collisions import (
     first_collision,
     visits_ahead,
 )
+from ..planning.execution.noise import exponential_draws, keys_of
 from ..planning.execution.orders import (
     Durations,
     Handling,
@@ -29,8 +32,6 @@ from ..planning.execution.orders import (
     visit_at,
 )
 
-NOISE_BLOCK = 256  # links that draw from one random stream
-
 
 class Driven(NamedTuple):
     orders: Orders  # what is left
@@ -38,35 +39,44 @@ class Driven(NamedTuple):
 
 
 class Vehicle:
-    """One carrier. The first phase of a commit is `prepare` and then `vote`, and the second is `commit` or `abort`."""
+    """One carrier. The first phase of a commit is `prepare` and then `vote`, and the second is `commit` or `abort`.
 
-    def __init__(self, number: int, parameters: VehicleParameters, safety_map: SafetyMap, orders: Orders) -> None:
+    Without a safety map it goes straight from place to place, and meets nobody.
+    """
+
+    def __init__(
+        self, number: int, parameters: VehicleParameters, safety_map: SafetyMap | None, orders: Orders
+    ) -> None:
         self._number, self._parameters, self._map, self._orders = number, parameters, safety_map, orders
-        self._proposed: tuple[Orders, Stretches] | None = None
+        self._proposed: tuple[Orders, Stretches | None] | None = None
         self._accepted: Orders | None = None
         self._moves: list[tuple[int, int, int]] = []
 
     def orders(self) -> Orders:
         return self._orders
 
-    def prepare(self, orders: Orders) -> Objection | Stretches:
+    def prepare(self, orders: Orders) -> Objection | Stretches | None:
         """Check the vehicle's own part of a proposal. Returns what is wrong, or else where the vehicle would be."""
         self.abort()
         if reason := self._discontinuity(orders):
             return Objection(reason)
         visits = visits_ahead(orders)
-        if objection := driving_fault(self._map, self._number, orders, visits) or self._missed_work(orders):
+        fault = driving_fault(self._map, self._number, orders, visits) if self._map else None
+        if objection := fault or self._missed_work(orders):
             return objection
-        stretches = cut(self._map, visits)
+        stretches = cut(self._map, visits) if self._map else None
         self._proposed = orders, stretches
         return stretches
 
-    def vote(self, near: Encounters) -> Objection | None:
+    def vote(self, near: Encounters | None = None) -> Objection | None:
         """Accept the prepared proposal, unless it collides with one of the vehicles that come near."""
         if self._proposed is None:
             return Objection("it has no proposal to vote on")
         orders, stretches = self._proposed
-        objection = first_collision(self._map, stretches, near, orders.state.clock_ms)
+        objection = None
+        if self._map:
+            assert stretches and near
+            objection = first_collision(self._map, stretches, near, orders.state.clock_ms)
         self._accepted = None if objection else orders
         return objection
 
@@ -85,12 +95,20 @@ class Vehicle:
         self._orders = self._orders.without(job)
 
     def durations(self) -> Durations:
-        """A vehicle's n-th link and a job's handling have the same noise under any plan, so policies compare fairly."""
-        orders, noise = self._orders, self._parameters.noise
-        planned_ms = [arrive - (depart or 0) for (_, _, depart), (_, arrive, _) in pairwise(orders.trajectory)]
-        draws = self._draws(orders.state.links)
-        drive_ms = [time + round(time * noise * draw) for time, draw in zip(planned_ms, draws)]
-        return Durations(drive_ms, [self._stretch_ms(handling) for handling in orders.handlings])
+        """A link's noise depends on its nodes and on the handling that it leads to, or else on the vehicle."""
+        (_, _, trajectory, handlings, _), parameters = self._orders, self._parameters
+        drive_ms = [arrive - (depart or 0) for (_, _, depart), (_, arrive, _) in pairwise(trajectory)]
+        if not parameters.noise:
+            return Durations(drive_ms, [0] * len(handlings))
+        assert parameters.node_keys is not None
+        names = (f"{handling.job_id} {kind_of(handling.event)}" for handling in handlings)
+        purposes = keys_of([*names, parameters.vehicle_ids[self._number]])
+        stops = [visit_at(trajectory, handling.begin_ms) for handling in handlings]
+        nodes = parameters.node_keys[[node for node, _, _ in trajectory]]
+        links = purposes[np.searchsorted(stops, np.arange(1, len(nodes)))], nodes[:-1], nodes[1:]
+        handling_ms = [parameters.duration_ms(handling) for handling in handlings]
+        drive_ms = (self._extra_ms(drive_ms, *links) + drive_ms).astype(int).tolist()
+        return Durations(drive_ms, self._extra_ms(handling_ms, purposes[:-1]).tolist())
 
     def drive(self, authority: MovementAuthority) -> Driven:
         """Drive the links and do the handlings that the authority allows. Returns the moves, and what is left to do."""
@@ -112,15 +130,8 @@ class Vehicle:
             self.abort()
         return Driven(self._orders, self._moves)
 
-    def _stretch_ms(self, handling: Handling) -> int:
-        parameters = self._parameters
-        name = f"{handling.job_id} {kind_of(handling.event)}" if handling.job_id else handling.event
-        draw = random.Random(f"{parameters.seed} {name}").expovariate(1)
-        return round(parameters.duration_ms(handling) * parameters.noise * draw)
-
-    def _draws(self, first: int) -> Iterator[float]:
-        streams = (random.Random(f"{self._parameters.seed} {self._number} {k}") for k in count(first // NOISE_BLOCK))
-        return islice((s.expovariate(1) for s in streams for _ in range(NOISE_BLOCK)), first % NOISE_BLOCK, None)
+    def _extra_ms(self, usual_ms: list[int], *keys: Array) -> Array:
+        return np.rint(self._parameters.noise * exponential_draws(self._parameters.seed, *keys) * usual_ms).astype(int)
 
     def _moved(self, state: VehicleState, depart_ms: int, node: int, arrive_ms: int, flip: int) -> VehicleState:
         return state._replace(
@@ -181,7 +192,7 @@ class Vehicle:
 class VehicleAgent:
     """The actor of one vehicle, or of several in a large fleet. It begins blank, and so it does after a restart."""
 
-    def __init__(self, parameters: VehicleParameters, safety_map: SafetyMap) -> None:
+    def __init__(self, parameters: VehicleParameters, safety_map: SafetyMap | None) -> None:
         self._parameters, self._map = parameters, safety_map
         self._vehicles: dict[int, Vehicle] = {}
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...datasets.instance import Instance
 from ...datasets.numbering import pickup_of, setdown_of
-from ...planning.network.travel import travel_on
+from ...planning.network.quickest_paths import quickest_paths
 from ...planning.scheduling.events import build_events
 
 
@@ -35,7 +35,7 @@ def driven_cost(instance: Instance, work: Sequence[tuple[int, int, int, int]]) -
         "travel": travel_ms,
         "vehicle_wait": on_duty_ms - travel_ms - sum(done.handling_ms),
         **_station_waits_ms(done, begin_ms),
-        "priority_finish": sum(end_ms for job, end_ms in jobs if job.priority),
+        "priority_finish": sum(end_ms * job.priority for job, end_ms in jobs),
         "makespan": max(finish_ms, default=0),
         "job_time": sum(end_ms - job.release_ms for job, end_ms in jobs),
         "lateness": sum(max(0, end_ms - due_ms) for due_ms, end_ms in deadlines if due_ms is not None),
@@ -45,14 +45,17 @@ def driven_cost(instance: Instance, work: Sequence[tuple[int, int, int, int]]) -
 
 
 def _travel_ms(instance: Instance, routes: list[list[int]]) -> int:
-    """The shortest times of all empty and loaded legs, with one search for each node that a leg ends at."""
-    sources = defaultdict(list)
-    for vehicle, route in zip(instance.vehicles, routes):
+    """The shortest times of all empty and loaded legs."""
+    legs = defaultdict(list)
+    for vehicle, profile, route in zip(instance.vehicles, instance.profiles, routes):
         stops = [node for job in route for node in (instance.jobs[job].origin, instance.jobs[job].destination)]
-        for source, goal in pairwise([vehicle.node, *stops]):
-            sources[goal].append(source)
-    travel = travel_on(instance)
-    return sum(int(travel.between(np.array(nodes), goal)[0].sum(dtype=np.int64)) for goal, nodes in sources.items())
+        for number, leg in enumerate(pairwise([vehicle.node, *stops])):
+            legs[profile, bool(number % 2)].append(leg)
+    paths = (
+        quickest_paths(instance.map_for(*driver), instance.speed_mps(*driver), *np.array(ends).T)
+        for driver, ends in legs.items()
+    )
+    return sum(int(time_ms.sum()) for time_ms, _ in paths)
 
 
 def _station_waits_ms(instance: Instance, begin_ms: list[int]) -> dict[str, int]:

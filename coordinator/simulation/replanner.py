@@ -112,7 +112,7 @@ class Replanner:
     def _plan(self, moment: Moment, scope: Scope, orders: list[Orders], started: float) -> Outcome | None:
         status, disruptions, window = moment.status, moment.disruptions, scope.window
         states, noise = [held.state for held in orders], self._settings.noise
-        instance, situation = remaining_instance(status.instance, scope, states, disruptions, self._passable, noise)
+        instance, situation = remaining_instance(status, scope, states, disruptions, self._passable, noise)
         same_jobs = jobs_in(orders) == window.jobs and set(status.record.returning) == scope.put_backs.keys()
         same_work = same_jobs and all_park(instance, orders)
         if same_work and not window.jobs and self._can_go_on(orders, moment):
@@ -146,7 +146,8 @@ class Replanner:
             offers.append((plan, time.perf_counter() - started))
 
         plan = solver.best_plan(self._engine, self._fleet.orders, offer if moment.urgent else None)
-        run.finish()
+        if not run.failure:  # if workers keep failing, the plan is valid all the same, and the run has a note on them
+            run.finish()
         offer(plan)
         before, after = (None if cost == math.inf else round(cost, 3) for cost in (kept, best))
         return Outcome(len(window.jobs), before, after, offers[0][1], run, schedule)

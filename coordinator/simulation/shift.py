@@ -10,19 +10,21 @@ from ...agents.vehicle import Driven
 from ...datasets.files import uninterrupted
 from ...datasets.instance import Array, Instance, to_ms
 from ...datasets.instances.incidents import Incident, random_breakdowns
-from ...datasets.numbering import NONE, job_of
+from ...datasets.numbering import NONE, job_of, pickup_of
 from ...datasets.results.result import Result
 from ...planning.execution.job_status import NEVER, JobStatus
 from ...planning.execution.orders import MovementAuthority, Orders
 from ...planning.execution.plan_graph import TemporalPlanGraph
 from ..engines.engine import Engine
 from ..teams.fleet import Fleet
+from .move_log import add_moves
 from .replanner import Moment, Outcome, Replanner, all_park, jobs_in
 from .settings import ShiftSettings
 from .shift_result import shift_result
 from .shift_state import ShiftState
 
 MOST_CAUSES_NAMED = 3
+LEAD_MS = 1_200_000  # enough time to plan for a job and to get there
 ROUTINE_CAUSES = frozenset({"start", "period", "horizon", "new jobs"})  # the present orders need no repair
 
 
@@ -38,6 +40,7 @@ class Shift:
         state: ShiftState | None = None,
     ) -> None:
         self._engine, self._settings, self._started = engine, settings, time.perf_counter()
+        self._paths = True
         self.status = JobStatus(instance, state.record if state else None, to_ms(settings.latency_s))
         self.state = state or ShiftState(
             self.status.record,
@@ -107,6 +110,7 @@ class Shift:
             "method": self._settings.method.name,
             "seed": self._settings.seed,
             "noise": self._settings.noise,
+            "latency_s": self._settings.latency_s,
             "version": self.fleet.version,
             "notes": list(self._engine.notes),
             "seconds": seconds | {"startup": round(startup_s, 3)},
@@ -188,20 +192,32 @@ class Shift:
         state, ordered = self.state, jobs_in(orders)
         first_ms, last_ms = graph.span(time_ms)
         period_ms = max(state.next_replanning_ms, first_ms + 1)  # while nothing moves, a new plan would be the same
-        backlog = set(self.status.open_jobs(state.now_ms)).difference(set(ordered) - set(state.record.returning))
-        more_to_plan = backlog or state.causes or not all_park(self.instance, orders)
+        backlog = np.isin(
+            self.status.open_jobs(state.now_ms), list(set(ordered) - set(state.record.returning)), invert=True
+        )
+        more_to_plan = backlog.any() or state.causes or not all_park(self.instance, orders)
         done_ms = last_ms + 1 if ordered and more_to_plan else NEVER
         renewal_ms = state.schedule.next_renewal_ms(graph.last_handling_ms(time_ms))
-        return {
-            "new jobs": self.status.next_news_ms(state.now_ms),
+        routine = {
             "period": period_ms if period_ms <= last_ms else NEVER,
             "horizon": max(min(done_ms, renewal_ms), state.now_ms + 1),
         }
+        # A job that is not wanted until well after a periodic replanning that is due soon can wait for that.
+        is_soon = routine["period"] <= state.now_ms + self._settings.every_ms < NEVER
+        return {"new jobs": self.status.next_news_ms(state.now_ms, period_ms + LEAD_MS if is_soon else NEVER)} | routine
 
     def _record(self, orders: list[Orders], authorities: list[MovementAuthority], driven: list[Driven]) -> None:
+        state, instance = self.state, self.status.instance
         for vehicle, (held, authority, report) in enumerate(zip(orders, authorities, driven)):
-            if report.moves:
-                self.state.moves[vehicle].append(np.array(report.moves))
-            for handling, begin_ms in zip(held.handlings, authority.begin_ms):
-                self.status.record_handling(handling.event, handling.node, begin_ms)
-                self.state.drivers[job_of(handling.event)] = vehicle
+            if report.moves and self._paths:
+                add_moves(state.moves[vehicle], report.moves)
+            for (event, node, *_), begin_ms in zip(held.handlings, authority.begin_ms):
+                if (job := job_of(event)) in state.record.returning:
+                    ids = instance.jobs[job].id, instance.vehicles[vehicle].id
+                    lifted_s, left_s = (
+                        state.record.done_ms[pickup_of(job)] / 1000,
+                        (begin_ms + instance.handling_ms[event]) / 1000,
+                    )
+                    state.put_backs.append((*ids, lifted_s, instance.map.nodes[node], left_s))
+                self.status.record_handling(event, node, begin_ms)
+                state.drivers[job] = vehicle

@@ -3,16 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from ...datasets.instance import Instance
 from ...datasets.instances.incidents import CANCELLED
-from ...datasets.numbering import Visit, pickup_of, setdown_of
+from ...datasets.numbering import NONE, pickup_of, setdown_of
 from ...datasets.results.result import Result
 from ...planning.execution.job_status import JobStatus
 from ...planning.execution.orders import VehicleState
 from ..solving.results import result_of
 from .driven_cost import driven_cost
+from .move_log import visits_of
 from .shift_state import ShiftState
 
 
@@ -27,6 +25,7 @@ def shift_result(
         "replannings": state.replannings,
         "events": [incident.row(instance) for incident in state.incidents[: state.happened]],
         "undone": list(_undone_rows(status, vehicles, why_undone)),
+        "aborted": [*state.put_backs, *_still_carried(status, vehicles)],
     }
     unparked = [
         f'{vehicle.id} did not get to its end, and stands at "{instance.map.nodes[stands.node]}".'
@@ -40,8 +39,8 @@ def shift_result(
         "search": {name: int(state.effort.get(name, 0)) for name in ("generations", "offspring")},
         "notes": [*summary["notes"], *state.notes, *unparked],
     }
-    trajectories = [_trajectory(instance, state, vehicle) for vehicle in range(len(vehicles))]
-    return result_of(instance, work, trajectories, summary, logs)
+    visits = None if instance.map.distance else visits_of(instance.vehicles, state.moves)
+    return result_of(instance, work, visits, summary, logs)
 
 
 def _undone_rows(status: JobStatus, vehicles: list[VehicleState], why_undone: str) -> Iterator[tuple[str, str]]:
@@ -59,6 +58,8 @@ def _undone_rows(status: JobStatus, vehicles: list[VehicleState], why_undone: st
         yield job.id, reason
 
 
-def _trajectory(instance: Instance, state: ShiftState, vehicle: int) -> list[Visit]:
-    departures, nodes, arrivals = np.concatenate([np.empty((0, 3), int), *state.moves[vehicle]]).T.tolist()
-    return list(zip([instance.vehicles[vehicle].node, *nodes], [0, *arrivals], [*departures, None]))
+def _still_carried(status: JobStatus, vehicles: list[VehicleState]) -> Iterator[tuple[str, str, float, None, None]]:
+    for vehicle, stands in zip(status.instance.vehicles, vehicles):
+        if stands.load != NONE:
+            lifted_s = int(status.record.done_ms[pickup_of(stands.load)]) / 1000
+            yield status.instance.jobs[stands.load].id, vehicle.id, lifted_s, None, None

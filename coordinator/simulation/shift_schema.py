@@ -13,7 +13,7 @@ fix_fields(ShiftSettings, "method budget seed islands noise replan every_s horiz
 
 _SHIFT_KEYS = (
     "drivers held_ms moves incidents orders now_ms happened closures causes next_replanning_ms "
-    "replannings nearest effort schedule notes unanswered"
+    "replannings nearest effort schedule notes unanswered put_backs"
 )
 _STATUS_KEYS = "done_ms postponed_ms lost cancelled returning put_back impossible"
 _VEHICLE_KEYS = "node stands_ms leave_ms finish_ms arrive_ms came_from cleared_ms load turned links clock_ms"

@@ -3,15 +3,17 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...datasets.instance import Array, Instance
+from ...datasets.instance import Instance
 from ...datasets.instances.incidents import DISRUPTIONS, Incident, targets
 from ...datasets.numbering import NONE
 from ...planning.execution.job_status import NEVER, JobStatus, StatusRecord
 from ...planning.execution.orders import Orders
 from ...planning.execution.plan_graph import Disruptions
 from .living_schedule import LivingSchedule
+from .move_log import MoveLog
 
 ReplanningRow = tuple[float, str, int, int, float | None, float | None, float, float]
+PutBackRow = tuple[str, str, float, str, float]  # of the table `aborted`
 Closure = tuple[int, ...]  # until when, and then a node, or the tail and the head of a link
 
 
@@ -32,7 +34,7 @@ class ShiftState:
     record: StatusRecord
     drivers: list[int]  # the vehicle that has picked up each job
     held_ms: list[int]  # until when each vehicle is broken down
-    moves: list[list[Array]]  # for each vehicle: blocks of rows of (departure, the node reached, arrival)
+    moves: list[MoveLog]  # for each vehicle
     incidents: list[Incident]  # sorted by time
     orders: list[Orders] | None = None  # for restoring the vehicles from a checkpoint
     now_ms: int = 0
@@ -46,6 +48,7 @@ class ShiftState:
     schedule: LivingSchedule = field(default_factory=LivingSchedule)
     notes: list[str] = field(default_factory=list)
     unanswered: list[Unanswered] = field(default_factory=list)
+    put_backs: list[PutBackRow] = field(default_factory=list)
 
     def disruptions(self) -> Disruptions:
         """Those that really hold."""

@@ -9,6 +9,7 @@ from ...datasets.errors import NoPlanError, check_number
 from ...datasets.instance import Instance
 from ...datasets.numbering import NONE, event_of, job_of, kind_of, pickup_of
 from ...planning.execution.collisions import SafetyMap, encounters
+from ...planning.execution.noise import keys_of
 from ...planning.execution.orders import (
     Durations,
     Handling,
@@ -49,6 +50,7 @@ class Fleet:
         seed: The seed of that noise.
         held: The orders to begin with. By default each vehicle stands at its start.
         actors: The number of actors that host the vehicles; see `count_actors`.
+        paths: Whether the vehicles follow links. If not, they go straight from place to place and never meet.
     """
 
     def __init__(
@@ -59,13 +61,16 @@ class Fleet:
         seed: int = 0,
         held: list[Orders] | None = None,
         actors: int | None = None,
+        paths: bool = True,
     ) -> None:
         self._vehicles, self._nodes, spec = instance.vehicles, instance.map.nodes, instance.spec
-        self.parameters = VehicleParameters(spec.handling_ms, spec.accelerate_ms, spec.decelerate_ms, noise, seed)
+        ids = tuple(vehicle.id for vehicle in self._vehicles), keys_of(self._nodes) if noise else None
+        self.parameters = VehicleParameters(spec.handling_ms, spec.accelerate_ms, spec.decelerate_ms, noise, seed, *ids)
+        self._paths = paths
         numbers = range(len(self._vehicles))
         count = count_actors(len(numbers), engine.cpus, actors)
         self._groups = [numbers[first::count] for first in range(count)]
-        recipe = partial(VehicleAgent, self.parameters, SafetyMap.of(instance))
+        recipe = partial(VehicleAgent, self.parameters, SafetyMap.of(instance) if paths else None)
         self.team = engine.spawn(recipe, count, light=True)
         self._pending: dict[int, Orders] = {}  # the proposal on which the vehicles are voting
         self.log = held or [
@@ -120,7 +125,7 @@ class Fleet:
         self._heed(stretches)
         self._pending = dict(enumerate(orders))
         try:
-            self._heed(self._ask("vote", encounters(stretches)))
+            self._heed(self._ask("vote", encounters(stretches) if self._paths else ()))
         finally:
             self._pending = {}
         self.log = orders  # the decision: from here on, an actor that is restored is given the new orders

@@ -59,9 +59,9 @@ def draw_days(size: Sizes, layout: Layout, rng: random.Random) -> Work:
         if number == NONE:
             jobs.append(yard.move(None, None, time_ms, time_ms, priority=turn < size.priority))
         else:
-            ends = (node, None) if calls[number].station.event == PICKUP else (None, node)
+            origin, destination = (node, None) if calls[number].station.event == PICKUP else (None, node)
             served[number].append(len(jobs))
-            jobs.append(yard.move(*ends, time_ms, max(0, time_ms - LEAD_MS)))
+            jobs.append(yard.move(origin, destination, time_ms, max(0, time_ms - LEAD_MS)))
     stations = [replace(call.station, jobs=tuple(own)) for call, own in zip(calls, served)]
     return Work(stations, jobs, [time_ms for time_ms, *_ in wanted])
 

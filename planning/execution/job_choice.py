@@ -1,9 +1,13 @@
 """Chooses the jobs of the next plan: the most urgent known ones, closed under "waits for"."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...datasets.numbering import NONE, job_of, pickup_of, setdown_of
 from .job_status import NEVER, JobStatus
+
+COMING_MS = 8 * 3_600_000
 
 
 def choose_jobs(status: JobStatus, now_ms: int, size: float) -> list[int]:
@@ -13,7 +17,7 @@ def choose_jobs(status: JobStatus, now_ms: int, size: float) -> list[int]:
     """
     _take_up_put_backs(status, now_ms)
     chosen, held_back = set[int](), set[int]()
-    for job in _by_urgency(status, now_ms):
+    for job in _by_urgency(status, now_ms, size):
         if len(chosen) >= size and not status.has_happened(pickup_of(job)):
             break
         needed = _needs(status, job, now_ms, chosen, held_back)
@@ -24,21 +28,24 @@ def choose_jobs(status: JobStatus, now_ms: int, size: float) -> list[int]:
     return sorted(chosen)
 
 
-def _by_urgency(status: JobStatus, now_ms: int) -> list[int]:
-    """Boxes in the air, then priority jobs; then the stations' jobs and the rest in proportion, each kind by time."""
-    rules, jobs = status.rules, status.instance.jobs
+def _by_urgency(status: JobStatus, now_ms: int, size: float) -> Iterator[int]:
+    """Boxes in the air, then priority jobs; then the stations' jobs and the rest, each kind by time.
 
-    def wanted_ms(job: int) -> int:
-        due_ms = jobs[job].due_ms
-        return rules.events.due_ms.get(job, jobs[job].release_ms if due_ms is None else due_ms)
-
-    by_time = sorted(status.open_jobs(now_ms), key=wanted_ms)
-    at_stations = [job for job in by_time if job in rules.station_of]
-    in_the_yard = [job for job in by_time if job not in rules.station_of and not jobs[job].priority]
-    rank = dict.fromkeys(by_time, 0.0)
-    for kind in (at_stations, in_the_yard):
-        rank |= zip(kind, (np.arange(1, len(kind) + 1) / max(1, len(kind))).tolist())
-    return sorted(by_time, key=lambda job: -1 if status.has_happened(pickup_of(job)) else rank[job])
+    The two kinds are mixed in the proportion of the coming hours' work. But a job comes last if `size` others that
+    cannot begin yet either could begin sooner.
+    """
+    facts, jobs = status.facts, status.open_jobs(now_ms)
+    earliest_ms = np.where(status.lifted(jobs), 0, facts.earliest_ms[jobs])
+    future_ms = earliest_ms[earliest_ms > now_ms]
+    soon = earliest_ms <= (np.partition(future_ms, int(size))[int(size)] if size < len(future_ms) else NEVER)
+    coming = soon | (earliest_ms <= max(now_ms, earliest_ms.min(initial=NEVER)) + COMING_MS)
+    near = jobs[soon][np.argsort(facts.wanted_ms[jobs[soon]], kind="stable")]
+    rank = np.zeros(len(near))
+    for kind in (facts.at_station, ~facts.at_station & ~facts.has_priority):
+        rank[kind[near]] = np.arange(1, kind[near].sum() + 1) / max(1, kind[jobs[coming]].sum())
+    rank[status.lifted(near)] = -1
+    yield from map(int, near[np.argsort(rank, kind="stable")])
+    yield from map(int, jobs[~soon][np.argsort(earliest_ms[~soon], kind="stable")])
 
 
 def _needs(status: JobStatus, job: int, now_ms: int, chosen: set[int], held_back: set[int]) -> set[int] | None:
@@ -70,9 +77,9 @@ def _needs(status: JobStatus, job: int, now_ms: int, chosen: set[int], held_back
 def _take_up_put_backs(status: JobStatus, now_ms: int) -> None:
     """A job whose box was put back begins again once its obstacle is gone, unless that would break a rule."""
     record, rules = status.record, status.rules
-    for job in status.open_jobs(now_ms) if record.put_back else ():
+    for job in sorted(map(status.number_of, record.put_back)):
         name = status.instance.jobs[job].id
-        if name not in record.put_back:
+        if status.is_lost(job) or job in record.cancelled:
             continue
         _needs(status, job, now_ms, set(), set())
         if job in rules.station_of:

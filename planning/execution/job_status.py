@@ -11,9 +11,10 @@ import numpy as np
 
 from ...datasets.instance import Array, Instance, Station
 from ...datasets.instances.incidents import NEEDS_A_MOVE
-from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, job_of, pickup_of, setdown_of
+from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, job_of, pickup_of
 from ..scheduling.events import Events, build_events
 from .cancels import arcs_without, first_blocked
+from .job_facts import JobFacts
 
 NEVER = 1 << 50
 
@@ -82,14 +83,17 @@ class JobStatus:
         return np.array([job.known_ms and job.known_ms + self.latency_ms for job in self.instance.jobs], np.int64)
 
     @cached_property
-    def _numbers(self) -> dict[str, int]:
-        return {job.id: number for number, job in enumerate(self.instance.jobs)}
+    def facts(self) -> JobFacts:
+        return JobFacts.of(self.instance)
+
+    def number_of(self, name: str) -> int:
+        return self.facts.number[name]
 
     def believing(self, postponed_ms: Mapping[int, int], now_ms: int) -> "JobStatus":
         """A view of the same record, in which the next turns of these stations are held back until these times."""
         turns = {turn: ms for station, ms in postponed_ms.items() for turn in self.coming_turns(station, now_ms)[:1]}
         view = copy.copy(self)
-        view.rules, view._believed_ms = self.rules, turns
+        view.rules, view.facts, view.known_ms, view._believed_ms = self.rules, self.facts, self.known_ms, turns
         return view
 
     def postponed_ms(self, event: int) -> int:
@@ -121,21 +125,48 @@ class JobStatus:
 
     def finished(self) -> Array:
         """The jobs whose set-down has begun."""
-        return np.flatnonzero(self.record.done_ms[setdown_of(np.arange(len(self.instance.jobs)))] != NONE)
+        return np.flatnonzero(self._have_begun(SETDOWN))
 
     def unfinished(self, now_ms: int = NEVER) -> Array:
         """The jobs that are known by then, and neither finished nor cancelled. Those that were given up count."""
-        waiting = self.known_ms <= now_ms
-        waiting[self.finished()] = waiting[self.record.cancelled] = False
+        return np.flatnonzero(self._waiting(now_ms))
+
+    def open_jobs(self, now_ms: int) -> Array:
+        """The unfinished jobs that have not been given up."""
+        waiting = self._waiting(now_ms)
+        waiting[[self.number_of(name) for name in (*self.record.lost, *self.record.impossible)]] = False
         return np.flatnonzero(waiting)
 
-    def open_jobs(self, now_ms: int) -> list[int]:
-        """The unfinished jobs that have not been given up."""
-        return [job for job in self.unfinished(now_ms).tolist() if not self.is_lost(job)]
+    def lifted(self, jobs: Array) -> Array:
+        """For each of these jobs, whether its pickup has begun."""
+        return self.record.done_ms[pickup_of(jobs)] != NONE
 
-    def next_news_ms(self, now_ms: int) -> int:
-        """When the next job becomes known."""
-        return int(self.known_ms[self.known_ms > now_ms].min(initial=NEVER))
+    def _have_begun(self, kind: int) -> Array:
+        return self.record.done_ms[kind : 2 * len(self.instance.jobs) : 2] != NONE
+
+    def _waiting(self, now_ms: int) -> Array:
+        waiting = (self.known_ms <= now_ms) & ~self._have_begun(SETDOWN)
+        waiting[self.record.cancelled] = False
+        return waiting
+
+    def next_news_ms(self, now_ms: int, wanted_before_ms: int = NEVER) -> int:
+        """When the next job becomes known, of those that could begin before the given time."""
+        news = (self.known_ms > now_ms) & (self.facts.earliest_ms < wanted_before_ms)
+        return int(self.known_ms.min(initial=NEVER, where=news))
+
+    def part(self, jobs: list[int]) -> Instance:
+        """The instance with just these jobs and their stations. Their orderings are left to `window`."""
+        rules, number = self.rules, {job: k for k, job in enumerate(jobs)}
+        served = (rules.stations[s] for s in sorted({rules.station_of[job] for job in jobs if job in rules.station_of}))
+        stations = tuple(replace(s, jobs=tuple(number[job] for job in s.jobs if job in number)) for s in served)
+        return replace(
+            self.instance,
+            jobs=tuple(self.instance.jobs[job] for job in jobs),
+            stations=stations,
+            precedence=(),
+            selected_container_pairs=(),
+            selected_stacks={},
+        )
 
     def record_handling(self, event: int, node: int, begin_ms: int) -> None:
         """Record that a vehicle has begun a pickup or a set-down."""
@@ -166,7 +197,7 @@ class JobStatus:
     def give_up_blocked(self, job: int, now_ms: int) -> None:
         """Give up for good the jobs that cancels have made impossible at this job's ends, and so on from those."""
         record, jobs, queue = self.record, self.instance.jobs, [job]
-        undelivered = {*record.cancelled, *(self._numbers[name] for name in record.impossible)}
+        undelivered = {*record.cancelled, *map(self.number_of, record.impossible)}
         while undelivered and queue:
             if not (found := first_blocked(self.instance, queue[-1], set(record.cancelled), undelivered)):
                 queue.pop()

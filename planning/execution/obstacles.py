@@ -146,12 +146,15 @@ class PassableMap:
 
     def give_up_cut_off_jobs(self, status: JobStatus, states: Sequence[VehicleState], disruptions: Disruptions) -> None:
         """Give up each open job that a closure or breakdown for good makes impossible, with the reason."""
-        if not self._causes:
+        if not self.has_blocks:
             return
         instance = status.instance
         carriers = {state.load: vehicle for vehicle, state in enumerate(states) if state.load != NONE}
         alive = [vehicle for vehicle, until_ms in enumerate(disruptions.held_ms) if until_ms < NEVER]
-        for number in status.open_jobs(disruptions.now_ms):
+        jobs, facts = status.open_jobs(disruptions.now_ms), status.facts
+        served = self._served_from(states[alive[0]].node) if alive else np.zeros(len(self.map.nodes), bool)
+        is_sure = served[facts.origin[jobs]] & served[facts.destination[jobs]] & ~facts.is_restricted[jobs]
+        for number in jobs[~is_sure | status.lifted(jobs)].tolist():
             job, carrier = instance.jobs[number], carriers.get(number)
             if carrier is None:
                 able = (states[v].node for v in alive if job.allows(instance.vehicles[v]))
@@ -162,6 +165,10 @@ class PassableMap:
                 reason = f"its box is on {instance.vehicles[carrier].id}, which has broken down for good"
             if reason:
                 status.give_up(number, reason)
+
+    def _served_from(self, node: int) -> Array:
+        """For each node, whether a vehicle can get there from this one, and back."""
+        return self._reach.onward(node) & self._reach.onward(node, backwards=True)
 
     def _obstacle_to_job(self, job: Job, starts: Iterable[int]) -> str | None:
         """`starts` has the nodes of the working vehicles that may do the job."""

@@ -1,9 +1,12 @@
 """The messages between the coordinator and the vehicles. Nothing heavy is imported, so vehicles start quickly."""
 
 from bisect import bisect_left
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...datasets.numbering import NONE, Visit, job_of, kind_of
+
+if TYPE_CHECKING:
+    from ...datasets.instance import Array
 
 
 class VehicleParameters(NamedTuple):
@@ -14,6 +17,8 @@ class VehicleParameters(NamedTuple):
     decelerate_ms: int
     noise: float = 0
     seed: int = 0
+    vehicle_ids: tuple[str, ...] = ()  # these two seed the noise, which therefore does not depend on any numbering
+    node_keys: "Array | None" = None
 
     def duration_ms(self, handling: "Handling") -> int:
         """How long the handling lasts without noise."""
@@ -27,7 +32,7 @@ class Handling(NamedTuple):
     node: int
     begin_ms: int
     duration_ms: int = NONE  # NONE stands for the fleet's usual time
-    job_id: str = ""  # seeds the handling's noise, which therefore does not depend on how jobs are numbered
+    job_id: str = ""  # seeds the noise of the handling and of the drive to it
 
 
 class VehicleState(NamedTuple):

@@ -39,11 +39,14 @@ class _Arcs(NamedTuple):
 
 
 class TemporalPlanGraph:
-    """The graph of these orders. The window's events are the first steps, and the visits of all vehicles follow."""
+    """The graph of these orders. The window's events are the first steps, and the visits of all vehicles follow.
+
+    Without `roads`, vehicles go straight from place to place in the times that their orders give, and never meet.
+    """
 
     def __init__(
         self,
-        roads: Roads,
+        roads: Roads | None,
         parameters: VehicleParameters,
         orders: list[Orders],
         window: Window,
@@ -54,8 +57,8 @@ class TemporalPlanGraph:
         self._handlings = [np.array([local[handling.event] for handling in held.handlings], int) for held in orders]
         came_from = np.roll(visits.node, 1)
         came_from[visits.first[:-1]] = [held.state.came_from for held in orders]
-        links = links_between(roads, came_from, visits.node)
-        self._flips = np.append(roads.flip, 0)[links]
+        links = links_between(roads, came_from, visits.node) if roads else np.full(len(came_from), NONE)
+        self._flips = np.append(roads.flip if roads else np.empty(0, int), 0)[links]
         self._usual_ms = self._usual_times(roads, parameters, len(window.jobs), links)
         self._set_floors(roads, window, disruptions, came_from)
         self._arcs = self._all_arcs(roads, parameters, window, links)
@@ -131,29 +134,33 @@ class TemporalPlanGraph:
         """The vehicle's steps that drive a link. The step before them is its arrival where it now is."""
         return slice(self._events + self._visits.first[vehicle] + 1, self._events + self._visits.first[vehicle + 1])
 
-    def _usual_times(self, roads: Roads, parameters: VehicleParameters, jobs: int, links: Array) -> Array:
+    def _usual_times(self, roads: Roads | None, parameters: VehicleParameters, jobs: int, links: Array) -> Array:
         """How long each step takes without noise."""
         event_ms = np.zeros(self._events, np.int64)
         event_ms[: len(parameters.handling_ms) * jobs] = parameters.handling_ms * jobs
         for held, steps in zip(self._orders, self._handlings):
             event_ms[steps] = [parameters.duration_ms(handling) for handling in held.handlings]
-        drive_ms = np.maximum(np.append(roads.time_ms, 0)[links], QUICKEST_DRIVE_MS)
+        planned_ms = self._visits.arrive_ms - np.roll(self._visits.depart_ms, 1)
+        drive_ms = np.maximum(np.append(roads.time_ms, 0)[links] if roads else planned_ms, QUICKEST_DRIVE_MS)
         drive_ms[self._visits.first[:-1]] = 0
         return np.concatenate([event_ms, drive_ms])
 
-    def _set_floors(self, roads: Roads, window: Window, disruptions: Disruptions, came_from: Array) -> None:
+    def _set_floors(self, roads: Roads | None, window: Window, disruptions: Disruptions, came_from: Array) -> None:
         """No step begins before `_free_ms`. Before `_allowed_ms` no handling gets under way, and no hold passes on."""
-        nodes, cleared_ms = self._visits.node, _cleared_times(roads, [held.state for held in self._orders])
-        closed_ms = np.zeros(len(roads.first_lock), np.int64)
-        closed_ms[list(disruptions.closed_ms)] = list(disruptions.closed_ms.values())
-        self._free_ms = np.concatenate([np.zeros(self._events, np.int64), closed_ms[nodes]])
+        nodes = self._visits.node
+        self._free_ms, self._allowed_ms = np.zeros((2, self._events + len(nodes)), np.int64)
+        self._allowed_ms[: self._events] = window.events.release_ms
+        drives_ms = self._free_ms[self._events :]
+        for node, until_ms in disruptions.closed_ms.items():
+            drives_ms[nodes == node] = until_ms
         for (tail, head), until_ms in disruptions.closed_links_ms.items():
-            drives_ms = self._free_ms[self._events :]
             np.maximum(drives_ms, until_ms, out=drives_ms, where=(came_from == tail) & (nodes == head))
-        self._allowed_ms = np.concatenate([np.array(window.events.release_ms, np.int64), cleared_ms[nodes]])
-        visits, zones = zones_on(roads.zones, came_from, nodes)
-        approach_ms = passing_ms(self._usual_ms[self._events + visits], roads.zones.rows[zones, ENTER])
-        np.maximum.at(self._free_ms, self._events + visits, cleared_ms[resource_of(roads.zones, zones)] - approach_ms)
+        if roads:
+            cleared_ms = _cleared_times(roads, [held.state for held in self._orders])
+            self._allowed_ms[self._events :] = cleared_ms[nodes]
+            visits, zones = zones_on(roads.zones, came_from, nodes)
+            approach_ms = passing_ms(self._usual_ms[self._events + visits], roads.zones.rows[zones, ENTER])
+            np.maximum.at(drives_ms, visits, cleared_ms[resource_of(roads.zones, zones)] - approach_ms)
         for vehicle, (held, handlings) in enumerate(zip(self._orders, self._handlings)):
             free_ms, drives = max(disruptions.now_ms, disruptions.held_ms[vehicle]), self._drives(vehicle)
             self._free_ms[drives] = np.maximum(self._free_ms[drives], max(free_ms, held.state.leave_ms))
@@ -161,14 +168,14 @@ class TemporalPlanGraph:
             self._free_ms[handlings] = free_ms
             self._allowed_ms[handlings] = np.maximum(self._allowed_ms[handlings], held.state.stands_ms)
 
-    def _all_arcs(self, roads: Roads, parameters: VehicleParameters, window: Window, links: Array) -> _Arcs:
+    def _all_arcs(self, roads: Roads | None, parameters: VehicleParameters, window: Window, links: Array) -> _Arcs:
         """The arcs, in the order of their planned times, in which `_push_back` needs the fewest rounds."""
         planned_ms = np.concatenate([np.zeros(self._events, np.int64), self._visits.handover_ms])
         planned_ms[np.concatenate(self._handlings)] = [h.begin_ms for held in self._orders for h in held.handlings]
         handling_arcs, stops = self._handling_arcs(parameters)
         own = np.concatenate([self._driving_arcs(roads, links, stops), handling_arcs])
         rules = np.array(window.events.arcs, np.int64).reshape(-1, 3)
-        order = passing_order(roads, self._visits)
+        order = passing_order(roads, self._visits) if roads else np.empty((0, 4), np.int64)
         passes = (
             self._events + order[:, [LEFT, ENTERED]],
             np.zeros(len(order), int),
@@ -181,19 +188,23 @@ class TemporalPlanGraph:
         in_turn = np.argsort(np.maximum(planned_ms[arcs[:, 0]], planned_ms[arcs[:, 1]]), kind="stable")
         return _Arcs(*arcs[in_turn].T.copy())
 
-    def _driving_arcs(self, roads: Roads, links: Array, stops: list[int]) -> Array:
+    def _driving_arcs(self, roads: Roads | None, links: Array, stops: list[int]) -> Array:
         """Rows of (before, after, lag_ms): a drive follows the one before, after a stop if the turn is sharp.
 
         Over a link of no length a vehicle keeps its heading, unless it has stood still at one of the visits `stops`.
         """
-        starts, stop_ms = self._visits.first[:-1], roads.accelerate_ms + roads.decelerate_ms
-        sets_heading = np.append(roads.exit_bit, 0)[links] != NO_LENGTH
-        sets_heading[starts] = sets_heading[stops] = True
-        headings = links.copy()
-        headings[stops] = NONE
-        headings = headings[np.maximum.accumulate(np.where(sets_heading, np.arange(len(links)), 0))]
+        starts = self._visits.first[:-1]
         onward = np.delete(np.arange(len(links)), starts)
-        lag_ms = turns_sharply(roads, headings[onward - 1], links[onward]) * stop_ms
+        lag_ms = np.zeros(len(onward), np.int64)
+        if roads:
+            sets_heading = np.append(roads.exit_bit, 0)[links] != NO_LENGTH
+            sets_heading[starts] = sets_heading[stops] = True
+            headings = links.copy()
+            headings[stops] = NONE
+            headings = headings[np.maximum.accumulate(np.where(sets_heading, np.arange(len(links)), 0))]
+            lag_ms[turns_sharply(roads, headings[onward - 1], links[onward])] = (
+                roads.accelerate_ms + roads.decelerate_ms
+            )
         return np.column_stack([self._events + onward - 1, self._events + onward, lag_ms])
 
     def _handling_arcs(self, parameters: VehicleParameters) -> tuple[Array, list[int]]:

@@ -8,7 +8,7 @@ from ...datasets.instance import Instance, Job, Map, Vehicle
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, pickup_of
 from ..scheduling.events import Events
 from ..scheduling.situation import Situation, Start
-from .job_status import NEVER, Window
+from .job_status import NEVER, JobStatus, Window
 from .obstacles import PassableMap
 from .orders import VehicleState
 from .plan_graph import Disruptions
@@ -31,7 +31,7 @@ def slowed_map(road_map: Map, noise: float) -> Map:
 
 
 def remaining_instance(
-    instance: Instance,
+    status: JobStatus,
     scope: Scope,
     states: Sequence[VehicleState],
     disruptions: Disruptions,
@@ -42,7 +42,8 @@ def remaining_instance(
 
     A box in the air becomes a job that starts where its vehicle is.
     """
-    part = _slowed_handlings(replace(instance.only(scope.window.jobs), map=passable.map), noise)
+    instance = status.instance
+    part = _slowed_handlings(replace(status.part(scope.window.jobs), map=passable.map), noise)
     local = {job: k for k, job in enumerate(scope.window.jobs)}
     origins = [job.origin for job in part.jobs]
     jobs, vehicles, starts = list(part.jobs), [], []

@@ -7,6 +7,7 @@ from straddle.coordinator.engines.engine import Engine, InlineEngine
 from straddle.coordinator.engines.threads import ThreadBackend
 from straddle.coordinator.teams.fleet import CommitRefused, Fleet
 from straddle.planning.execution.collisions import SafetyMap, encounters
+from straddle.planning.execution.noise import keys_of
 from straddle.planning.execution.orders import Handling, MovementAuthority, Orders, VehicleParameters
 
 INSTANCE = drawn("abcd", "ad", [])
@@ -70,11 +71,24 @@ def test_a_dropped_job_leaves_the_version_and_the_trajectory():
     assert fleet.orders() == fleet.log == [DRIVE._replace(handlings=[]), STAY]
 
 
+def noisy_drives_ms(names, path, job_id="J1", vehicle_id="V1"):
+    parameters = PARAMETERS._replace(noise=0.2, vehicle_ids=(vehicle_id,), node_keys=keys_of(names))
+    visits = [(names.index(name), 1000 * k, 1000 * k) for k, name in enumerate(path)]
+    work = [Handling(0, visits[-1][0], visits[-1][1], job_id=job_id)]
+    return Vehicle(0, parameters, MAP, DRIVE._replace(trajectory=visits, handlings=work)).durations().drive_ms
+
+
 def test_noise_is_a_factor_of_at_least_1_and_of_the_given_mean():
-    path = [(k % 2, 1000 * k, 1000 * k) for k in range(5000)]
-    times = Vehicle(0, PARAMETERS._replace(noise=0.2), MAP, DRIVE._replace(trajectory=path)).durations().drive_ms
+    names = list(map(str, range(3000)))
+    times = noisy_drives_ms(names, names)
     assert min(times) >= 1000
     assert sum(times) / len(times) == pytest.approx(1200, abs=10)
+
+
+def test_a_links_noise_goes_by_its_id_and_the_job_whatever_the_vehicle_the_path_and_the_map():
+    usual = noisy_drives_ms("abcd", "abcd")
+    assert noisy_drives_ms("xdcba", "axbcd", vehicle_id="V2")[2:] == usual[1:]
+    assert set(noisy_drives_ms("abcd", "abcd", job_id="J2")).isdisjoint(usual)
 
 
 def test_all_take_a_plan_or_none_does():

@@ -35,7 +35,7 @@ def test_on_small_terminals_all_is_done_unless_a_disruption_lasts(seed):
     instance = straddle.generate("tiny", seed=seed, rows=28, blocks=1, slots=4, vehicles=2 + seed % 4, **rules)
     result = random_shift(instance, seed)
     if not lasts(result):
-        causes = ("cancelled", "for a time", "it waits for J")
+        causes = ("cancelled", "for a time", "it waits for J", "it needed the move")
         assert [reason for reason in reasons(result).values() if not reason.startswith(causes)] == []
 
 
