@@ -85,7 +85,7 @@ class PathPlanner:
         """What each leg takes on an empty map beyond its first estimate, and the seconds spent on finding out."""
         start = time.perf_counter()
         extra_ms = np.zeros_like(self._prepared.model.delay_ms)
-        extra_ms[SETDOWN::2] = self._planner.model.carry_ms - self._prepared.driven.carry_ms
+        extra_ms[SETDOWN::2] = (self._planner.model.carry_ms - self._prepared.driven.carry_ms).min(axis=0)
         return extra_ms, time.perf_counter() - start
 
     def on_empty_map(self, routes: Routes) -> Schedule:

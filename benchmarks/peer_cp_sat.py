@@ -7,6 +7,7 @@ from ortools.sat.python import cp_model
 from straddle import Instance
 from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.kernels.machine import local_cpus
+from straddle.planning.scheduling.leg_table import leg_times
 from straddle.planning.scheduling.model import Routes, prepare
 from straddle.planning.scheduling.schedule import timed
 
@@ -20,18 +21,18 @@ def solve(instance: Instance, seconds: float) -> float:
     time = [sat.new_int_var(int(release), horizon, "") for release in model.release_ms]
     free = [*(time[2 * job + 1] + int(model.setdown_ms[job]) for job in range(jobs)), *model.ready_ms.tolist()]
     for before, after, lag in terminal.situation.events.arcs + [
-        (2 * j, 2 * j + 1, int(model.carry_ms[j])) for j in range(jobs)
+        (2 * j, 2 * j + 1, int(model.carry_ms[0, j])) for j in range(jobs)
     ]:
         sat.add(time[after] >= time[before] + lag)
     follows = {(a, b): sat.new_bool_var("") for a in places for b in (*range(jobs), home) if a != b}
     ends = [sat.new_int_var(0, horizon, "") for _ in places]  # when a route ends, at the place where it does
     for (a, b), chosen in follows.items():
         sat.add(
-            ends[a] >= free[a] if b == home else time[2 * b] >= free[a] + int(model.empty_ms[a, b])
+            ends[a] >= free[a] if b == home else time[2 * b] >= free[a] + int(leg_times(model.empty, 0, a, b))
         ).only_enforce_if(chosen)
     arcs = [(a + 1, (b + 1) % (home + 1), chosen) for (a, b), chosen in follows.items()]
     sat.add_multiple_circuit(arcs + [(0, start + 1, True) for start in places[jobs:]])
-    empty = sum(int(model.empty_ms[pair]) * chosen for pair, chosen in follows.items() if pair[1] != home)
+    empty = sum(int(leg_times(model.empty, 0, *pair)) * chosen for pair, chosen in follows.items() if pair[1] != home)
     on_duty = sum(ends) - int(model.ready_ms.sum())
     sat.add(on_duty >= empty + int(model.carry_ms.sum()) + int(model.setdown_ms.sum()))  # implied, but a guide
     late = sum(price * event for price, event in zip(model.price.tolist(), time) if price)

@@ -32,6 +32,7 @@ class Tuning:
     LENGTH_DRAWS: Final = 4  # tries for the lengths of its two runs
     LONGEST_RUN: Final = 5
     BLIND: Final = 16  # one in so many moves goes on though it fails the filters, which are rules of thumb
+    HOPEFUL: Final = 0.02  # the share of moves that pass the filters as if they would gain all penalties
     UNFILTERED: Final = 20.0  # over the square of the number of places: the share of moves that meet no filter at all
 
     # Simulated annealing on tours. Here a unit is the mean distance to a city's five nearest.

@@ -23,10 +23,12 @@ from ...planning.network.roads import FAR
 from ...planning.network.travel import RoadNetwork
 from ...planning.routing.planner import Plan
 from ...planning.routing.rolling_horizon import count_steps
+from ...planning.scheduling.leg_table import leg_times
 from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import Routes, prepare
 from ...planning.scheduling.schedule import timed
 from ...planning.scheduling.situation import Situation
+from ...planning.scheduling.terms import JOB_TIME
 from ..engines.engine import Engine
 from ..teams.fleet import Fleet
 from ..teams.planner_pool import PlannerPool
@@ -167,7 +169,7 @@ class JobSolver:
         candidates = [continued(prepared, model)] if given else []
         if dispatched:
             candidates.append(dispatched)
-            is_any_urgent = len(model.last_turns) or len(model.priority) or model.has_due_times
+            is_any_urgent = (model.terms.part != JOB_TIME).any()
             if method.name == "islands" and is_any_urgent:
                 candidates += [urgent_first(prepared, model, thrifty) for thrifty in (True, False)]
         best = min(candidates, key=lambda routes: timed(model, routes).total)
@@ -245,10 +247,10 @@ class JobSolver:
             return self._seed if method.policy else self._dispatched or nearest(prepared, prepared.driven)
 
     def _check_reach(self, routes: Routes) -> None:
-        instance, empty_ms = self._instance, self.prepared.model.empty_ms
+        instance, empty = self._instance, self.prepared.model.empty
         for vehicle, jobs in enumerate(routes.lists()):
             for place, job in pairwise([len(instance.jobs) + vehicle, *jobs]):
-                if empty_ms[place, job] >= FAR:
+                if leg_times(empty, instance.profiles[vehicle], place, job) >= FAR:
                     raise NoPlanError(
                         f"No schedule was found in which a vehicle can still get to job {instance.jobs[job].id} after "
                         "its other jobs. Check the one-way links."

@@ -1,7 +1,7 @@
 """Local search on a schedule: simulated annealing, in which only moves with a promising estimate are timed.
 
-It minimises two sums. The *local* one has the terms of `prices`, and is kept up to date move by move. The *global* one
-has what depends on whole routes, namely overtime and the penalties, and is worked out for each move that is timed.
+It minimises three sums. The *local* one has the terms of `prices`, and is kept up to date move by move. Overtime and
+the penalties depend on whole routes, and are worked out for each move that is still in the running once it is timed.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,8 @@ from ...planning.kernels.jit import helper, int64, kernel
 from ...planning.scheduling.prices import event_cost_change, last_place_cost, link_cost, overtime_cost
 from ...planning.scheduling.retiming import UndoLog, reprice, retime, undo
 from ...planning.scheduling.slack import Slack, find_slack
-from ...planning.scheduling.timing import END, MAKESPAN, VEHICLE_WAIT, Model, Timing, evaluate, free_ms
+from ...planning.scheduling.terms import MAKESPAN, VEHICLE_WAIT
+from ...planning.scheduling.timing import END, Model, Timing, evaluate, free_ms, profile_at
 from ..parameters import Tuning
 from ..rng import allowed_rise, uniform
 from .draws import draw_move
@@ -23,7 +24,7 @@ from .moves import Current, Move, exchange, follow_route, is_eligible, last_plac
 from .penalties import Penalties, penalty
 from .regions import Region
 
-UNFILTERED = Tuning.UNFILTERED
+UNFILTERED, HOPEFUL = Tuning.UNFILTERED, Tuning.HOPEFUL
 ROUNDING_S = 1e-6  # a smaller gain is an error of adding up
 
 
@@ -40,16 +41,19 @@ class Work(NamedTuple):
     queue_price: float  # see `estimates`
 
 
+Costs = tuple[float, float, float]  # the local cost, overtime and the penalties
+
+
 @kernel
-def _global_cost(model: Model, current: Current, timing: Timing, penalties: Penalties, one: int, other: int) -> float:
-    """Overtime and penalties. Of all routes, only those of the vehicles `one` and `other` may have changed."""
+def _overtime(model: Model, current: Current, timing: Timing, one: int, other: int) -> float:
+    """The cost of overtime. Of all routes, only those of the vehicles `one` and `other` may have changed."""
     overtime = 0.0
     for vehicle in range(len(current.size) if model.has_shift_ends else 0):
-        place = len(model.carry_ms) + vehicle if vehicle in (one, other) else last_place(current, vehicle)
+        place = len(model.pickup_ms) + vehicle if vehicle in (one, other) else last_place(current, vehicle)
         while current.after[place] != END:
             place = int64(current.after[place])
         overtime += overtime_cost(model, vehicle, place, free_ms(model, timing, place))
-    return overtime / 1000 + penalty(penalties, current.after, timing.time_ms, model.setdown_ms)
+    return overtime / 1000
 
 
 @kernel
@@ -75,7 +79,7 @@ def _makespan_correction(model: Model, current: Current) -> float:
     for vehicle in range(len(current.size)):
         place = last_place(current, vehicle)
         stand_in += last_place_cost(model, place, current.free_ms[place]) - true_wait * current.free_ms[place]
-        if place < len(model.carry_ms):
+        if place < len(model.pickup_ms):
             makespan = max(makespan, current.free_ms[place])
     return (model.weights[MAKESPAN] * makespan - stand_in) / 1000
 
@@ -87,7 +91,7 @@ def adopt(model: Model, current: Current, timing: Timing, slack: Slack) -> None:
     for place in range(len(current.after)):
         current.free_ms[place] = free_ms(model, timing, place)
     for vehicle in range(len(current.size)):
-        follow_route(current, len(model.carry_ms) + vehicle)
+        follow_route(current, len(model.pickup_ms) + vehicle)
 
 
 @helper
@@ -97,7 +101,7 @@ def _adopt_move(model: Model, work: Work, move: Move) -> None:
     reprice(model, current.after, current.before, work.timing, work.slack, undo_log, move)
     for row in range(undo_log.logged[0]):
         job = job_of(undo_log.log[row, 0])
-        if job < len(model.carry_ms):
+        if job < len(model.pickup_ms):
             current.free_ms[job] = free_ms(model, work.timing, job)
     for run in range(1 if current.owner[move[0]] == current.owner[move[2]] else 2):
         follow_route(current, move[2 * run])
@@ -111,44 +115,81 @@ def _link_back(current: Current, move: Move) -> None:
 
 
 @helper
-def _relinking_cost(model: Model, after: Array, timing: Timing, move: Move, old: Move) -> float:
-    change = 0.0
-    for link in range(4):
-        place = move[link]
-        if link % 2 == 0 or place != move[link - 1]:  # an empty run has one link, not two
-            change += link_cost(model, timing, place, after[place]) - link_cost(model, timing, place, old[link])
-    return change / 1000
+def _list_handed_over(model: Model, work: Work, move: Move) -> None:
+    """Note the jobs of both runs if their vehicles differ in profile. `current.route` is as it was before the move."""
+    current, undo_log = work.current, work.undo_log
+    undo_log.handed[0] = 0
+    for side in range(2 * (profile_at(model, work.timing, move[0]) != profile_at(model, work.timing, move[2]))):
+        first, last = (move[2], move[3]) if side else (move[0], move[1])
+        for job in current.route[current.owner[first], current.rank[first] + 1 : current.rank[last] + 1]:
+            undo_log.handed_over[undo_log.handed[0]] = job
+            undo_log.handed[0] += 1
 
 
 @helper
-def _try_move(model: Model, work: Work, move: Move, old: Move, local: float, most: float) -> tuple[bool, float, float]:
-    """Time the move that was just made, and keep it if it costs less than `most`.
+def _swap_profiles(work: Work, move: Move) -> None:
+    profile = work.timing.profile
+    for job in work.undo_log.handed_over[: work.undo_log.handed[0]]:
+        profile[job] = profile[move[0]] + profile[move[2]] - profile[job]
 
-    Returns whether it was kept, and its local and its global cost.
-    """
-    current, timing, after = work.current, work.timing, work.current.after
+
+@helper
+def _links_cost(model: Model, work: Work, move: Move, jobs: Move) -> float:
+    """The cost of the links from the move's places to these jobs, and of those within runs that are handed over."""
+    total = 0.0
+    for link in range(4):
+        if link % 2 == 0 or move[link] != move[link - 1]:  # an empty run has one link, not two
+            total += link_cost(model, work.timing, move[link], jobs[link])
+    for job in work.undo_log.handed_over[: work.undo_log.handed[0]]:
+        if job != move[1] and job != move[3]:
+            total += link_cost(model, work.timing, job, int64(work.current.after[job]))
+    return total / 1000
+
+
+@helper
+def _time_move(model: Model, work: Work, move: Move, old: Move, local: float) -> tuple[float, bool]:
+    """The local cost after the move that was just made, and whether that took a full evaluation."""
+    current = work.current
     _link_back(current, move)
-    links = _relinking_cost(model, after, timing, move, old)
-    delays = retime(model, after, current.before, timing, work.undo_log, move)
-    in_full = np.isnan(delays)
-    local = _local_cost(model, after, timing) if in_full else local + links + delays
-    overall = 0.0
-    if local < most and (model.has_shift_ends or work.penalties.active):
-        one, other = int64(current.owner[move[0]]), int64(current.owner[move[2]])
-        overall = _global_cost(model, current, timing, work.penalties, one, other)
-    if local + overall < most:
-        if in_full:
-            adopt(model, current, timing, work.slack)
-        else:
-            _adopt_move(model, work, move)
-        return True, local, overall
-    restore(after, move, old)
-    _link_back(current, move)
+    _list_handed_over(model, work, move)
+    local -= _links_cost(model, work, move, old)
+    _swap_profiles(work, move)
+    local += _links_cost(model, work, move, successors(current.after, move))
+    delays = retime(model, current.after, current.before, work.timing, work.undo_log, move)
+    return (_local_cost(model, current.after, work.timing), True) if np.isnan(delays) else (local + delays, False)
+
+
+@helper
+def _take_back(model: Model, work: Work, move: Move, old: Move, in_full: bool) -> None:
+    restore(work.current.after, move, old)
+    _link_back(work.current, move)
     if in_full:
-        evaluate(model, after, timing)
+        evaluate(model, work.current.after, work.timing)
     else:
-        undo(timing, work.undo_log)
-    return False, local, overall
+        _swap_profiles(work, move)
+        undo(work.timing, work.undo_log)
+
+
+@helper
+def _try_move(model: Model, work: Work, move: Move, old: Move, costs: Costs, allowance: float, hope: float) -> Costs:
+    """Time the move that was just made, and keep it if it costs less than `allowance`. Returns the costs then.
+
+    The penalties are worked out only if the move would be kept were they to fall by `hope`.
+    """
+    current, most = work.current, costs[0] + costs[1] + allowance
+    (local, in_full), overtime = _time_move(model, work, move, old, costs[0]), 0.0
+    if local < most + hope and model.has_shift_ends:
+        overtime = _overtime(model, current, work.timing, int64(current.owner[move[0]]), int64(current.owner[move[2]]))
+    if local + overtime < most + hope:
+        penalties = penalty(work.penalties, current.after, work.timing.time_ms, model.setdown_ms)
+        if local + overtime + penalties < most + costs[2]:
+            if in_full:
+                adopt(model, current, work.timing, work.slack)
+            else:
+                _adopt_move(model, work, move)
+            return local, overtime, penalties
+    _take_back(model, work, move, old, in_full)
+    return costs
 
 
 @helper
@@ -163,30 +204,32 @@ def anneal(model: Model, work: Work, region: Region, moves: int, hot: float, col
     current, timing, after = work.current, work.timing, work.current.after
     local = _local_cost(model, after, timing)
     adopt(model, current, timing, work.slack)
-    overall = _global_cost(model, current, timing, work.penalties, int64(-1), int64(-1))
-    least = local + overall + _makespan_correction(model, current)
+    overtime = _overtime(model, current, timing, int64(-1), int64(-1))
+    costs = local, overtime, penalty(work.penalties, after, timing.time_ms, model.setdown_ms)
+    least = costs[0] + costs[1] + costs[2] + _makespan_correction(model, current)
     _copy(after, work.best_after)
     temperature, cooling = hot, (cold / hot) ** (1 / moves)
     unfiltered_share = min(0.25, UNFILTERED / len(after) ** 2)
     for _ in range(moves if len(region.jobs) else 0):
         temperature *= cooling
-        allowance = allowed_rise(temperature, rng)
-        # The filters do not see the global cost, so they assume that any move might gain all of it.
-        unfiltered = np.inf if uniform(rng) < unfiltered_share else 0.0
-        limit = allowance + overall + work.leeway + unfiltered
-        move = draw_move(model, current, timing, work.slack, region, work.queue_price, limit, rng)
+        allowance, chance = allowed_rise(temperature, rng), uniform(rng)
+        # The filters do not see the penalties, so a few moves are let through as if they would gain all of them.
+        hope = costs[2] if chance < max(HOPEFUL, unfiltered_share) else min(costs[2], work.leeway)
+        limit = np.inf if chance < unfiltered_share else allowance + hope
+        move = draw_move(
+            model, current, timing, work.slack, region, work.queue_price, limit + costs[1] + work.leeway, rng
+        )
         if move[0] < 0:
             continue
-        old, limit = successors(after, move), allowance + overall * work.penalties.active + unfiltered
+        old = successors(after, move)
         exchange(after, move, old)
         promising = estimate_move(model, current, timing, work.slack, move, old, limit) < limit
         if not (promising and is_eligible(model, current, move)):
             restore(after, move, old)
             continue
-        kept, new_local, new_overall = _try_move(model, work, move, old, local, local + overall + allowance)
-        if kept:
-            local, overall = new_local, new_overall
-            cost = local + overall + _makespan_correction(model, current)
+        earlier, costs = costs, _try_move(model, work, move, old, costs, allowance, hope)
+        if costs != earlier:
+            cost = costs[0] + costs[1] + costs[2] + _makespan_correction(model, current)
             if cost < least - ROUNDING_S:
                 least = cost
                 _copy(after, work.best_after)

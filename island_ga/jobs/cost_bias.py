@@ -8,7 +8,8 @@ last route, so it gets a smooth stand-in.
 import numpy as np
 
 from ...datasets.instance import Array
-from ...planning.scheduling.timing import MAKESPAN, TRAVEL, VEHICLE_WAIT, Model
+from ...planning.scheduling.terms import MAKESPAN, TRAVEL, VEHICLE_WAIT
+from ...planning.scheduling.timing import Model
 from ..parameters import Tuning
 from ..problem import CostBias
 
@@ -20,7 +21,7 @@ def biased(model: Model, bias: CostBias) -> Model:
     weights[TRAVEL] *= 1 + Tuning.THRIFT * strength
     price = model.price + _urgency(model) * strength * model.turn_price
     if bias.seed % 2 and bias.done < Tuning.LENIENT_UNTIL:
-        last = model.last_turns[:, 0]
+        last = np.flatnonzero(model.is_last_turn)
         let_off = last[np.random.default_rng(bias.seed).random(len(last)) < 0.5]
         kept = Tuning.LENIENCY ** (1 - bias.done / Tuning.LENIENT_UNTIL)
         price[let_off] -= model.turn_price[let_off] * (1 - kept)
@@ -33,7 +34,7 @@ def _urgency(model: Model) -> float:
     A late station gains only when all its handlings come sooner, so long runs of turns need more of a push.
     """
     is_dearest = model.turn_price == model.turn_price.max(initial=0)
-    stations = is_dearest[model.last_turns[:, 0]].sum()
+    stations = is_dearest[model.is_last_turn].sum()
     usual_turns, power = Tuning.LONG_STATION
     return Tuning.URGENCY * max(1, is_dearest.sum() / max(1, stations) / usual_turns) ** power
 

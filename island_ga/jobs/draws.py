@@ -36,7 +36,7 @@ def _draw_anchor(
     job = int64(region.jobs[index(row)])
     time = timing.time_ms[index(pickup_of(job))]
     if choice < 21:
-        time += (below(rng, 3) - 1) * model.carry_ms[index(job)]
+        time += (below(rng, 3) - 1) * model.carry_ms[0, index(job)]
     return place_at(current, _pick(region.vehicles, rng), time)
 
 
@@ -77,7 +77,7 @@ def draw_move(
     for _ in range(LENGTH_DRAWS):
         a_length, b_length = _draw_lengths(rng)
         move = a, along(current, a, a_length), b, along(current, b, b_length)
-        if estimate_travel(model, current.after, queue_price, move) < limit:
+        if estimate_travel(model, current.after, timing, queue_price, move) < limit:
             return _checked(current, region, move)
     return NO_MOVE if below(rng, BLIND) else _checked(current, region, move)
 

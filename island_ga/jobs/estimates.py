@@ -8,7 +8,8 @@ from ...datasets.numbering import SETDOWN, kind_of, pickup_of, setdown_of
 from ...planning.kernels.jit import helper, index, int64
 from ...planning.scheduling.prices import end_price, last_place_cost, overtime_cost
 from ...planning.scheduling.slack import Slack
-from ...planning.scheduling.timing import END, TRAVEL, VEHICLE_WAIT, Model, Timing, approach_ms, carry_ms
+from ...planning.scheduling.terms import TRAVEL, VEHICLE_WAIT
+from ...planning.scheduling.timing import END, Model, Timing, approach_ms, carry_ms, profile_at, travel_ms
 from .moves import Current, Move, last_place, successors
 
 
@@ -18,13 +19,14 @@ def estimate_link(
 ) -> float:
     """How much more it costs to come to `job` from `place` than as now, the job's own delay included."""
     pickup, setdown = index(pickup_of(job)), index(setdown_of(job))
-    old_place, carry = current.before[index(job)], carry_ms(model, job)
-    arrival = current.free_ms[index(place)] + approach_ms(model, index(place), job)
+    old_place, profile = int64(current.before[index(job)]), profile_at(model, timing, place)
+    carry = carry_ms(model, profile, job)
+    arrival = current.free_ms[index(place)] + approach_ms(model, profile, place, job)
     setdown_ms = max(arrival + carry, timing.allowed_ms[pickup] + carry, timing.allowed_ms[setdown])
     delay = setdown_ms - timing.time_ms[setdown]
     late = max(0, arrival - min(slack.rule_latest_ms[pickup], slack.rule_latest_ms[setdown] - carry))
     longer = delay - (current.free_ms[index(place)] - current.free_ms[old_place])
-    travel = model.empty_ms[index(place), index(job)] - model.empty_ms[old_place, index(job)]
+    travel = travel_ms(model, profile, place, job) - travel_ms(model, profile_at(model, timing, job), old_place, job)
     on_duty = model.weights[VEHICLE_WAIT]
     for_vehicle = (on_duty + queue_price) * longer + (model.weights[TRAVEL] - on_duty) * travel
     for_others = slack.stake[pickup] * late + (slack.rule_price[pickup] + slack.rule_price[setdown]) * delay
@@ -32,22 +34,23 @@ def estimate_link(
 
 
 @helper
-def _leg_ms(model: Model, place: int, job: int) -> int:
-    return 0 if job == END else int64(model.empty_ms[index(place), index(job)])
+def _leg_ms(model: Model, profile: int, place: int, job: int) -> int:
+    return 0 if job == END else travel_ms(model, profile, place, job)
 
 
 @helper
-def estimate_travel(model: Model, after: Array, queue_price: float, move: Move) -> float:
+def estimate_travel(model: Model, after: Array, timing: Timing, queue_price: float, move: Move) -> float:
     """What the move would add to the cost of travel. Only its second run may be empty."""
     a, a_end, b, b_end = move
     a_first, a_rest, b_first, b_rest = successors(after, move)
-    added = _leg_ms(model, b, a_first) + _leg_ms(model, a_end, b_rest)
-    cut = _leg_ms(model, a, a_first) + _leg_ms(model, a_end, a_rest) + _leg_ms(model, b, b_first)
+    one, other = profile_at(model, timing, a), profile_at(model, timing, b)
+    added = _leg_ms(model, other, b, a_first) + _leg_ms(model, other, a_end, b_rest)
+    cut = _leg_ms(model, one, a, a_first) + _leg_ms(model, one, a_end, a_rest) + _leg_ms(model, other, b, b_first)
     if b == b_end:
-        added += _leg_ms(model, a, a_rest)
+        added += _leg_ms(model, one, a, a_rest)
     else:
-        added += _leg_ms(model, a, b_first) + _leg_ms(model, b_end, a_rest)
-        cut += _leg_ms(model, b_end, b_rest)
+        added += _leg_ms(model, one, a, b_first) + _leg_ms(model, one, b_end, a_rest)
+        cut += _leg_ms(model, other, b_end, b_rest)
     return (model.weights[TRAVEL] + queue_price) * (added - cut) / 1000
 
 
@@ -84,15 +87,16 @@ def _estimate_route(
     the change in cost at the current prices, and the cost of the worst delay to something that is on time now. Both are
     in weighted milliseconds.
     """
-    vehicle, free = int64(current.owner[place]), current.free_ms[place]
+    vehicle, free, profile = int64(current.owner[place]), current.free_ms[place], profile_at(model, timing, place)
     change, worst, travel, unchanged, passed_on = 0.0, 0.0, 0, False, 0
     job = int64(current.after[place])
     while job != END:
         pickup = pickup_of(job)
         if not unchanged:
-            travel += model.empty_ms[place, job] - model.empty_ms[current.before[job], job]
+            travel += travel_ms(model, profile, place, job)
+            travel -= travel_ms(model, profile_at(model, timing, job), int64(current.before[job]), job)
             unchanged = job == rest
-        time = max(free + approach_ms(model, place, job), timing.allowed_ms[pickup])
+        time = max(free + approach_ms(model, profile, place, job), timing.allowed_ms[pickup])
         if unchanged and (quick or time == timing.time_ms[pickup]):
             price, delay = slack.price[pickup], time - timing.time_ms[pickup]
             change += price * delay
@@ -103,7 +107,7 @@ def _estimate_route(
             break
         for event in range(pickup, pickup + 2):
             if kind_of(event) == SETDOWN:
-                time = max(time + carry_ms(model, job), timing.allowed_ms[event])
+                time = max(time + carry_ms(model, profile, job), timing.allowed_ms[event])
             price = slack.rule_price[event]
             change += price * (time - timing.time_ms[event])
             worst = max(worst, max(0.0, slack.stake[event] - price) * max(0, time - slack.rule_latest_ms[event]))

@@ -8,7 +8,8 @@ from ...datasets.instance import Array
 from ...datasets.numbering import setdown_of
 from ...planning.scheduling.model import Routes
 from ...planning.scheduling.schedule import Schedule, links_of
-from ...planning.scheduling.timing import MAKESPAN, Model
+from ...planning.scheduling.terms import MAKESPAN
+from ...planning.scheduling.timing import Model
 from ..chromosome import genome_of, routes_of
 from ..parameters import Tuning
 from ..problem import CostBias

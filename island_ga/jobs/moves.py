@@ -30,7 +30,7 @@ class Current(NamedTuple):
 
 
 def new_current(model: Model) -> Current:
-    jobs, vehicles = len(model.carry_ms), len(model.ready_ms)
+    jobs, vehicles = len(model.pickup_ms), len(model.ready_ms)
     after, before, owner, rank = np.zeros((4, jobs + vehicles), INDEX)
     route, size = np.zeros((vehicles, jobs + 1), INDEX), np.zeros(vehicles, INDEX)
     owner[jobs:] = np.arange(vehicles)

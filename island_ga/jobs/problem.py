@@ -11,13 +11,12 @@ from ...datasets.numbering import PICKUP
 from ...planning.kernels.jit import kernel
 from ...planning.network.roads import FAR
 from ...planning.scheduling.coupled_jobs import CoupledJobs
+from ...planning.scheduling.leg_table import leg_times
 from ...planning.scheduling.retiming import new_undo_log
 from ...planning.scheduling.slack import new_slack
+from ...planning.scheduling.terms import MAKESPAN, TRAVEL, VEHICLE_WAIT
 from ...planning.scheduling.timing import (
     END,
-    MAKESPAN,
-    TRAVEL,
-    VEHICLE_WAIT,
     Model,
     Timing,
     evaluate,
@@ -55,12 +54,12 @@ class JobProblem:
     ) -> None:
         self.settled, self._near_first = Tuning.WARM_START * given**2, near_first
         self.model, self._groups, self.seed = model, groups, seed
-        self.genes, self.routes = len(model.carry_ms), len(model.ready_ms)
+        self.genes, self.routes = len(model.pickup_ms), len(model.ready_ms)
         self.thesis_settings = (100 if self.genes <= 50 else 200, 0.5)  # Tables 5-1 and 5-2
         self.moves_per_child = Tuning.MOVES_PER_PAIR * self.genes**2
         self.window_places = max(Tuning.WINDOW_PLACES[0], Tuning.WINDOW_PLACES[1] * self.routes)
         self._repair, current = new_repair(groups, self.routes), new_current(model)
-        self.penalties = penalties._replace(owner=penalties.owner.copy())  # threads must not share scratch space
+        self.penalties = penalties.of_part(np.arange(self.genes))  # threads must not share scratch space
         scratch = new_timing(model), new_slack(model), new_undo_log(model), self.penalties, current.after.copy()
         self._work = Work(current, *scratch, 0.0, 0.0)
         self.leg_ms, queue_price = self._measure_seed()
@@ -119,7 +118,9 @@ class JobProblem:
         current, timing = self._load(genome).current, self._work.timing
         leaves_ms, linked = current.free_ms.copy(), np.flatnonzero(current.after != END)
         jobs = current.after[linked]
-        leaves_ms[linked] = timing.time_ms[PICKUP::2][jobs] - self.model.approach_ms[linked, jobs]
+        leaves_ms[linked] = timing.time_ms[PICKUP::2][jobs] - leg_times(
+            self.model.approach, timing.profile[linked], linked, jobs
+        )
         return np.argsort(leaves_ms, kind="stable")
 
     def is_anchored(self, genome: Array) -> bool:
@@ -163,11 +164,17 @@ class JobProblem:
     def _measure_seed(self) -> tuple[float, float]:
         """The seed's mean empty leg in milliseconds, and what a delay of a typical pickup costs the later jobs."""
         model, events = self.model, 2 * self.genes
-        of_jobs = model._replace(price=model.price - model.turn_price * model.is_last_turn, weights=0 * model.weights)
+        of_jobs = model._replace(
+            price=model.price - model.turn_price * model.is_last_turn,
+            weights=0 * model.weights,
+            due_price=0 * model.due_price,
+        )
         work = self._load(self.seed, of_jobs)
-        legs_ms = model.approach_ms[work.current.before[: self.genes], np.arange(self.genes)]
+        legs_ms = leg_times(
+            model.approach, work.timing.profile[: self.genes], work.current.before[: self.genes], np.arange(self.genes)
+        )
         legs_ms = legs_ms[(legs_ms >= 0) & (legs_ms < FAR // 4)]
-        least_ms = max(1, model.carry_ms.mean() / 20) if self.genes else 1
+        least_ms = max(1, model.carry_ms.min(axis=0).mean() / 20) if self.genes else 1
         queue_price = np.median(work.slack.price[PICKUP:events:2]) / 2 if self.genes else 0
         return float(max(legs_ms.mean() if len(legs_ms) else 0, least_ms)), float(queue_price)
 
@@ -183,7 +190,7 @@ def fitness(model: Model, after: Array, timing: Timing, penalties: Penalties) ->
 def _score(
     model: Model, groups: CoupledJobs, work: Work, scratch: Repair, genomes: Array, rows: Array, costs: Array
 ) -> None:
-    jobs, after = len(model.carry_ms), work.current.after
+    jobs, after = len(model.pickup_ms), work.current.after
     for row in rows:
         order, counts = genomes[row, :jobs], genomes[row, jobs:]
         link_routes(order, counts, after)

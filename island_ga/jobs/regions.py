@@ -10,6 +10,7 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...planning.kernels.jit import kernel
+from ...planning.scheduling.leg_table import LegTable, leg_ms
 from ...planning.scheduling.timing import END, INDEX, NO_DEADLINE, Model
 from ..parameters import Tuning
 
@@ -27,17 +28,21 @@ def region_of(model: Model, after: Array, owner: Array, is_open: Array) -> Regio
     places = np.flatnonzero(is_open).astype(INDEX)
     jobs = np.sort(after[places][after[places] != END])
     neighbours = np.zeros((len(jobs), min(Tuning.NEIGHBOURS, len(places))), INDEX)
-    _find_nearest(model.approach_ms, places, jobs, np.full(neighbours.shape, NO_DEADLINE), neighbours)
+    _find_nearest(
+        model.approach, model.profile[owner], places, jobs, np.full(neighbours.shape, NO_DEADLINE), neighbours
+    )
     return Region(is_open, places, jobs, neighbours, np.unique(owner[places]))
 
 
 @kernel
-def _find_nearest(approach_ms: Array, places: Array, jobs: Array, times: Array, neighbours: Array) -> None:
+def _find_nearest(
+    approach: LegTable, profile: Array, places: Array, jobs: Array, times: Array, neighbours: Array
+) -> None:
     """Keep each job's nearest places in order, by insertion. `times` has their approach times."""
     last = neighbours.shape[1] - 1
     for place in places:
         for row in range(len(jobs)):
-            time, at = approach_ms[place, jobs[row]], last
+            time, at = leg_ms(approach, profile[place], place, jobs[row]), last
             if time < times[row, last]:
                 while at and times[row, at - 1] > time:
                     times[row, at], neighbours[row, at] = times[row, at - 1], neighbours[row, at - 1]

@@ -11,6 +11,7 @@ import numpy as np
 from ...datasets.instance import Array
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, job_of, kind_of, pickup_of, setdown_of
 from ..kernels.jit import kernel
+from ..scheduling.leg_table import LegTable, leg_ms, leg_times
 from ..scheduling.model import PreparedInstance, Routes
 from ..scheduling.schedule import timed
 from ..scheduling.timeline import Timeline
@@ -28,22 +29,23 @@ class Dispatcher:
         self.model, self.groups, self.due_ms = model, prepared.groups, prepared.situation.events.due_ms
         self.timeline = Timeline(model)
         self.routes: list[list[int]] = [[] for _ in model.ready_ms]
-        self.place = np.arange(len(self.routes)) + len(model.carry_ms)
+        self.place = np.arange(len(self.routes)) + len(model.pickup_ms)
         self.free_ms = model.ready_ms.copy()
         self.open: dict[int, list[int]] = {}
         self.opened: list[int] = []  # all groups that have been open, in the order in which they opened
+        self._least_carry_ms: list[int] = model.carry_ms.min(axis=0).tolist()
         self._waiting = self.groups.waits_for.tolist()
         self._open_groups([group for group, count in enumerate(self._waiting) if not count])
 
     def arrival_ms(self, job: int) -> Array:
         """When each vehicle could be at the job's pickup. It is NO_DEADLINE for one that may not do the job."""
-        arrival_ms = self.free_ms + self.model.approach_ms[self.place, job]
+        arrival_ms = self.free_ms + leg_times(self.model.approach, self.model.profile, self.place, job)
         return np.where(self.model.eligible[job], arrival_ms, NO_DEADLINE) if self.model.restricted else arrival_ms
 
     def wanted_ms(self, job: int) -> int:
         """The earliest pickup of an open job that does not leave its vehicle waiting with the box."""
         allowed_ms = self.timeline.allowed_ms
-        return max(allowed_ms[pickup_of(job)], allowed_ms[setdown_of(job)] - int(self.model.carry_ms[job]))
+        return max(allowed_ms[pickup_of(job)], allowed_ms[setdown_of(job)] - self._least_carry_ms[job])
 
     def give(self, group: int, vehicle: int | None = None) -> None:
         """Give the group's first job to `vehicle`, and the others (or all) to the vehicles that get there first."""
@@ -73,11 +75,11 @@ class Dispatcher:
         return drivers
 
     def _handle(self, vehicle: int, event: int) -> None:
-        job, model = job_of(event), self.model
+        job, model, profile = job_of(event), self.model, int(self.model.profile[vehicle])
         if kind_of(event) == PICKUP:
-            arrival_ms = self.free_ms[vehicle] + model.approach_ms[self.place[vehicle], job]
+            arrival_ms = self.free_ms[vehicle] + leg_times(model.approach, profile, self.place[vehicle], job)
         else:
-            arrival_ms = self.timeline.time_ms[pickup_of(job)] + model.carry_ms[job]
+            arrival_ms = self.timeline.time_ms[pickup_of(job)] + model.carry_ms[profile, job]
         time_ms = max(int(arrival_ms), self.timeline.allowed_ms[event])
         if kind_of(event) == SETDOWN:
             self.routes[vehicle].append(job)
@@ -104,7 +106,7 @@ class Dispatcher:
 def nearest(prepared: PreparedInstance, model: Model) -> Routes:
     """Section 3.6: of all open jobs and all vehicles, take the pair whose pickup can begin first."""
     dispatcher = Dispatcher(prepared, model)
-    for group in _by_first_pickup(dispatcher, np.zeros(len(model.carry_ms), np.int64)):
+    for group in _by_first_pickup(dispatcher, np.zeros(len(model.pickup_ms), np.int64)):
         dispatcher.give(group)
     return Routes.of(dispatcher.routes)
 
@@ -117,9 +119,9 @@ def urgent_first(prepared: PreparedInstance, model: Model, thrifty: bool) -> Rou
     """
     dispatcher, ranks = Dispatcher(prepared, model), job_ranks(prepared)
     urgent = np.array([ranks[group][0] < math.inf for group in prepared.groups.group_of], bool)
-    urgent[model.priority] = True
+    urgent |= [job.priority > 0 for job in prepared.instance.jobs]
     urgent |= model.due_ms[SETDOWN : 2 * len(urgent) : 2] < NO_DEADLINE
-    job_ms = int(np.median(model.carry_ms + model.setdown_ms))
+    job_ms = int(np.median(model.carry_ms.min(axis=0) + model.setdown_ms))
     for group in _by_first_pickup(dispatcher, np.where(urgent, 0, job_ms)):
         job, vehicle = dispatcher.open[group][0], None
         if thrifty and urgent[job]:
@@ -132,21 +134,21 @@ def urgent_first(prepared: PreparedInstance, model: Model, thrifty: bool) -> Rou
 def _by_first_pickup(dispatcher: Dispatcher, handicap_ms: Array) -> Iterator[int]:
     """Again and again, the open group whose first pickup can begin soonest, plus its job's handicap. Give each out."""
     model, known = dispatcher.model, 0
-    rows = np.zeros((len(model.carry_ms), 3), np.int64)
+    rows = np.zeros((len(model.pickup_ms), 3), np.int64)
     while dispatcher.open:
         for group in dispatcher.opened[known:]:
             job = dispatcher.open[group][0]
             rows[known] = job, dispatcher.wanted_ms(job), handicap_ms[job]
             known += 1
         state = dispatcher.place, dispatcher.free_ms, np.argsort(dispatcher.free_ms)
-        first = _first_to_begin(model.approach_ms, model.eligible, *state, rows[:known])
+        first = _first_to_begin(model.approach, model.eligible, model.profile, *state, rows[:known])
         rows[first, WANTED] = GIVEN
         yield dispatcher.opened[first]
 
 
 @kernel
 def _first_to_begin(
-    approach_ms: Array, eligible: Array, place: Array, free_ms: Array, vehicles: Array, rows: Array
+    approach: LegTable, eligible: Array, profile: Array, place: Array, free_ms: Array, vehicles: Array, rows: Array
 ) -> int:
     """The first of the rows whose job can begin soonest. `vehicles` are sorted by `free_ms`."""
     best, best_ms, least_handicap_ms = 0, GIVEN - 1, GIVEN
@@ -154,13 +156,14 @@ def _first_to_begin(
         if rows[row, WANTED] != GIVEN:
             least_handicap_ms = min(least_handicap_ms, rows[row, HANDICAP])
     for vehicle in vehicles:
-        has_begun = place[vehicle] < approach_ms.shape[1]  # only a first leg can take less than no time
+        has_begun = place[vehicle] < len(eligible)  # only a first leg can take less than no time
         if has_begun and free_ms[vehicle] + least_handicap_ms > best_ms:
             continue
         for row in range(len(rows)):
             job, wanted_ms, handicap_ms = rows[row, JOB], rows[row, WANTED], rows[row, HANDICAP]
             if wanted_ms + handicap_ms <= best_ms:
-                begin_ms = max(free_ms[vehicle] + approach_ms[place[vehicle], job], wanted_ms) + handicap_ms
+                arrival_ms = free_ms[vehicle] + leg_ms(approach, profile[vehicle], place[vehicle], job)
+                begin_ms = max(arrival_ms, wanted_ms) + handicap_ms
                 if (begin_ms, row) < (best_ms, best) and eligible[job, vehicle]:
                     best, best_ms = row, begin_ms
     return best
@@ -181,7 +184,7 @@ def sequential(prepared: PreparedInstance, model: Model) -> Routes:
 def continued(prepared: PreparedInstance, model: Model) -> Routes:
     """The situation's own routes, as far as they can go on. The jobs that they lack follow, as in `sequential`."""
     routes = prepared.situation.routes
-    if sum(map(len, routes)) == len(model.carry_ms) and timed(model, Routes.of(routes)).total < math.inf:
+    if sum(map(len, routes)) == len(model.pickup_ms) and timed(model, Routes.of(routes)).total < math.inf:
         return Routes.of(routes)
     ranks, group_of = job_ranks(prepared), prepared.groups.group_of.tolist()
     vehicle_of = {job: vehicle for vehicle, jobs in enumerate(routes) for job in jobs}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...datasets.numbering import pickup_of, setdown_of
+from ..scheduling.leg_table import leg_times
 from ..scheduling.model import PreparedInstance, Routes
 from ..scheduling.timing import Model
 from .dispatch import Dispatcher, job_ranks
@@ -71,14 +72,15 @@ def _fillings(dispatcher: Dispatcher, job: int, fit: str) -> list[_Filling]:
 def _fill(dispatcher: Dispatcher, vehicle: int, candidates: Array, job: int, deadline_ms: int, fit: str) -> _Filling:
     """Add yard jobs to a vehicle one at a time, for as long as it can still reach `job` by the deadline."""
     model, allowed_ms = dispatcher.model, np.array(dispatcher.timeline.allowed_ms)
-    place, free_ms = dispatcher.place[vehicle], dispatcher.free_ms[vehicle]
+    place, free_ms, profile = dispatcher.place[vehicle], dispatcher.free_ms[vehicle], model.profile[vehicle]
     yard_jobs, total = list[int](), 0.0
     candidates = candidates[model.eligible[candidates, vehicle]]
     while True:
-        carry_ms, setdown_ms = model.carry_ms[candidates], model.setdown_ms[candidates]
-        start_ms = np.maximum(free_ms + model.approach_ms[place, candidates], allowed_ms[pickup_of(candidates)])
+        carry_ms, setdown_ms = model.carry_ms[profile, candidates], model.setdown_ms[candidates]
+        arrival_ms = free_ms + leg_times(model.approach, profile, place, candidates)
+        start_ms = np.maximum(arrival_ms, allowed_ms[pickup_of(candidates)])
         finish_ms = np.maximum(start_ms + carry_ms, allowed_ms[setdown_of(candidates)]) + setdown_ms
-        fits = finish_ms + model.approach_ms[candidates, job] <= deadline_ms
+        fits = finish_ms + leg_times(model.approach, profile, candidates, job) <= deadline_ms
         if not fits.any():
             return _Filling(vehicle, yard_jobs, total)
         values = np.where(fits, guiding_value(carry_ms + setdown_ms, start_ms, finish_ms), -1)

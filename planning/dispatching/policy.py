@@ -15,6 +15,7 @@ from ...datasets.errors import InputError, listing, suggestion
 from ...datasets.numbering import NONE, job_of, pickup_of, setdown_of
 from ..network.roads import FAR
 from ..network.travel import Travel, travel_on
+from ..scheduling.leg_table import leg_times
 from ..scheduling.model import PreparedInstance, Routes
 from ..scheduling.timeline import Timeline
 from ..scheduling.timing import Model
@@ -101,9 +102,9 @@ class _TravelTimes:
     def _time_ms(self, origin: int, destination: int) -> int:
         model, instance = self._prepared.model, self._prepared.instance
         if origin in self._place_at and destination in self._job_from:
-            return model.empty_ms[self._place_at[origin], self._job_from[destination]]
+            return int(leg_times(model.empty, 0, self._place_at[origin], self._job_from[destination]))
         if (job := self._job_between.get((origin, destination))) is not None:
-            return model.carry_ms[job] - instance.handling_ms[pickup_of(job)]
+            return model.loaded_ms[0, job]
         if self._travel is None:
             self._travel = travel_on(instance) if instance.map.distance else Travel(self._prepared.roads)
         return self._travel.between(np.array([origin]), destination)[0][0]
@@ -115,12 +116,12 @@ def _seconds(time_ms: int | None) -> float | None:
 
 def _vehicle_views(prepared: PreparedInstance, model: Model) -> tuple[VehicleView, ...]:
     instance, views = prepared.instance, []
-    for vehicle, start in zip(instance.vehicles, prepared.situation.starts):
+    for vehicle, profile, start in zip(instance.vehicles, model.profile, prepared.situation.starts):
         node, free_ms, carrying = vehicle.node, vehicle.ready_ms, None
         if start.load != NONE:
             setdown = setdown_of(start.load)
             node, carrying = instance.jobs[start.load].destination, instance.jobs[start.load].id
-            arrival_ms = free_ms + model.carry_ms[start.load] - instance.handling_ms[pickup_of(start.load)]
+            arrival_ms = free_ms + model.carry_ms[profile, start.load] - instance.handling_ms[pickup_of(start.load)]
             free_ms = int(max(arrival_ms, model.release_ms[setdown])) + instance.handling_ms[setdown]
         if start.works:
             place, until_s = instance.map.nodes[node], _seconds(vehicle.until_ms)
@@ -204,7 +205,7 @@ def _check_assignment(prepared: PreparedInstance, routes: list[list[int]]) -> No
                 raise InputError(f"{name} is given to {vehicle.id}, which cannot work.")
             if not instance.jobs[job].allows(vehicle):
                 raise InputError(f"{name} is given to {vehicle.id}, which may not do it.")
-            if prepared.model.empty_ms[place, job] >= FAR:
+            if leg_times(prepared.model.empty, instance.profiles[number], place, job) >= FAR:
                 raise InputError(f"no path leads {vehicle.id} to {name} at that point of its route.")
             given[job] = vehicle.id
     if missing := [job.id for number, job in enumerate(instance.jobs) if number not in given]:

@@ -12,6 +12,7 @@ from ...datasets.instance import Array
 from ...datasets.numbering import NONE, job_of, pickup_of, setdown_of
 from ..kernels.heap import pop, push
 from ..kernels.jit import helper, int64, kernel
+from ..scheduling.leg_table import leg_times
 from ..scheduling.timing import Model
 
 UNPLANNED = -(1 << 60)  # in place of the time of an event that has no leg
@@ -37,9 +38,9 @@ def legs_of(model: Model, order: Array, counts: Array) -> RouteLegs:
     previous[number == 0] = NONE
     following[number == 2 * counts[vehicle] - 1] = NONE
     jobs, before = np.arange(len(order)), job_of(previous[::2])
-    time_ms = np.repeat(model.carry_ms, 2)
-    first = model.approach_ms[len(order) + vehicle[::2], jobs]
-    time_ms[::2] = np.where(before == NONE, first, model.approach_ms[before, jobs] + model.setdown_ms[before])
+    profile, places = model.profile[vehicle[::2]], np.where(before == NONE, len(order) + vehicle[::2], before)
+    time_ms = np.repeat(model.carry_ms[profile, jobs], 2)
+    time_ms[::2] = leg_times(model.approach, profile, places, jobs) + model.setdown_ms[before] * (before != NONE)
     return RouteLegs(vehicle, number, previous, following, time_ms)
 
 
@@ -48,11 +49,12 @@ def set_off_times(model: Model, legs: RouteLegs, time_ms: Array) -> Array:
 
     A vehicle that would only wait with the box need not set off before twice the job's length ahead of the set-down.
     """
-    jobs = np.arange(len(model.carry_ms))
+    jobs = np.arange(len(model.pickup_ms))
     previous = legs.previous[pickup_of(jobs)]
     places = np.where(previous == NONE, len(jobs) + legs.vehicle[pickup_of(jobs)], job_of(previous))
-    empty_ms = model.empty_ms[places, jobs]
-    return np.maximum(time_ms[pickup_of(jobs)] - empty_ms, time_ms[setdown_of(jobs)] - 2 * (empty_ms + model.carry_ms))
+    empty_ms = leg_times(model.empty, model.profile[legs.vehicle[pickup_of(jobs)]], places, jobs)
+    carry_ms = legs.time_ms[setdown_of(jobs)]
+    return np.maximum(time_ms[pickup_of(jobs)] - empty_ms, time_ms[setdown_of(jobs)] - 2 * (empty_ms + carry_ms))
 
 
 class _Graph(NamedTuple):

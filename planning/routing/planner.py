@@ -131,7 +131,7 @@ class Planner:
         if prepared.guide.roads.head is not prepared.roads.head:  # a block may have cut off a flip link
             sample.update(number for number, job in enumerate(jobs) if job.flips is not None)
         loaded, carry_ms = {job: self._loaded_leg(job) for job in sorted(sample)}, prepared.driven.carry_ms.copy()
-        carry_ms[list(loaded)] = [leg.begin_ms for leg in loaded.values()]
+        carry_ms[:, list(loaded)] = [leg.begin_ms for leg in loaded.values()]
         self.model = prepared.driven._replace(carry_ms=carry_ms)
         self.finder.scratch.parking_penalty[:] = _parking_penalty(prepared.roads, jobs, list(loaded.values()))
 

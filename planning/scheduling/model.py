@@ -1,19 +1,21 @@
 """Prepares an instance for the search: its event graph, legs and prices as the arrays that the evaluator reads."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import astuple, dataclass
-from typing import NamedTuple
+from dataclasses import astuple, dataclass, replace
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...datasets.instance import Array, Instance
-from ...datasets.numbering import NONE, PICKUP, SETDOWN, setdown_of
+from ...datasets.instance import Array, Instance, Map
+from ...datasets.numbering import NONE, PICKUP, SETDOWN
 from ..network.roads import Roads, group_starts, with_locks
 from ..network.travel import FIELD_BYTES, RoadNetwork, Travel, travel_on
 from .coupled_jobs import CoupledJobs, find_coupled_jobs
 from .events import Events
 from .legs import Legs, can_park_after, check_reach, find_legs
 from .situation import Situation
+from .terms import LATENESS, terms_of
 from .timing import INDEX, NO_DEADLINE, Model
 
 
@@ -40,6 +42,7 @@ class PreparedInstance:
     instance: Instance
     roads: Roads
     guide: Travel  # the fields that guide the path search
+    travels: list[tuple[Travel, Travel]]  # for each profile: empty and loaded
     groups: CoupledJobs
     situation: Situation
     model: Model  # the job scheduling model of section 3.5
@@ -62,80 +65,98 @@ def prepare(
         NoPlanError: if it is already plain that the jobs cannot be done.
     """
     situation = situation or Situation.at_start(instance)
-    travel = network.travel if network else travel_on(instance, FIELD_BYTES if paths else 0, locks=False)
+    travels = travels_of(instance, network, FIELD_BYTES if paths else 0)
+    travel = travels[0][0]
     guide = travel if network is None or network.guide is travel.roads else Travel(network.guide)
     working = np.array([start.works for start in situation.starts])
     eligible = instance.eligibility() & working
-    can_park = can_park_after(instance, travel) if paths else np.ones_like(eligible)
+    can_park = can_park_after(instance, travels) if paths else np.ones_like(eligible)
     with ThreadPoolExecutor(1) as thread:  # travel times need no locks, so the two are worked out side by side
-        locked = thread.submit(with_locks, travel.roads, instance.map, instance.spec) if paths and not network else None
-        legs = find_legs(instance, travel, paths)
+        locked = (
+            thread.submit(with_locks, travel.roads, instance.map_for(0, False), instance.spec)
+            if paths and not network
+            else None
+        )
+        legs = find_legs(instance, travels, situation.starts if paths else None)
     roads = network.roads if network else locked.result() if locked else travel.roads
-    for vehicle, start in enumerate(situation.starts):
-        if start.load != NONE:
-            eligible[start.load] = np.arange(len(working)) == vehicle
-            can_park[start.load] = True
-    check_reach(instance, legs, working, can_park)
-    eligible &= can_park
+    loads = {start.load: vehicle for vehicle, start in enumerate(situation.starts) if start.load != NONE}
+    can_park[list(loads)] = True
+    eligible &= can_park & check_reach(instance, legs, working, can_park)
+    for load, vehicle in loads.items():
+        eligible[load] = np.arange(len(working)) == vehicle
     groups = find_coupled_jobs(instance, situation.events, working.sum(), eligible)
     model = driven = _model(instance, situation.events, legs, eligible)
     if paths:
-        ready_ms = situation.adjust_first_legs(instance, legs.approach_ms)
-        carry_ms = legs.carry_ms + model.pickup_ms
-        driven = model._replace(ready_ms=ready_ms, approach_ms=legs.approach_ms, carry_ms=carry_ms)
-    return PreparedInstance(instance, roads, guide, groups, situation, model, driven, legs.aligned_ms)
+        ready_ms = model.ready_ms - [
+            start.idle_ms(vehicle) for vehicle, start in zip(instance.vehicles, situation.starts)
+        ]
+        driven = model._replace(ready_ms=ready_ms, approach=legs.approach, carry_ms=legs.carry_ms + model.pickup_ms)
+    return PreparedInstance(instance, roads, guide, travels, groups, situation, model, driven, legs.aligned_ms)
+
+
+def travels_of(instance: Instance, network: RoadNetwork | None, most_bytes: int) -> list[tuple[Travel, Travel]]:
+    """Each profile's travel times, empty and loaded. Those that are equal are one object."""
+    profiles = range(max(instance.profiles) + 1)
+    if network:
+        return [(network.travel, network.travel) for _ in profiles]
+
+    @cache
+    def travel_on_map(road_map: Map, speed_mps: float) -> Travel:
+        return travel_on(
+            replace(instance, map=road_map, spec=replace(instance.spec, speed_mps=speed_mps)), most_bytes, False
+        )
+
+    def travel(profile: int, loaded: bool) -> Travel:
+        speed_mps = instance.speed_mps(profile, loaded) if instance.map.distance else instance.spec.speed_mps
+        return travel_on_map(instance.map_for(profile, loaded), speed_mps)
+
+    return [(travel(profile, False), travel(profile, True)) for profile in profiles]
+
+
+def arc_fields(arcs: Array, events: int) -> dict[str, Any]:
+    """The fields of a `Model` that hold these rows of (earlier event, later event, lag)."""
+    leaving, entering = (arcs[np.argsort(arcs[:, end], kind="stable")] for end in range(2))
+    return {
+        "first_arc": group_starts(leaving[:, 0], events).astype(INDEX),
+        "later": leaving[:, 1].astype(INDEX),
+        "lag_ms": leaving[:, 2].copy(),
+        "first_entry": group_starts(entering[:, 1], events).astype(INDEX),
+        "earlier": entering[:, 0].astype(INDEX),
+        "entry_lag_ms": entering[:, 2].copy(),
+        "waits_for": np.bincount(arcs[:, 1], minlength=events).astype(np.int32),
+    }
 
 
 def _model(instance: Instance, events: Events, legs: Legs, eligible: Array) -> Model:
-    jobs, vehicles, count = instance.jobs, instance.vehicles, len(events.release_ms)
+    vehicles, count = instance.vehicles, len(events.release_ms)
     handling_ms = np.array(instance.handling_ms, np.int64)
-    pickup_ms, setdown_ms = handling_ms[PICKUP::2].copy(), handling_ms[SETDOWN::2].copy()
-    arcs = np.array(sorted(events.arcs), np.int64).reshape(-1, 3)
-    predecessors = events.waits_for()
-    entries = np.array([entry for entries in predecessors for entry in entries], np.int64).reshape(-1, 2)
-    waits_for = np.array([len(entries) for entries in predecessors], np.int32)
-    last_turns = np.array(events.last_turns, np.int64).reshape(-1, 3)
-    is_last_turn = np.isin(np.arange(count), last_turns[:, 0])
-    priority = np.flatnonzero([job.priority for job in jobs]).astype(np.int32)
-    due_ms = np.full(count, NO_DEADLINE)
-    for number, job in enumerate(jobs):
-        if job.due_ms is not None:
-            due_ms[setdown_of(number)] = job.due_ms - setdown_ms[number]
-    turn_price = _turn_prices(instance, events)
-    price = turn_price * is_last_turn
-    price[setdown_of(np.arange(len(jobs)))] += instance.weights.job_time
-    price[setdown_of(priority)] += instance.weights.priority_finish
+    terms, weights = terms_of(instance, events), np.array(astuple(instance.weights), np.float64)
+    due_ms, is_due = np.full(count, NO_DEADLINE), terms.part == LATENESS
+    due_ms[terms.event[is_due]] = terms.since_ms[is_due]
     return Model(
         release_ms=np.array(events.release_ms, np.int64),
-        first_arc=group_starts(arcs[:, 0], count).astype(INDEX),
-        later=arcs[:, 1].astype(INDEX),
-        lag_ms=arcs[:, 2].copy(),
-        first_entry=np.cumsum([0, *waits_for]).astype(INDEX),
-        earlier=entries[:, 0].astype(INDEX),
-        entry_lag_ms=entries[:, 1].copy(),
-        waits_for=waits_for,
+        **arc_fields(np.array(sorted(events.arcs), np.int64).reshape(-1, 3), count),
         ready_ms=np.array([vehicle.ready_ms for vehicle in vehicles], np.int64),
-        eligible=eligible,
+        profile=np.array(instance.profiles, INDEX),
+        eligible=np.ascontiguousarray(eligible),
         restricted=not eligible.all(),
-        empty_ms=legs.empty_ms,
-        approach_ms=legs.empty_ms,
-        carry_ms=legs.loaded_ms + pickup_ms,
-        pickup_ms=pickup_ms,
-        setdown_ms=setdown_ms,
-        delay_ms=np.zeros(2 * len(jobs), np.int64),
-        weights=np.array(astuple(instance.weights), np.float64),
-        last_turns=last_turns,
-        priority=priority,
-        due_ms=due_ms,
+        empty=legs.empty,
+        approach=legs.empty,
+        loaded_ms=legs.loaded_ms,
+        carry_ms=legs.loaded_ms + handling_ms[PICKUP::2],
+        pickup_ms=handling_ms[PICKUP::2].copy(),
+        setdown_ms=handling_ms[SETDOWN::2].copy(),
+        delay_ms=np.zeros(len(handling_ms), np.int64),
+        weights=weights,
+        terms=terms,
         until_ms=np.array([NO_DEADLINE if v.until_ms is None else v.until_ms for v in vehicles], np.int64),
-        has_due_times=any(job.due_ms is not None for job in jobs),
         has_shift_ends=any(vehicle.until_ms is not None for vehicle in vehicles),
-        loaded_ms=int(legs.loaded_ms.sum()),
-        handled_ms=int(handling_ms.sum()),
-        released_ms=sum(job.release_ms for job in jobs),
-        price=price,
-        is_last_turn=is_last_turn,
-        turn_price=turn_price,
+        price=terms.prices(weights, count),
+        due_ms=due_ms,
+        due_price=weights[LATENESS] * (due_ms < NO_DEADLINE),
+        has_due_times=bool(is_due.any()),
+        is_last_turn=np.isin(np.arange(count), [turn for turn, _, _ in events.last_turns]),
+        turn_price=_turn_prices(instance, events),
     )
 
 

@@ -6,7 +6,8 @@ of the excess: the smooth maximum known as sparsemax. All values are weighted mi
 """
 
 from ..kernels.jit import helper
-from .timing import END, LATENESS, TRAVEL, VEHICLE_WAIT, Model, Timing, free_ms
+from .terms import LATENESS, TRAVEL, VEHICLE_WAIT
+from .timing import END, Model, Timing, free_ms, profile_at, travel_ms
 
 
 @helper
@@ -15,7 +16,7 @@ def event_cost_change(model: Model, event: int, old_ms: int, new_ms: int) -> flo
     change = model.price[event] * (new_ms - old_ms)
     if model.has_due_times:
         due_ms = model.due_ms[event]
-        change += model.weights[LATENESS] * (max(new_ms, due_ms) - max(old_ms, due_ms))
+        change += model.due_price[event] * (max(new_ms, due_ms) - max(old_ms, due_ms))
     return change
 
 
@@ -35,20 +36,22 @@ def end_price(model: Model, finish_ms: int) -> float:
 @helper
 def last_place_cost(model: Model, place: int, finish_ms: int) -> float:
     """The cost of a route that ends at `place`. An idle vehicle has no part in the makespan."""
-    return end_cost(model, finish_ms) if place < len(model.carry_ms) else model.weights[VEHICLE_WAIT] * finish_ms
+    return end_cost(model, finish_ms) if place < len(model.pickup_ms) else model.weights[VEHICLE_WAIT] * finish_ms
 
 
 @helper
 def link_cost(model: Model, timing: Timing, place: int, job: int) -> float:
-    """The cost of going from `place` to `job`: (travel weight - wait weight) x empty travel, or a route's end."""
+    """The cost of going from `place` to `job`: (travel weight - wait weight) x the job's travel, or a route's end."""
     if job == END:
         return last_place_cost(model, place, free_ms(model, timing, place))
-    return (model.weights[TRAVEL] - model.weights[VEHICLE_WAIT]) * model.empty_ms[place, job]
+    return (model.weights[TRAVEL] - model.weights[VEHICLE_WAIT]) * travel_ms(
+        model, profile_at(model, timing, place), place, job
+    )
 
 
 @helper
 def overtime_cost(model: Model, vehicle: int, place: int, finish_ms: int) -> float:
     """The lateness of a vehicle whose route ends at `place`, at this time."""
-    if place >= len(model.carry_ms):
+    if place >= len(model.pickup_ms):
         return 0.0
     return model.weights[LATENESS] * max(0, finish_ms - model.until_ms[vehicle])

@@ -14,7 +14,7 @@ from ..kernels.heap import pop, push
 from ..kernels.jit import helper, int64, kernel
 from .prices import end_cost, event_cost_change
 from .slack import Slack, price_event
-from .timing import END, Model, Timing, approach_ms, carry_ms, free_ms
+from .timing import END, Model, Timing, approach_ms, carry_ms, free_ms, profile_at
 
 
 class UndoLog(NamedTuple):
@@ -24,12 +24,15 @@ class UndoLog(NamedTuple):
     queued: Array
     log: Array  # rows of (event, its old time, its old allowed time)
     logged: Array  # one number: the rows in use
+    handed_over: Array  # the jobs that have gone to a vehicle of another profile, so that both their legs have changed
+    handed: Array  # one number: how many they are
 
 
 def new_undo_log(model: Model) -> UndoLog:
     count = len(model.release_ms)
-    heap, log = np.zeros((count + 1, 2), np.int64), np.zeros((count + 16, 3), np.int64)
-    return UndoLog(heap, np.zeros(count, bool), log, np.zeros(1, np.int64))
+    heap, log = np.zeros((count + 1, 2), np.int64), np.zeros((count * len(model.carry_ms) + 16, 3), np.int64)
+    logged, handed = np.zeros((2, 1), np.int64)
+    return UndoLog(heap, np.zeros(count, bool), log, logged, np.zeros(len(model.pickup_ms), np.int64), handed)
 
 
 @helper
@@ -54,19 +57,20 @@ def _time_event(model: Model, before: Array, timing: Timing, event: int) -> tupl
     allowed, job = model.release_ms[event], job_of(event)
     for entry in range(model.first_entry[event], model.first_entry[event + 1]):
         allowed = max(allowed, timing.time_ms[model.earlier[entry]] + model.entry_lag_ms[entry])
-    if job >= len(model.carry_ms):
+    if job >= len(model.pickup_ms):
         return allowed, allowed
+    profile = profile_at(model, timing, job)
     if kind_of(event) == SETDOWN:
-        return max(allowed, timing.time_ms[pickup_of(job)] + carry_ms(model, job)), allowed
+        return max(allowed, timing.time_ms[pickup_of(job)] + carry_ms(model, profile, job)), allowed
     place = int64(before[job])
-    return max(allowed, free_ms(model, timing, place) + approach_ms(model, place, job)), allowed
+    return max(allowed, free_ms(model, timing, place) + approach_ms(model, profile, place, job)), allowed
 
 
 @helper
 def _next_event(model: Model, after: Array, event: int) -> int:
     """What the event's vehicle does next, or NONE."""
     job = job_of(event)
-    if job >= len(model.carry_ms):
+    if job >= len(model.pickup_ms):
         return NONE
     if kind_of(event) == PICKUP:
         return setdown_of(job)
@@ -96,17 +100,17 @@ def _follow(
         change += event_cost_change(model, event, old_time, time)
         job = job_of(event)
         event = _next_event(model, after, event)
-        if event == NONE and job < len(model.carry_ms):
+        if event == NONE and job < len(model.pickup_ms):
             change += end_cost(model, time + model.setdown_ms[job]) - end_cost(model, old_time + model.setdown_ms[job])
     return size, change
 
 
 @helper
-def _takes_time(model: Model, place: int, job: int) -> bool:
+def _takes_time(model: Model, profile: int, place: int, job: int) -> bool:
     """Whether every path in the event graph that follows the link from `place` to `job` has a length above 0."""
-    if model.setdown_ms[place] + approach_ms(model, place, job) > 0:
+    if model.setdown_ms[place] + approach_ms(model, profile, place, job) > 0:
         return True
-    return carry_ms(model, job) > 0 and model.first_arc[pickup_of(job)] == model.first_arc[setdown_of(job)]
+    return carry_ms(model, profile, job) > 0 and model.first_arc[pickup_of(job)] == model.first_arc[setdown_of(job)]
 
 
 @kernel
@@ -120,6 +124,9 @@ def retime(
     """
     undo_log.logged[0] = 0
     size, total, sure, turn = int64(0), 0.0, True, 0
+    for job in undo_log.handed_over[: undo_log.handed[0]]:
+        for event in range(pickup_of(job), setdown_of(job) + 1):
+            size = _queue(undo_log, size, timing.time_ms[event], event)
     while size or turn < len(places):
         if turn < len(places):
             place = places[turn]
@@ -128,8 +135,8 @@ def retime(
             if job == END:
                 continue
             event = pickup_of(job)
-            if place < len(model.carry_ms):
-                sure &= _takes_time(model, place, job)
+            if place < len(model.pickup_ms):
+                sure &= _takes_time(model, profile_at(model, timing, place), place, job)
         else:
             event, size = _take(undo_log, size)
         size, change = _follow(model, after, before, timing, undo_log, event, size)
@@ -148,7 +155,7 @@ def undo(timing: Timing, undo_log: UndoLog) -> None:
 @helper
 def _queue_earlier(model: Model, before: Array, timing: Timing, undo_log: UndoLog, event: int, size: int) -> int:
     """Queue all that `event` waits for, the latest first."""
-    jobs, job = len(model.carry_ms), job_of(event)
+    jobs, job = len(model.pickup_ms), job_of(event)
     for entry in range(model.first_entry[event], model.first_entry[event + 1]):
         size = _queue(undo_log, size, -timing.time_ms[model.earlier[entry]], int64(model.earlier[entry]))
     if job < jobs:
@@ -164,8 +171,11 @@ def reprice(
 ) -> None:
     """Bring the slack up to date after a `retime` that is kept."""
     size = int64(0)
+    for job in undo_log.handed_over[: undo_log.handed[0]]:
+        for event in range(pickup_of(job), setdown_of(job) + 1):
+            size = _queue(undo_log, size, -timing.time_ms[event], event)
     for place in places:
-        if place < len(model.carry_ms):
+        if place < len(model.pickup_ms):
             size = _queue(undo_log, size, -timing.time_ms[setdown_of(place)], setdown_of(place))
     for row in range(undo_log.logged[0]):
         event = undo_log.log[row, 0]

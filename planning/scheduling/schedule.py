@@ -6,7 +6,8 @@ import numpy as np
 
 from ...datasets.instance import Array
 from .model import Routes
-from .timing import INDEX, PARTS, Model, cost_of, evaluate, link_routes, new_timing
+from .terms import PARTS
+from .timing import INDEX, Model, cost_of, evaluate, link_routes, new_timing
 
 
 class Schedule(NamedTuple):

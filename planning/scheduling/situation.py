@@ -3,10 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
-from ...datasets.instance import Array, Instance
-from ...datasets.numbering import NONE, pickup_of
+from ...datasets.instance import Instance, Vehicle
+from ...datasets.numbering import NONE
 from ..network.roads import FAR
 from .events import Events, build_events
 
@@ -22,6 +20,10 @@ class Start(NamedTuple):
     came_from: int = NONE  # if it is still rolling, so that a sharp turn needs a stop
     load: int = NONE
     works: bool = True
+
+    def idle_ms(self, vehicle: Vehicle) -> int:
+        """For how long the vehicle's time counts before it may leave."""
+        return min(vehicle.ready_ms - self.duty_ms, FAR // 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +41,3 @@ class Situation:
     def at_start(cls, instance: Instance) -> "Situation":
         brake_ms = instance.spec.decelerate_ms
         return cls(build_events(instance), [Start(max(v.ready_ms, brake_ms), v.ready_ms) for v in instance.vehicles])
-
-    def adjust_first_legs(self, instance: Instance, approach_ms: Array) -> Array:
-        """Change `approach_ms` in place: add idle time to first legs, and set those that cannot be taken to FAR.
-
-        Returns when each vehicle's cost starts to count.
-        """
-        first_legs, duty_ms = approach_ms[len(instance.jobs) :], []
-        approach_ms[:, [start.load for start in self.starts if start.load != NONE]] = FAR
-        for row, vehicle, start in zip(first_legs, instance.vehicles, self.starts):
-            idle_ms = min(vehicle.ready_ms - start.duty_ms, FAR // 4)
-            duty_ms.append(vehicle.ready_ms - idle_ms)
-            row[:] = np.minimum(row + idle_ms, FAR) if start.works and start.load == NONE else FAR
-            if start.load != NONE:
-                row[start.load] = idle_ms - instance.handling_ms[pickup_of(start.load)] - instance.spec.accelerate_ms
-        return np.array(duty_ms, np.int64)

@@ -11,7 +11,7 @@ from ...datasets.instance import Array
 from ...datasets.numbering import SETDOWN, job_of, kind_of, pickup_of
 from ..kernels.jit import helper, int64, kernel
 from .prices import end_price
-from .timing import END, LATENESS, NO_DEADLINE, Model, Timing, approach_ms, carry_ms
+from .timing import END, NO_DEADLINE, Model, Timing, approach_ms, carry_ms, profile_at
 
 
 class Slack(NamedTuple):
@@ -37,8 +37,8 @@ def _own_slack(model: Model, event: int, time: int) -> tuple[int, float, float]:
         latest, stake = time, price
     if model.has_due_times and model.due_ms[event] < latest:
         if model.due_ms[event] < time:
-            price += model.weights[LATENESS]
-        latest, stake = max(time, model.due_ms[event]), stake + model.weights[LATENESS]
+            price += model.due_price[event]
+        latest, stake = max(time, model.due_ms[event]), stake + model.due_price[event]
     return latest, price, stake
 
 
@@ -54,14 +54,18 @@ def price_event(model: Model, after: Array, timing: Timing, slack: Slack, event:
         if slack.latest_ms[later] - lag < latest:
             latest, stake = slack.latest_ms[later] - lag, slack.stake[later]
     slack.rule_latest_ms[event], slack.rule_price[event] = latest, price
-    is_job, is_setdown = job < len(model.carry_ms), kind_of(event) == SETDOWN
+    is_job, is_setdown = job < len(model.pickup_ms), kind_of(event) == SETDOWN
     if is_job and is_setdown and after[job] == END:
         price += end_price(model, time + model.setdown_ms[job])
         if model.curvature and model.target_ms - model.setdown_ms[job] < latest:
             latest = max(time, model.target_ms - model.setdown_ms[job])
     elif is_job:
         later = pickup_of(int64(after[job])) if is_setdown else event + 1
-        lag = model.setdown_ms[job] + approach_ms(model, job, job_of(later)) if is_setdown else carry_ms(model, job)
+        profile = profile_at(model, timing, job)
+        if is_setdown:
+            lag = model.setdown_ms[job] + approach_ms(model, profile, job, job_of(later))
+        else:
+            lag = carry_ms(model, profile, job)
         if timing.time_ms[later] > timing.allowed_ms[later]:
             price += slack.price[later]
         if slack.latest_ms[later] - lag < latest:

@@ -9,7 +9,7 @@ class Timeline:
     def __init__(self, model: Model) -> None:
         first, arcs = model.first_arc.tolist(), list(zip(model.later.tolist(), model.lag_ms.tolist()))
         self.successors = [arcs[first[e] : first[e + 1]] for e in range(len(first) - 1)]
-        self._model, self._first_turn = model, 2 * len(model.carry_ms)
+        self._model, self._first_turn = model, 2 * len(model.pickup_ms)
         self.reset()
 
     def reset(self) -> None:

@@ -7,20 +7,19 @@ A schedule is held as links between *places*. Place j is "job j is done", and pl
 The array `after` has the job that follows each place, or END.
 """
 
-from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.instance import Array, Weights
+from ...datasets.instance import Array
 from ...datasets.numbering import PICKUP, job_of, kind_of, pickup_of, setdown_of
-from ..kernels.jit import helper, int64, kernel
+from ..kernels.jit import helper, index, int64, kernel
+from .leg_table import LegTable, leg_ms
+from .terms import LATENESS, MAKESPAN, PARTS, TRAVEL, VEHICLE_WAIT, Terms, add_terms
 
 END = 2**32 - 1
 NO_DEADLINE = 1 << 60
 INDEX = np.uint32  # arrays of indices are unsigned, which spares kernels the test for an index that counts from the end
-PARTS = tuple(part.name for part in fields(Weights))
-TRAVEL, VEHICLE_WAIT, CRANE_WAIT, TRUCK_WAIT, PRIORITY_FINISH, MAKESPAN, JOB_TIME, LATENESS = range(len(PARTS))
 
 
 class Model(NamedTuple):
@@ -37,27 +36,26 @@ class Model(NamedTuple):
     waits_for: Array  # how many arcs enter each event
     # The vehicles and their legs.
     ready_ms: Array  # for each vehicle
+    profile: Array  # for each vehicle. Those of one profile have the same speeds and links
     eligible: Array  # [job, vehicle]: whether the vehicle may do the job
     restricted: bool  # whether any may not
-    empty_ms: Array  # [place, job]: the shortest time to the job's pickup, which counts as travel
-    approach_ms: Array  # [place, job]: the time that this leg takes
-    carry_ms: Array  # for each job: from the beginning of its pickup to the beginning of its set-down
+    empty: LegTable  # the shortest time from a place to a job's pickup, which counts as travel
+    approach: LegTable  # the time that this leg takes
+    loaded_ms: Array  # [profile, job]: the shortest time of its loaded leg, which counts as travel
+    carry_ms: Array  # [profile, job]: from the beginning of its pickup to the beginning of its set-down
     pickup_ms: Array  # for each job: how long its pickup lasts
     setdown_ms: Array
     delay_ms: Array  # what traffic is expected to add to the leg that ends at each event
     # The cost.
     weights: Array  # in the order of PARTS
-    last_turns: Array  # for each station: (its last event, that event's time if it never waits, whether it is a crane)
-    priority: Array  # the jobs that have priority
-    due_ms: Array  # for each event: it is late if it begins after this
+    terms: Terms
     until_ms: Array  # for each vehicle: the end of its shift
-    has_due_times: bool
     has_shift_ends: bool
-    loaded_ms: int  # the travel of all loaded legs
-    handled_ms: int  # the duration of all handlings
-    released_ms: int  # the sum of the jobs' releases
     # The same cost as the local search sees it: see `prices`.
     price: Array  # the linear price of each event's time
+    due_ms: Array  # for each event: after this, its price is higher by `due_price`
+    due_price: Array
+    has_due_times: bool
     is_last_turn: Array  # for each event
     turn_price: Array  # for each event that is a station's turn: the weight of that station's waiting
     mean_weight: float = 0.0  # what the stand-in for the makespan has added to the weights of travel and waiting
@@ -72,13 +70,15 @@ class Timing(NamedTuple):
     allowed_ms: Array  # when it could begin if its vehicle were there
     sequence: Array  # the events in a topological order
     waiting: Array
+    profile: Array  # for each place: that of its vehicle
     parts: Array  # the cost, unweighted, in milliseconds
 
 
 def new_timing(model: Model) -> Timing:
     time_ms, allowed_ms = np.zeros((2, len(model.release_ms)), np.int64)
     sequence, waiting = np.zeros((2, len(model.release_ms) + 1), INDEX)
-    return Timing(time_ms, allowed_ms, sequence, waiting, np.zeros(len(PARTS), np.int64))
+    profile = np.r_[np.zeros(len(model.pickup_ms), INDEX), model.profile]
+    return Timing(time_ms, allowed_ms, sequence, waiting, profile, np.zeros(len(PARTS)))
 
 
 @kernel
@@ -109,21 +109,39 @@ def list_routes(after: Array, order: Array, counts: Array) -> int:
 
 
 @helper
-def approach_ms(model: Model, place: int, job: int) -> int:
-    """The time from leaving `place` until the job's pickup can begin."""
-    return model.approach_ms[place, job] + model.delay_ms[pickup_of(job)]
+def is_mixed(model: Model) -> bool:
+    """Whether the vehicles have more than one profile."""
+    return len(model.carry_ms) > 1
 
 
 @helper
-def carry_ms(model: Model, job: int) -> int:
+def profile_at(model: Model, timing: Timing, place: int) -> int:
+    return int64(timing.profile[index(place)]) if is_mixed(model) else int64(0)
+
+
+@helper
+def approach_ms(model: Model, profile: int, place: int, job: int) -> int:
+    """The time from leaving `place` until the job's pickup can begin."""
+    return leg_ms(model.approach, profile, place, job) + model.delay_ms[index(pickup_of(job))]
+
+
+@helper
+def carry_ms(model: Model, profile: int, job: int) -> int:
     """The time from the beginning of the job's pickup until its set-down can begin."""
-    return model.carry_ms[job] + model.delay_ms[setdown_of(job)]
+    return model.carry_ms[index(profile), index(job)] + model.delay_ms[index(setdown_of(job))]
+
+
+@helper
+def travel_ms(model: Model, profile: int, place: int, job: int) -> int:
+    """The travel that depends on the link from `place` to `job`. In a mixed fleet the loaded leg does, too."""
+    time_ms = leg_ms(model.empty, profile, place, job)
+    return time_ms + model.loaded_ms[index(profile), index(job)] if is_mixed(model) else time_ms
 
 
 @helper
 def free_ms(model: Model, timing: Timing, place: int) -> int:
     """When the vehicle can leave a place."""
-    jobs = len(model.carry_ms)
+    jobs = len(model.pickup_ms)
     if place < jobs:
         return timing.time_ms[setdown_of(place)] + model.setdown_ms[place]
     return model.ready_ms[place - jobs]
@@ -140,7 +158,7 @@ def _satisfy(timing: Timing, event: int, queued: int) -> int:
 @helper
 def _begin(model: Model, after: Array, timing: Timing) -> int:
     """Queue the events that wait for nothing but a vehicle's first leg. Returns their number."""
-    jobs, queued = len(model.carry_ms), int64(0)
+    jobs, queued = len(model.pickup_ms), int64(0)
     for event in range(len(model.release_ms)):
         timing.allowed_ms[event] = model.release_ms[event]
         timing.waiting[event] = model.waits_for[event] + 1
@@ -150,7 +168,8 @@ def _begin(model: Model, after: Array, timing: Timing) -> int:
     for vehicle in range(len(model.ready_ms)):
         job = int64(after[jobs + vehicle])
         if job != END:
-            timing.time_ms[pickup_of(job)] = model.ready_ms[vehicle] + approach_ms(model, jobs + vehicle, job)
+            leg = approach_ms(model, model.profile[vehicle], jobs + vehicle, job)
+            timing.time_ms[pickup_of(job)] = model.ready_ms[vehicle] + leg
             queued = _satisfy(timing, pickup_of(job), queued)
     return queued
 
@@ -158,7 +177,7 @@ def _begin(model: Model, after: Array, timing: Timing) -> int:
 @helper
 def earliest_times(model: Model, after: Array, timing: Timing) -> bool:
     """Fill `timing` by Eq 3.10 to 3.23. Returns False if the schedule is a deadlock."""
-    jobs, done = len(model.carry_ms), 0
+    jobs, done = len(model.pickup_ms), 0
     queued = _begin(model, after, timing)
     while done < queued:
         event = int64(timing.sequence[done])
@@ -171,30 +190,33 @@ def earliest_times(model: Model, after: Array, timing: Timing) -> bool:
             queued = _satisfy(timing, later, queued)
         job = job_of(event)
         if job < jobs and kind_of(event) == PICKUP:
-            timing.time_ms[setdown_of(job)] = time + carry_ms(model, job)
+            timing.time_ms[setdown_of(job)] = time + carry_ms(model, profile_at(model, timing, job), job)
             queued = _satisfy(timing, setdown_of(job), queued)
         elif job < jobs and after[job] != END:
             following = int64(after[job])
-            timing.time_ms[pickup_of(following)] = time + model.setdown_ms[job] + approach_ms(model, job, following)
+            leg = approach_ms(model, profile_at(model, timing, job), job, following)
+            timing.time_ms[pickup_of(following)] = time + model.setdown_ms[job] + leg
             queued = _satisfy(timing, pickup_of(following), queued)
     return done == len(model.release_ms)
 
 
 @helper
-def _all_eligible(model: Model, after: Array) -> bool:
-    for vehicle in range(len(model.ready_ms) if model.restricted else 0):
-        job = after[len(model.carry_ms) + vehicle]
+def _hand_out(model: Model, after: Array, timing: Timing) -> bool:
+    """Give each job its vehicle's profile. Returns whether the vehicles may do all their jobs."""
+    allowed = True
+    for vehicle in range(len(model.ready_ms) if model.restricted or is_mixed(model) else 0):
+        job = after[len(model.pickup_ms) + vehicle]
         while job != END:
-            if not model.eligible[job, vehicle]:
-                return False
+            allowed &= model.eligible[job, vehicle]
+            timing.profile[job] = model.profile[vehicle]
             job = after[job]
-    return True
+    return allowed
 
 
 @helper
 def _overtime_ms(model: Model, after: Array, timing: Timing) -> int:
     """By how much the vehicles that have a job work beyond their shifts."""
-    jobs, overtime = len(model.carry_ms), 0
+    jobs, overtime = len(model.pickup_ms), 0
     for vehicle in range(len(model.ready_ms) if model.has_shift_ends else 0):
         last = jobs + vehicle
         while after[last] != END:
@@ -205,46 +227,31 @@ def _overtime_ms(model: Model, after: Array, timing: Timing) -> int:
 
 
 @helper
-def _add_vehicle_parts(model: Model, after: Array, timing: Timing) -> None:
-    jobs, parts = len(model.carry_ms), timing.parts
-    travel, on_duty, makespan = model.loaded_ms, 0, 0
+def _add_route_parts(model: Model, after: Array, timing: Timing) -> None:
+    jobs, parts = len(model.pickup_ms), timing.parts
+    travel, unhandled, makespan = 0, 0, 0
     for place in range(len(after)):
         if after[place] != END:
-            travel += model.empty_ms[place, after[place]]
-            on_duty -= model.ready_ms[place - jobs] if place >= jobs else 0
+            job, profile = int64(after[place]), profile_at(model, timing, place)
+            travel += leg_ms(model.empty, profile, place, job) + model.loaded_ms[profile, job]
+            unhandled -= model.pickup_ms[job] + model.setdown_ms[job]
+            unhandled -= model.ready_ms[place - jobs] if place >= jobs else 0
         elif place < jobs:
             finish = free_ms(model, timing, place)
-            on_duty += finish
+            unhandled += finish
             makespan = max(makespan, finish)
     parts[TRAVEL] += travel
-    parts[VEHICLE_WAIT] += on_duty - travel - model.handled_ms
+    parts[VEHICLE_WAIT] += unhandled - travel
     parts[MAKESPAN] += makespan
     parts[LATENESS] += _overtime_ms(model, after, timing)
 
 
-@helper
-def _add_job_parts(model: Model, timing: Timing) -> None:
-    jobs, parts = len(model.carry_ms), timing.parts
-    for station in range(len(model.last_turns)):
-        wait = timing.time_ms[model.last_turns[station, 0]] - model.last_turns[station, 1]
-        parts[CRANE_WAIT if model.last_turns[station, 2] else TRUCK_WAIT] += wait
-    for job in model.priority:
-        parts[PRIORITY_FINISH] += free_ms(model, timing, job)
-    finishes = 0
-    for job in range(jobs):
-        finishes += timing.time_ms[setdown_of(job)] + model.setdown_ms[job]
-    parts[JOB_TIME] += finishes - model.released_ms
-    for job in range(jobs if model.has_due_times else 0):
-        parts[LATENESS] += max(0, timing.time_ms[setdown_of(job)] - model.due_ms[setdown_of(job)])
-
-
 @kernel
-def cost_of(model: Model, after: Array, timing: Timing) -> float:
-    """Fill `timing.parts` by Eq 3.4 to 3.9 for the times in `timing`. Returns the weighted total in seconds."""
+def _total(model: Model, after: Array, timing: Timing) -> float:
     for part in range(len(timing.parts)):
         timing.parts[part] = 0
-    _add_vehicle_parts(model, after, timing)
-    _add_job_parts(model, timing)
+    _add_route_parts(model, after, timing)
+    add_terms(model.terms, timing.time_ms, timing.parts)
     total = 0.0
     for part in range(len(timing.parts)):
         total += model.weights[part] * timing.parts[part]
@@ -252,8 +259,15 @@ def cost_of(model: Model, after: Array, timing: Timing) -> float:
 
 
 @kernel
+def cost_of(model: Model, after: Array, timing: Timing) -> float:
+    """Fill `timing.parts` by Eq 3.4 to 3.9 for the times in `timing`. Returns the weighted total in seconds."""
+    _hand_out(model, after, timing)
+    return _total(model, after, timing)
+
+
+@kernel
 def evaluate(model: Model, after: Array, timing: Timing) -> float:
     """The cost of a schedule at its earliest times. It is infinite for a deadlock or an ineligible vehicle."""
-    if _all_eligible(model, after) and earliest_times(model, after, timing):
-        return cost_of(model, after, timing)
+    if _hand_out(model, after, timing) and earliest_times(model, after, timing):
+        return _total(model, after, timing)
     return np.inf

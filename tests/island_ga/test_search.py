@@ -88,7 +88,7 @@ def test_local_search_keeps_true_books_under_every_kind_of_rule(penalties):
 
 def test_biased_prices_lean_at_first_and_end_true(small):
     model = prepare(small).model
-    turns, last = np.flatnonzero(model.turn_price), model.last_turns[:, 0]
+    turns, last = np.flatnonzero(model.turn_price), model.is_last_turn
     assert len(turns) == sum(len(station.jobs) for station in small.stations)
     assert (biased(model, CostBias(0, 0)).price[turns] > model.price[turns]).all()
     assert any((biased(model, CostBias(seed, 0)).price[last] < model.price[last]).any() for seed in (1, 3, 5))

@@ -77,3 +77,10 @@ def test_a_run_that_does_not_meet_it_reports_the_gap(small):
     summary = straddle.plan(small, **QUICK).summary
     assert not summary["optimal"]
     assert 0.5 * summary["cost"]["total"] < summary["lower_bound"] < summary["cost"]["total"]
+
+
+def test_a_vehicle_must_wait_for_a_late_release():
+    """Its first job can begin at once, but it is on duty until the second ends, at 504 s."""
+    instance = drawn("a.b", "a", ["ab", "ba"], spec=NO_STOPS)
+    instance = replace(instance, jobs=(instance.jobs[0], replace(instance.jobs[1], release_ms=500_000)))
+    assert lower_bound(prepare(instance), paths=False) == 504 == optimum_of(prepare(instance))

@@ -15,7 +15,7 @@ from straddle.planning.scheduling.timing import END, INDEX, evaluate, link_route
 
 
 def in_full(model, lists):
-    after, timing, slack = np.zeros(len(model.empty_ms), INDEX), new_timing(model), new_slack(model)
+    after, timing, slack = np.zeros(len(model.pickup_ms) + len(lists), INDEX), new_timing(model), new_slack(model)
     link_routes(*Routes.of(lists), after)
     if evaluate(model, after, timing) < np.inf:
         find_slack(model, after, timing, slack)
@@ -38,7 +38,7 @@ def test_retiming_agrees_with_a_full_evaluation_and_never_passes_a_deadlock():
             prepared = prepare(random_instance(seed, jobs=14))
         except straddle.NoPlanError:
             continue
-        model, lists = prepared.model, nearest(prepared, prepared.model).lists()
+        model, lists = prepared.model._replace(restricted=False), nearest(prepared, prepared.model).lists()
         for _ in range(30):
             old, timing, slack = in_full(model, lists)
             after, true_timing, true_slack = in_full(model, moved := with_a_job_moved(lists, generator))
