@@ -5,18 +5,18 @@ OSMnx gives them.
 """
 
 import math
-import re
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, listing
 from ..notes import note, note_unused
+from .settings import DEGREES, METRES
 
 if TYPE_CHECKING:
     import networkx as nx
 
 Row = dict[str, Any]
 _OSMNX_NAMES = {"length": "length_m", "travel_time": "time_s"}
-_GEOGRAPHIC = re.compile(r"epsg:+4\d{3}\b|longlat|latlong|crs84|^wgs ?84$|^4\d{3}$", re.IGNORECASE)
+SAME_UNIT = 1e-4  # the feet and yards of old surveys differ from ours by less than this
 
 
 def tables_of(graph: "nx.Graph") -> dict[str, dict[str, list[Any]]]:
@@ -44,11 +44,25 @@ def tables_of(graph: "nx.Graph") -> dict[str, dict[str, list[Any]]]:
 
 
 def unit_of(graph: "nx.Graph") -> str | None:
-    """The `length_unit` that a graph's `crs` implies, if it is not metres. The crs is text or comes from pyproj."""
-    crs = graph.graph.get("crs")
-    if getattr(crs, "is_geographic", None) or (not hasattr(crs, "is_geographic") and _GEOGRAPHIC.search(str(crs))):
-        return "degrees"
-    return "ft" if any("foot" in axis.unit_name for axis in getattr(crs, "axis_info", ())) else None
+    """The `length_unit` of a graph's `crs`, in any form that pyproj takes. Raises `InputError` for an odd unit."""
+    if not (given := graph.graph.get("crs")):
+        return None
+    from pyproj import CRS, exceptions  # slow to import
+
+    try:
+        crs = CRS.from_user_input(given)
+        axis = crs.axis_info[0]
+    except (exceptions.CRSError, IndexError):
+        note(f'The crs "{given}" of the graph is unknown, so x and y are taken as metres. If not, set length_unit.')
+        return None
+    units = {DEGREES: math.radians(1)} if crs.is_geographic else METRES
+    for name, size in units.items():
+        if math.isclose(size, axis.unit_conversion_factor, rel_tol=SAME_UNIT):
+            return name
+    raise InputError(
+        f'The crs "{crs.name}" of the graph measures in {axis.unit_name}. Project the graph to one in metres, '
+        "or set length_unit."
+    )
 
 
 def _node_row(node: Any, attributes: Row) -> Row:

@@ -118,8 +118,8 @@ class Source:
             self._graph_tables = {name: table for name, table in of_graph.items() if name not in tables}
             replaced = (name for name, table in of_graph.items() if name in tables and any(table.values()))
             note_unused("table", replaced, "the graph")
-            if unit := unit_of(tables["graph"]):
-                given.setdefault("length_unit", unit)
+            if "length_unit" not in given and (unit := unit_of(tables["graph"])):
+                given["length_unit"] = unit
         return check_settings("the settings", given)
 
     def _find_files(self, folder: Path) -> None:

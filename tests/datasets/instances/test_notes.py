@@ -78,3 +78,25 @@ def test_a_multigraph_as_osmnx_makes_it():
     assert "0 to 1 and 2 to 2" in dropped
     assert '"created_with"' in unused
     assert '"street_count"' in unused
+
+
+def two_nodes_apart(crs, **settings):
+    graph = nx.Graph([("a", "b")], crs=crs)
+    nx.set_node_attributes(graph, {"a": (0, 0), "b": (1, 0)}, "pos")
+    work = {"vehicles": {"vehicle": ["V"], "node": ["a"]}, "jobs": {"job": []}, "settings": settings}
+    return straddle.read_instance({"graph": graph} | work)
+
+
+@pytest.mark.parametrize(
+    ("crs", "metres"),
+    [("EPSG:2229", 0.3048), ("EPSG:4647", 1), ("epsg:32632", 1), ("EPSG:7844", 111_319), (4326, 111_319)],
+)
+def test_the_unit_of_a_crs_does_not_follow_from_its_digits(crs, metres):
+    assert math.dist(*two_nodes_apart(crs).map.xy) == pytest.approx(metres, rel=1e-3)
+
+
+def test_the_user_is_asked_about_an_unknown_crs_or_an_odd_unit():
+    assert "taken as metres" in two_nodes_apart("site grid").notes[0]
+    with pytest.raises(straddle.InputError, match="measures in grad"):
+        two_nodes_apart("EPSG:4807")
+    assert math.dist(*two_nodes_apart("EPSG:4807", length_unit="km").map.xy) == 1000
