@@ -49,9 +49,9 @@ class RemoteHost:
         self._host = Host()
 
     def make(self, role: str, stored: tuple[bytes, Sequence[Any]]) -> bytes:
-        """`stored` is a pickled recipe, and the bytes of its large arrays, which stay in the object store."""
+        """`stored` is the pickled user's code and recipe, and the large arrays, which stay in the object store."""
         pickled, buffers = stored
-        recipe = pickle.loads(pickled, buffers=map(_typed_as_writable, buffers))
+        _, recipe = pickle.loads(pickled, buffers=map(_typed_as_writable, buffers))
         return pickle.dumps(self._host.make(role, recipe))
 
     def call(self, role: str, method: str, arguments: bytes) -> bytes:

@@ -48,6 +48,10 @@ def interrupted_by_sigterm() -> Iterator[None]:
             _exit(signal.SIGTERM, None)
 
 
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 def _exit(number: int, _: object) -> None:
     sys.exit(128 + number)
 
@@ -55,15 +59,11 @@ def _exit(number: int, _: object) -> None:
 @contextmanager
 def _handling(number: int, handler: Handler, instead_of: tuple[object, ...] = ()) -> Iterator[None]:
     """Handle a signal within the block. With `instead_of`, only those handlers are replaced."""
-
-    def in_main_thread() -> bool:
-        return threading.current_thread() is threading.main_thread()
-
     before = signal.getsignal(number)  # None for a handler in C, which could not be put back
-    if in_main_thread() and before is not None and (not instead_of or before in instead_of):
+    if _in_main_thread() and before is not None and (not instead_of or before in instead_of):
         signal.signal(number, handler)
     try:
         yield
     finally:
-        if in_main_thread() and before is not handler and signal.getsignal(number) is handler:
+        if _in_main_thread() and before is not handler and signal.getsignal(number) is handler:
             signal.signal(number, before)

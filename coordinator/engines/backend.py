@@ -12,6 +12,10 @@ class Crash(Exception):
     """A worker died or ran out of memory. The message is the cause."""
 
 
+class CannotStart(Crash):
+    """A worker's node lacks something that it needs, so a second try there would be in vain."""
+
+
 class WorkerFailure(NoPlanError):
     """The run cannot go on, because a worker crashed each time that it was tried, or the cluster was lost."""
 
@@ -24,6 +28,10 @@ class Backend(Protocol):
     @property
     def cpus(self) -> int:
         """How many CPUs there are now. At least 1."""
+
+    @property
+    def node_cpus(self) -> int:
+        """How many CPUs the largest node has."""
 
     def request_cpus(self, cpus: int) -> None:
         """Ask the cluster's autoscaler, if it has one, for this many CPUs in all."""
@@ -43,6 +51,12 @@ class Backend(Protocol):
     def is_misplaced(self, process: Any) -> bool:
         """Whether a process shares a CPU with another, as after the loss of a node, though a CPU is now free."""
 
+    def avoid(self, process: Any) -> bool:
+        """Start no more processes on this one's node during this run. Returns False if there is no other node."""
+
+    def end_run(self) -> None:
+        """Withdraw the request for CPUs, and forget the nodes to avoid and the user's code."""
+
     def describe(self, process: Any) -> str:
         """Where a process runs, for a message."""
 
@@ -58,7 +72,7 @@ class Backend(Protocol):
     def outcome(self, future: Future[Any]) -> tuple[Any, float]:
         """The answer in a finished future, and the seconds that it took. Raises `Crash`, or what the agent raised."""
 
-    def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+    def each(self, function: Callable[[Any], Any], items: Iterable[Any], cpus: int) -> Iterator[tuple[Any, Any]]:
         """See `Engine.each`."""
 
     def carry(self, function: object) -> None:

@@ -47,12 +47,15 @@ class Engine:
         """Stop all background work, and wait until each call with a deadline has been answered or given up."""
         self._pools[False].settle()
 
-    def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-        """Yield each item with `function(item)`, or with the exception that ended it, in the order of finishing."""
-        return self.backend.each(function, items)
+    def each(self, function: Callable[[Any], Any], items: Iterable[Any], cpus: int = 1) -> Iterator[tuple[Any, Any]]:
+        """Yield each item with `function(item)`, or with the exception that ended it, in the order of finishing.
+
+        Each call has `cpus` CPUs of one node.
+        """
+        return self.backend.each(function, items, cpus)
 
     def carry(self, function: object) -> None:
-        """Make sure that a user's function reaches workers that lack the file which defines it."""
+        """Make sure that a user's function reaches workers that lack its file, and the user's files that it imports."""
         self.backend.carry(function)
 
     def dismiss(self) -> None:
@@ -60,13 +63,13 @@ class Engine:
         for pool in self._pools.values():
             pool.dismiss()
         self.notes = []
-        self.backend.request_cpus(0)
+        self.backend.end_run()
 
     def close(self) -> None:
         """Stop every worker."""
         for pool in self._pools.values():
             pool.close()
-        self.backend.request_cpus(0)
+        self.backend.end_run()
 
     def _note(self, text: str) -> None:
         if len(self.notes) <= MOST_NOTES:

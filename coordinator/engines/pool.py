@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 from ...agents.host import Recipe
 from ...datasets.interrupts import uninterrupted
-from .backend import Backend, Crash, WorkerFailure
+from .backend import Backend, CannotStart, Crash, WorkerFailure
 from .team import GRACE_S, Actor, Call, Team
 
 TICK_S = 0.05  # between two looks at the clock and at the cluster
-MOST_CRASHES = 4  # of one actor in a row
+MOST_CRASHES = 4  # of one actor in a row. After half as many, its node is avoided
 SLOWER = 5  # a call has hung if it takes this many times as long as expected, and as any answered call of its kind
 MORE_PATIENCE = 4  # with the next call of a kind that was given up, in case it was only long
 FIRST_CALL_S = 0.6  # the least that is expected of a kind of call that has never been answered
@@ -148,7 +148,7 @@ class Pool:
             try:
                 answer, team.latest_s = self._backend.outcome(future)
             except Crash as crash:
-                return self._crashed(worker, running, str(crash))
+                return self._crashed(worker, running, crash)
             except Exception:
                 if self._teams.get(team.role) is team:
                     raise
@@ -192,13 +192,16 @@ class Pool:
             usual_s = max(usual_s, FIRST_CALL_S)
         return min((GRACE_S + SLOWER * usual_s) * running.patience, call.within_s + GRACE_S)
 
-    def _crashed(self, worker: _Worker, running: _Running, cause: str) -> None:
+    def _crashed(self, worker: _Worker, running: _Running, crash: Crash) -> None:
         team, actor, name = running.team, running.actor, self._name(worker, running)
-        actor.crashes += 1
-        team.last_crash = f"{name} crashed in {running.call.method}: {cause}"
+        team.last_crash = f"{name} crashed in {running.call.method}: {crash}"
+        unfit = isinstance(crash, CannotStart)
+        moves = (unfit or actor.crashes + 1 == MOST_CRASHES // 2) and self._backend.avoid(worker.process)
+        if not (unfit and moves):  # any number of nodes may be unfit, as long as one is not
+            actor.crashes += 1
         self._replace(worker, running)
         if actor.crashes < MOST_CRASHES:
-            self._note(f"{team.last_crash} It was replaced.")
+            self._note(f"{team.last_crash} It was replaced{', and this run now avoids that node' if moves else ''}.")
             return
         team.failure = WorkerFailure(f"{team.last_crash} That happened {MOST_CRASHES} times in a row.")
         if self._teams.get(team.role) is team:

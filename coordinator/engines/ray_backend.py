@@ -4,14 +4,10 @@ Ray restarts nothing here. The pool replaces a worker itself, so that it can cou
 """
 
 import pickle
-import sys
-import sysconfig
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
-from itertools import islice
-from types import ModuleType
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +15,14 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ...agents.host import Recipe, RemoteHost
-from .backend import Crash
+from ...datasets.notes import note
+from .backend import CannotStart, Crash
 from .ray_nodes import Node, Nodes
+from .user_code import UserCode
 
 LARGE_BYTES = 1 << 14  # an array of this size in a recipe is shared from the object store, not copied
 TASK_RETRIES = 2
+QUEUED = 4  # tasks for each CPU. Those that wait let the autoscaler see that there is more to do
 # Workers take turns on the CPUs with Ray's tasks and other drivers' actors, so they reserve none. Each asks for one
 # byte of memory, so that the autoscaler does not take its node for idle.
 _ALMOST_NOTHING: dict[str, Any] = {"num_cpus": 0, "memory": 1}
@@ -44,7 +43,7 @@ class RayBackend:
     def __init__(self, embedded: bool) -> None:
         self._nodes, self._embedded = Nodes(), embedded
         self._load: Counter[tuple[str, bool]] = Counter()  # the light and the other processes on each node
-        self._carried: set[ModuleType] = set()
+        self._code = UserCode()
         self._classes: dict[bool, Any] = {
             light: ray.remote(**_ALMOST_NOTHING)(type(name, (RemoteHost,), {})) for light, name in _ACTOR_NAMES.items()
         }
@@ -52,6 +51,10 @@ class RayBackend:
     @property
     def cpus(self) -> int:
         return sum(node.cpus for node in self._nodes.working())
+
+    @property
+    def node_cpus(self) -> int:
+        return max(node.cpus for node in self._nodes.working())
 
     def request_cpus(self, cpus: int) -> None:
         if not self._embedded:
@@ -79,6 +82,13 @@ class RayBackend:
             return False
         return any(self._load[node.id, False] < node.cpus for node in self._nodes.working())
 
+    def avoid(self, process: _Process) -> bool:
+        return self._nodes.avoid(process.node.id)
+
+    def end_run(self) -> None:
+        self._nodes.end_run()
+        self._code = UserCode()
+
     def describe(self, process: _Process) -> str:
         return f"on node {process.node.id[:8]} at {process.node.address}"
 
@@ -92,9 +102,7 @@ class RayBackend:
             buffers.append(np.frombuffer(buffer.raw(), np.uint8))
             return False
 
-        with self._carrying():
-            pickled = ray.cloudpickle.dumps(recipe, protocol=5, buffer_callback=in_band)
-        return ray.put((pickled, buffers))
+        return ray.put((self._pickled(recipe, buffer_callback=in_band), buffers))
 
     def make(self, process: _Process, role: str, stored: Any) -> Future[Any]:
         return process.actor.make.remote(role, stored).future()
@@ -108,52 +116,87 @@ class RayBackend:
         except ray.exceptions.RayTaskError as error:
             if isinstance(error.cause, MemoryError):
                 raise Crash(f"it ran out of memory ({error.cause}).") from None
+            if isinstance(error.cause, ImportError):
+                raise CannotStart(_lacking(str(error.cause))) from None
             raise error.cause from error
         except ray.exceptions.RayError as error:
             self._nodes.refresh()  # the worker's node may be gone, and its successor must not be sent there
-            raise Crash(_cause_of(error)) from None
+            raise _crash_of(error) from None
 
-    def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-        task: Any = ray.remote(max_retries=TASK_RETRIES)(lambda item: function(item))
-        waiting, running = iter(items), dict[Any, Any]()
-        while True:
-            for item in islice(waiting, max(0, 4 * self.cpus - len(running))):
-                with self._carrying():
-                    running[task.remote(item)] = item
-            if not running:
-                return
-            finished, _ = ray.wait(list(running), timeout=1)
-            self.watch()
-            for done in finished:
-                try:
-                    outcome = ray.get(done)
-                except ray.exceptions.RayError as error:
-                    outcome = getattr(error, "cause", error)
-                yield running.pop(done), outcome
+    def each(self, function: Callable[[Any], Any], items: Iterable[Any], cpus: int) -> Iterator[tuple[Any, Any]]:
+        def call(pickled: bytes) -> tuple[str | None, Any]:
+            """Returns the node's id in place of None if it lacks a module. This function needs only Ray there."""
+            try:
+                _, (work, item) = pickle.loads(pickled)
+            except ImportError as error:
+                return ray.get_runtime_context().get_node_id(), error
+            return None, work(item)
+
+        task: Any = ray.remote(max_retries=TASK_RETRIES)(call)
+        waiting, running = deque(items), dict[Any, Any]()
+        try:
+            while waiting or running:
+                at_once = self.cpus // cpus if self._nodes.task_cpus else QUEUED * self.cpus
+                while waiting and len(running) < at_once:
+                    pickled = self._pickled((function, waiting[0]))
+                    running[task.options(**self._task_options(cpus)).remote(pickled)] = waiting.popleft()
+                finished, _ = ray.wait(list(running), timeout=1)
+                self.watch()
+                for done in finished:
+                    item, (unfit, outcome) = running.pop(done), _answer_of(done)
+                    if unfit and self._avoids(unfit, outcome):
+                        waiting.appendleft(item)
+                    else:
+                        yield item, outcome
+        finally:
+            for left in () if self._nodes.lost or not ray.is_initialized() else running:
+                ray.cancel(left, force=True)
 
     def carry(self, function: object) -> None:
-        module = sys.modules.get(getattr(function, "__module__", ""))
-        file = getattr(module, "__file__", None)
-        installed = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
-        if module and file and module.__name__.split(".")[0] != "straddle" and not file.startswith(installed):
-            self._carried.add(module)
+        self._code.add(function)
 
-    @contextmanager
-    def _carrying(self) -> Iterator[None]:
-        """Within the block, the functions of the user's modules are pickled with their code."""
+    def _task_options(self, cpus: int) -> dict[str, Any]:
+        if self._nodes.task_cpus:  # the caller holds the CPUs already
+            own = NodeAffinitySchedulingStrategy(self._nodes.working()[0].id, soft=False)
+            return {"num_cpus": 0, "scheduling_strategy": own}
+        avoided = ",".join(self._nodes.avoided)
+        return {"num_cpus": cpus} | ({"label_selector": {"ray.io/node-id": f"!in({avoided})"}} if avoided else {})
+
+    def _avoids(self, node: str, error: ImportError) -> bool:
+        """Avoid a node that lacks a module, with a note. Returns False if no other is left."""
+        if node not in self._nodes.avoided and self._nodes.avoid(node):
+            note(f"This run avoids node {node[:8]}, because {_lacking(str(error))}")
+        return node in self._nodes.avoided
+
+    def _pickled(self, value: object, **options: Any) -> bytes:
+        """The user's code and the value, as a pair. The functions of the user's modules go with their code."""
         with ExitStack() as stack:
-            for module in self._carried:
+            for module in self._code.modules:
                 if module.__name__ not in ray.cloudpickle.list_registry_pickle_by_value():
                     ray.cloudpickle.register_pickle_by_value(module)
                     stack.callback(ray.cloudpickle.unregister_pickle_by_value, module)
-            yield
+            return ray.cloudpickle.dumps((self._code, value), protocol=5, **options)
 
 
-def _cause_of(error: Exception) -> str:
+def _answer_of(task: Any) -> tuple[str | None, Any]:
+    try:
+        return ray.get(task)
+    except ray.exceptions.RayError as error:
+        return None, getattr(error, "cause", error)
+
+
+def _lacking(cause: str) -> str:
+    return f"an import failed there ({cause}). Install the same packages on every node."
+
+
+def _crash_of(error: Exception) -> Crash:
     """The gist of Ray's long account of a dead actor."""
     text = " ".join(str(error).split())
+    if getattr(error, "actor_init_failed", False):
+        cause = str(error).strip().splitlines()[-1]
+        return CannotStart(_lacking(cause) if "import" in text else f"it could not be started ({cause}).")
     if isinstance(error, ray.exceptions.OutOfMemoryError) or "running low on memory" in text:
-        return "its node ran out of memory."
+        return Crash("its node ran out of memory.")
     if "node" in text.lower() and "worker process has died" not in text:
-        return f"its node was lost or could not be reached ({type(error).__name__})."
-    return "its process died. It was killed, ran out of memory or hit a fatal error."
+        return Crash(f"its node was lost or could not be reached ({type(error).__name__}).")
+    return Crash("its process died. It was killed, ran out of memory or hit a fatal error.")

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import ray
 
 from ...datasets.notes import note
+from ...planning.kernels.machine import ray_task_cpus
 from .backend import WorkerFailure
+from .ray_autoscaler import CpuRequest
 from .threads import in_background
 
 LOOK_EVERY_S = 1.0
@@ -24,39 +26,53 @@ class Node(NamedTuple):
 
 
 class Nodes:
-    """Asks the head for its nodes in a thread, because that call blocks once the head is gone."""
+    """Asks the head for its nodes in a thread, because that call blocks once the head is gone.
+
+    Inside a task or an actor that holds CPUs, there are only those CPUs, and the autoscaler is not asked for more.
+    """
 
     def __init__(self) -> None:
         self.lost = False
+        self.avoided: set[str] = set()
+        self.task_cpus = ray_task_cpus()
         self._head = ray.get_runtime_context().gcs_address
         self._own = ray.get_runtime_context().get_node_id()
         self._working: list[Node] = []
         self._lookup: Future[Any] | None = None
         self._asked = 0.0
-        self._requested = 0
+        self._request = CpuRequest()
         self.refresh()
 
     def working(self) -> list[Node]:
-        """The living nodes that have CPUs. If there are none, it asks the autoscaler for one and waits."""
+        """The living nodes that have CPUs, but avoided ones only if no other is left. It waits if there are none."""
         if not self._working:
             note("The Ray cluster has no node with CPUs yet. Waiting for one to join.")
-            self.request_cpus(max(1, self._requested))
+            self.request_cpus(1)
             end = time.perf_counter() + FIRST_NODE_S
             while not self._working:
                 if time.perf_counter() > end:
                     raise WorkerFailure(f"No node with CPUs joined the Ray cluster in {FIRST_NODE_S} s. Add one.")
                 time.sleep(LOOK_EVERY_S)
                 self.refresh()
-        return self._working
+        return [node for node in self._working if node.id not in self.avoided] or self._working
+
+    def avoid(self, node: str) -> bool:
+        """Stop using the node with this id. Returns False if no other is left."""
+        if any(other.id not in (node, *self.avoided) for other in self._working):
+            self.avoided.add(node)
+            return True
+        return False
 
     def request_cpus(self, cpus: int) -> None:
-        """Ask for this many CPUs if the cluster has fewer. With 0, withdraw an earlier request."""
-        wanted = cpus > max(self._requested, sum(node.cpus for node in self._working))
-        if not self.lost and (wanted or (self._requested and not cpus)):
-            from ray.autoscaler.sdk import request_resources  # slow to import
+        """Ask the autoscaler for this many CPUs if the cluster has fewer."""
+        enough = max(self._request.cpus, sum(node.cpus for node in self._working))
+        if cpus > enough and not self.lost and not self.task_cpus:
+            self._request.make(cpus)
 
-            request_resources(num_cpus=cpus)
-            self._requested = cpus
+    def end_run(self) -> None:
+        self.avoided.clear()
+        if not self.lost:
+            self._request.withdraw()
 
     def watch(self) -> None:
         """Keep the list of nodes up to date, without waiting. Raises `WorkerFailure` if the head has been lost."""
@@ -95,6 +111,8 @@ class Nodes:
             if node["Alive"]
         ]
         self.lost = all(node.id != self._own for node in nodes)
+        if self.task_cpus:
+            nodes = [node._replace(cpus=self.task_cpus) for node in nodes if node.id == self._own]
         self._working = [node for node in nodes if node.cpus]
 
     def _refuses(self) -> bool:

@@ -1,6 +1,7 @@
 """Starts an embedded Ray on loopback, or joins a running cluster, and afterwards puts back what Ray changed.
 
-This is the only module that uses Ray's private names. They are the reason for the upper bound on Ray's version.
+It uses some of Ray's private names, which are the reason for the upper bound on Ray's version. The lower bound is the
+first version that has tokens and binds to nothing but loopback.
 """
 
 import faulthandler
@@ -26,7 +27,7 @@ from ...planning.kernels.machine import local_cpus, object_store_bytes
 from .backend import Backend
 
 CONNECT_S = 5
-LONGEST_SCRATCH_PATH = 24  # Ray's sockets lie 65 characters deeper, and a socket's path may have 107
+LONGEST_SCRATCH_PATH = 24  # Ray's sockets lie 65 characters deeper, and a Unix socket's path may have 107
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "off",
@@ -75,7 +76,8 @@ def private_settings() -> Iterator[str]:
 
     Yields a scratch folder. It must be the HOME of Ray's processes: its file stops them asking which cloud they are on.
     """
-    parent = None if len(tempfile.gettempdir()) <= LONGEST_SCRATCH_PATH else "/tmp"
+    short_enough = sys.platform == "win32" or len(tempfile.gettempdir()) <= LONGEST_SCRATCH_PATH
+    parent = None if short_enough else "/tmp"
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
     with tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True) as scratch:
         Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")
@@ -105,10 +107,10 @@ def _home_for_rays_processes(home: str) -> Iterator[None]:
     """Give the processes that Ray starts this HOME. Ours must stay, since another thread is at work meanwhile."""
     from ray._private import services
 
-    start = services.start_ray_process
+    start, homes = services.start_ray_process, {"HOME": home, "USERPROFILE": home}  # Windows goes by the second
 
     def start_at_home(*arguments: Any, env_updates: dict[str, str] | None = None, **keywords: Any) -> Any:
-        return start(*arguments, env_updates=(env_updates or {}) | {"HOME": home}, **keywords)  # type: ignore[misc]
+        return start(*arguments, env_updates=(env_updates or {}) | homes, **keywords)  # type: ignore[misc]
 
     with _replaced(services, "start_ray_process", start_at_home):
         yield
@@ -145,12 +147,17 @@ def _joined(address: str) -> Iterator[None]:
         try:
             stack.enter_context(_connection(head))
         except Exception as error:  # Ray has no common class for a refused token, another version and a time-out
-            cause = str(error).strip().partition("\n")[0] or type(error).__name__
-            raise InputError(
-                f"The cluster at {head} cannot be joined: {cause} Check RAY_AUTH_MODE and RAY_AUTH_TOKEN, "
-                "and that this machine is one of its nodes."
-            ) from None
+            raise InputError(f"The cluster at {head} cannot be joined: {_why_refused(error)}") from None
         yield
+
+
+def _why_refused(error: Exception) -> str:
+    versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", str(error))
+    if len(versions) == 2:
+        theirs, ours = (f"Ray {ray} on Python {python}" for ray, python in versions)
+        return f"it runs {theirs}, and this is {ours}. Install the cluster's versions here."
+    cause = str(error).strip().partition("\n")[0] or type(error).__name__
+    return f"{cause} Check RAY_AUTH_MODE and RAY_AUTH_TOKEN, and that this machine is one of its nodes."
 
 
 def _running_head() -> str:
@@ -195,9 +202,20 @@ def _connection(address: str, **options: Any) -> Iterator[None]:
         # Otherwise Ray prints on standard output when actors start and die, and answers SIGTERM with a stack trace.
         stack.enter_context(_replaced(ray._private.worker, "_worker_logs_enabled", False))
         stack.enter_context(_replaced(ray._private.ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True))
-        stack.callback(ray.shutdown, wait_for_processes=True)
+        stack.callback(_shut_down)
         ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False, **options)
         yield
+
+
+def _shut_down() -> None:
+    """Disconnect, and wait until any processes that Ray started here have ended."""
+    import ray
+
+    node: Any = ray._private.worker._global_node
+    started = [info.process for infos in node.all_processes.values() for info in infos] if node else []
+    ray.shutdown()
+    for process in started:
+        process.wait()
 
 
 @contextmanager

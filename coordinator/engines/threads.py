@@ -22,7 +22,7 @@ class ThreadBackend:
     isolated = False
 
     def __init__(self, cpus: int | None = None) -> None:
-        self.cpus = cpus or local_cpus()
+        self.cpus = self.node_cpus = cpus or local_cpus()
 
     def request_cpus(self, cpus: int) -> None:
         """There is no autoscaler."""
@@ -38,6 +38,12 @@ class ThreadBackend:
 
     def is_misplaced(self, process: _Process) -> bool:
         return False
+
+    def avoid(self, process: _Process) -> bool:
+        return False
+
+    def end_run(self) -> None:
+        """There is nothing to withdraw or forget."""
 
     def describe(self, process: _Process) -> str:
         return "in this process"
@@ -57,7 +63,7 @@ class ThreadBackend:
         except MemoryError as error:
             raise Crash(f"it ran out of memory ({error}).") from None
 
-    def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+    def each(self, function: Callable[[Any], Any], items: Iterable[Any], cpus: int) -> Iterator[tuple[Any, Any]]:
         for item in items:
             try:
                 outcome = function(item)

@@ -1,4 +1,4 @@
-"""The CPUs and the memory that this process may use, within the limits of its container (cgroup versions 1 and 2)."""
+"""The CPUs and the memory that this process may use, within its container (cgroup versions 1 and 2) and Ray task."""
 
 import math
 import os
@@ -19,7 +19,17 @@ USEFUL_SHARED_BYTES = 3 << 29  # with less shared memory than this, the store is
 def local_cpus() -> int:
     """The number of cores that this process may run on, or its CPU quota rounded down if that is less. At least 1."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, math.floor(min([cores, *_cpu_quotas()])))
+    return max(1, math.floor(min([cores, ray_task_cpus() or cores, *_cpu_quotas()])))
+
+
+def ray_task_cpus() -> int | None:
+    """The CPUs that Ray has set aside for the task or actor in which this runs, or None if it holds none."""
+    module = sys.modules.get("ray._private.worker")  # Ray is not imported for this, but another thread may be at it
+    worker = getattr(module, "global_worker", None)
+    if module is None or worker is None or worker.mode != module.WORKER_MODE:
+        return None
+    cpus = sys.modules["ray"].get_runtime_context().get_assigned_resources().get("CPU")
+    return max(1, math.floor(cpus)) if cpus else None
 
 
 def object_store_bytes() -> int:

@@ -7,7 +7,11 @@ import contextlib
 import importlib
 import json
 import os
+import re
 import signal
+import subprocess
+import sys
+import time
 from collections import Counter, defaultdict
 from functools import partial
 from pathlib import Path
@@ -18,6 +22,7 @@ from cases import events, random_cities
 
 import straddle
 from straddle.coordinator.engines import pool
+from straddle.coordinator.engines.engine import InlineEngine
 from straddle.coordinator.engines.opening import open_engine
 from straddle.coordinator.engines.ray_session import environment, private_settings
 from straddle.coordinator.engines.team import Call
@@ -33,9 +38,11 @@ QUICK_TO_NOTICE = {
 USERS_MODULE = """
 import os
 import networkx
+from my_helpers import parts
 
 def mothers_counts(mother, father, generator):
-    return father.order, mother.counts
+    import my_late_import
+    return parts.order_of(father), my_late_import.counts_of(mother)
 
 def fatal(mother, father, generator):
     os._exit(1)
@@ -45,6 +52,21 @@ def chain(islands):
 
 def first_vehicle(snapshot):
     return {snapshot.vehicles[0].id: [job.id for job in snapshot.jobs]}
+"""
+USERS_HELPERS = {
+    "my_helpers/__init__.py": "",
+    "my_helpers/parts.py": "from .genes import order_of",
+    "my_helpers/genes.py": "def order_of(genome): return genome.order",
+    "my_late_import.py": "def counts_of(genome): return genome.counts",
+}
+WITHOUT_STRADDLE = "import sys; sys.modules['straddle'] = None"
+KILLED_WITH_A_REQUEST = """
+from straddle.coordinator.engines.opening import open_engine
+
+with open_engine("ray") as engine:
+    engine.backend.request_cpus(9)
+    print("asked", flush=True)
+    input()
 """
 
 
@@ -85,10 +107,13 @@ def undisturbed(tiny):
 def mine(tmp_path, monkeypatch):
     """A user's module, whose file the workers cannot find."""
     (tmp_path / "my_operators.py").write_text(USERS_MODULE)
+    (tmp_path / "my_helpers").mkdir()
+    for name, text in USERS_HELPERS.items():
+        (tmp_path / name).write_text(text)
     monkeypatch.syspath_prepend(tmp_path)
-    module = importlib.import_module("my_operators")
-    (tmp_path / "my_operators.py").unlink(missing_ok=True)
-    return module
+    yield importlib.import_module("my_operators")
+    for name in [name for name in sys.modules if name.startswith("my_")]:
+        del sys.modules[name]
 
 
 @pytest.fixture
@@ -184,6 +209,59 @@ def test_actors_spread_over_the_nodes_with_cpus_stay_warm_and_give_the_inline_re
     assert used["plan"] <= used["evolve"]
 
 
+def test_the_request_of_a_killed_run_is_withdrawn(three_nodes):
+    command = [sys.executable, "-c", KILLED_WITH_A_REQUEST]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as run:
+        assert (run.stdout.readline(), requested_cpus()) == ("asked\n", 9)
+        run.kill()
+    end = time.monotonic() + 90
+    while requested_cpus() and time.monotonic() < end:
+        time.sleep(0.1)
+    assert requested_cpus() == 0
+
+
+def test_a_call_inside_a_task_keeps_to_the_cpus_of_that_task(three_nodes):
+    import ray
+
+    def where(*_):
+        return ray.get_runtime_context().get_node_id()
+
+    class Probe:
+        look = where
+
+    def inside():
+        with open_engine("ray") as engine:
+            team = engine.spawn(partial(Probe), 8)
+            places = [*team.gather([Call("look")]), *dict(engine.each(where, range(2))).values()]
+            return engine.cpus, InlineEngine().cpus, set(places) == {where()}
+
+    assert ray.get(ray.remote(num_cpus=1)(inside).remote()) == (1, 1, True)
+    assert requested_cpus() == 0
+
+
+def test_a_node_without_straddle_is_named_and_avoided(three_nodes, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(WITHOUT_STRADDLE)
+    with environment({"PYTHONPATH": str(tmp_path)}):
+        bad = three_nodes.add_node(**NODE)
+    pauses = [k / 100 for k in range(20)]
+    try:
+        with open_engine("ray") as engine:
+            assert engine.spawn(partial(str, "up"), 4).ask_each(lambda _: Call("upper")) == ["UP"] * 4
+            (note,) = engine.notes
+        with open_engine("ray") as engine, pytest.warns(UserWarning, match=f"avoids node {bad.node_id[:8]}"):
+            assert dict(engine.each(time.sleep, pauses)) == dict.fromkeys(pauses)
+    finally:
+        three_nodes.remove_node(bad)
+    assert re.search(f"{bad.node_id[:8]}.*No module named 'straddle.*avoids that node", note)
+
+
+def test_another_version_of_ray_is_named(nodes):
+    code = f"import ray, straddle; ray.__version__ = '2.0.0'; straddle.Cluster('{nodes.address}').__enter__()"
+    errors = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    assert re.search(r"it runs Ray \S+ on Python \S+, and this is Ray 2.0.0 on", errors)
+    assert "TOKEN" not in errors
+
+
 def test_a_second_cluster_cannot_be_joined_meanwhile(cluster, tiny):
     with pytest.raises(straddle.InputError, match=f"cannot be joined while {cluster.address} is in use"):
         straddle.plan(tiny, address="127.0.0.1:1")
@@ -258,6 +336,19 @@ def test_an_island_that_crashes_each_time_ends_the_run_with_the_best_result(
     with pytest.raises(straddle.NoPlanError, match=r"IslandWorker.*its process died.*2 times in a row"):
         straddle.schedule(tiny, tmp_path / "out", method=straddle.Method("ga", mine.fatal), generations=5)
     assert straddle.verify(tiny, tmp_path / "out").ok
+
+
+def test_a_node_on_which_workers_keep_dying_is_avoided(three_nodes):
+    import ray
+
+    class Probe:
+        def look(self):
+            return os._exit(1) if ray.get_runtime_context().get_node_id() == bad else "alive"
+
+    bad = min(node.node_id for node in three_nodes.worker_nodes)
+    with open_engine("ray") as engine:
+        assert engine.spawn(partial(Probe), 3).ask_each(lambda _: Call("look")) == ["alive"] * 3
+        assert [note.endswith("avoids that node.") for note in engine.notes] == [False, True]
 
 
 def test_losing_a_node_changes_nothing(three_nodes, tiny, undisturbed, before_calls):
