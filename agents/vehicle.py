@@ -115,15 +115,14 @@ class Vehicle:
         if authority.clock_ms > self._orders.state.clock_ms:
             version, state, trajectory, handlings, flips = self._orders
             links, drive_ms = len(authority.depart_ms), self.durations().drive_ms
-            work = list(zip(handlings, authority.begin_ms))
             self._moves = [
                 (time, trajectory[k + 1][0], time + drive_ms[k]) for k, time in enumerate(authority.depart_ms)
             ]
-            for visit in range(links + 1):
-                while work and visit_at(trajectory, work[0][0].begin_ms) == visit:
-                    state = self._handled(state, *work.pop(0))
-                if visit < links:
-                    state = self._moved(state, *self._moves[visit], flips[visit])
+            reached = 0
+            for handling, begin_ms in zip(handlings, authority.begin_ms):
+                visit = visit_at(trajectory, handling.begin_ms)
+                state, reached = self._handled(self._moved(state, reached, visit), handling, begin_ms), visit
+            state = self._moved(state, reached, links)
             state = state._replace(clock_ms=authority.clock_ms)
             handlings = handlings[len(authority.begin_ms) :]
             self._orders = Orders(version, state, trajectory[links:], handlings, flips[links:])
@@ -133,16 +132,20 @@ class Vehicle:
     def _extra_ms(self, usual_ms: list[int], *keys: Array) -> Array:
         return np.rint(self._parameters.noise * exponential_draws(self._parameters.seed, *keys) * usual_ms).astype(int)
 
-    def _moved(self, state: VehicleState, depart_ms: int, node: int, arrive_ms: int, flip: int) -> VehicleState:
+    def _moved(self, state: VehicleState, start: int, end: int) -> VehicleState:
+        """The state after the moves between these two visits of the orders."""
+        if start == end:
+            return state
+        depart_ms, node, arrive_ms = self._moves[end - 1]
         return state._replace(
             node=node,
             stands_ms=arrive_ms + self._parameters.decelerate_ms,
             leave_ms=arrive_ms,
             arrive_ms=arrive_ms,
-            came_from=state.node,
+            came_from=self._orders.trajectory[end - 1][0],
             cleared_ms=(depart_ms + arrive_ms) // 2,
-            turned=state.turned != flip,
-            links=state.links + 1,
+            turned=state.turned != sum(self._orders.flips[start:end]) % 2,
+            links=state.links + end - start,
         )
 
     def _handled(self, state: VehicleState, handling: Handling, begin_ms: int) -> VehicleState:

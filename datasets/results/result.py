@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..errors import InputError, check_choice
 from ..files import PathLike, check_format, staged
 from ..instance import Dialect, Instance
 from ..instances.sources import TABLES
 from ..instances.write_instance import write_instance_files
-from ..tabular.rows import Rows, rows_in
-from ..tabular.tables import FORMATS, file_names, find_file, find_table, write_table
+from ..tabular.rows import Rows, rows_in, wanted_of
+from ..tabular.sheets import Sheet
+from ..tabular.tables import FORMATS, file_names, find_file, find_table, read_sheet, write_table
 from ..tabular.text import read_json
 
 RESULT_FORMAT = 1
@@ -162,12 +164,27 @@ def read_result_in(folder: Path, dialect: Dialect) -> Result:
 
 
 def _read(path: Path, table: str, dialect: Dialect) -> pa.Table:
-    with rows_in(path, table, dialect, SCHEMAS[table].names) as rows:
-        columns = [
-            (rows.optional if name.endswith("?") else rows.required)(name.rstrip("?"), _parser(rows, name, kind))
-            for name, kind in _FIELDS[table]
-        ]
+    sheet, columns = read_sheet(path, wanted_of(table, dialect, SCHEMAS[table].names)), []
+    with rows_in(sheet, table, dialect) as rows:
+        for name, kind in _FIELDS[table]:
+            column, optional = name.rstrip("?"), name.endswith("?")
+            cells = _plain_numbers(sheet, column, dialect) if kind == "real" else None
+            if cells is None or (cells.null_count and not optional):
+                parsed = (rows.optional if optional else rows.required)(column, _parser(rows, name, kind))
+                cells = pa.array(parsed, _TYPES[kind])
+            columns.append(cells)
     return pa.table(columns, schema=SCHEMAS[table])
+
+
+def _plain_numbers(sheet: Sheet, column: str, dialect: Dialect) -> pa.Array | None:
+    """A column whose numbers are all written as we write them, which spares parsing millions of cells one by one."""
+    cells = sheet.columns.get(column)
+    if cells is not None and sheet.delimiter == "," and dialect.decimal != ",":
+        is_plain = pc.all(pc.match_substring_regex(cells, r"^(\d+(\.\d+)?)?$")).as_py()
+        cells = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()) if is_plain else None
+    if cells is None or cells.type != pa.float64():
+        return None
+    return cells if pc.all(pc.less_equal(pc.abs(cells), 1e12)).as_py() else None
 
 
 def _parser(rows: Rows, column: str, kind: str) -> Any:

@@ -15,7 +15,7 @@ import pyarrow.csv
 
 from ..errors import MOST_FAULTS, InputError
 from ..instance import Array
-from ..limits import MOST_COLUMNS, MOST_CSV_CELLS, check_limit, most_rows
+from ..limits import MOST_COLUMNS, MOST_CSV_CELLS, check_limit, most_bytes, most_rows
 from .sheets import HEADER_ROWS, Sheet, Wanted, sheet_of
 from .text import read_text
 
@@ -56,7 +56,7 @@ def _split(path: Path, wanted: Wanted) -> tuple[bytes, str, list[str], int]:
 
     Returns the text after the header, the delimiter, the header's cells and the number of its row.
     """
-    text = read_text(path, wanted.dialect.encoding)
+    text = read_text(path, wanted.dialect.encoding, most_bytes(wanted.table))
     lines = text.count("\n")
     if lines > most_rows(wanted.table) + SPARE_LINES:
         check_limit(path.name, lines - 1, most_rows(wanted.table), "rows")

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from ..errors import InputError
-from ..limits import MOST_BYTES, MOST_COLUMNS, check_limit, most_rows
+from ..limits import MOST_COLUMNS, check_limit, most_bytes, most_rows
 from .cells import cell_text
 from .csv_files import read_csv, write_csv
 from .sheets import Sheet, Wanted, in_memory, sheet_of
@@ -71,15 +71,15 @@ def read_sheet(source: TableLike, wanted: Wanted) -> Sheet:
 
 def read_parquet(path: Path, table: str) -> pa.Table:
     """Read a Parquet file in batches, so that one which unpacks to more than it says is stopped early."""
-    data, batches, size = read_bytes(path), [], 0
+    data, batches, size = read_bytes(path, most_bytes(table)), [], 0
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         check_limit(path.name, file.metadata.num_rows, most_rows(table), "rows")
         check_limit(path.name, file.metadata.num_columns, MOST_COLUMNS, "columns")
         groups = map(file.metadata.row_group, range(file.num_row_groups))
-        check_limit(path.name, sum(group.total_byte_size for group in groups), MOST_BYTES, "bytes unpacked")
+        check_limit(path.name, sum(group.total_byte_size for group in groups), most_bytes(table), "bytes unpacked")
         for batch in file.iter_batches(512, use_threads=False):
-            check_limit(path.name, size := size + batch.nbytes, MOST_BYTES, "bytes or more unpacked")
+            check_limit(path.name, size := size + batch.nbytes, most_bytes(table), "bytes or more unpacked")
             batch.validate(full=True)
             batches.append(batch)
         return _with_intervals(pa.Table.from_batches(batches, file.schema_arrow).combine_chunks(), file.schema)

@@ -5,14 +5,17 @@ To spare most pairs of pieces, time is cut into periods, and two vehicles are co
 their bounding boxes are close: the broad and the narrow phase of continuous collision detection.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...datasets.instance import Array, Instance
 
 PIECES_IN_A_PERIOD = 6  # for each vehicle, on average
+PIECES_AT_ONCE = 500_000  # bounds the memory
 
 
 class Approach(NamedTuple):
@@ -34,6 +37,14 @@ class _Motion(NamedTuple):
 
     def place_at(self, pieces: Array, time_ms: Array) -> Array:
         return self.place[pieces] + self.velocity[pieces] * (time_ms - self.begin_ms[pieces])
+
+    def during(self, begin_ms: float, end_ms: float) -> "_Motion":
+        """One vehicle's motion between two times."""
+        pieces = np.arange(
+            np.searchsorted(self.begin_ms, begin_ms, "right") - 1, np.searchsorted(self.begin_ms, end_ms)
+        )
+        begins_ms, ends_ms = np.maximum(self.begin_ms[pieces], begin_ms), np.minimum(self.end_ms[pieces], end_ms)
+        return _Motion(begins_ms, ends_ms, self.place_at(pieces, begins_ms), self.velocity[pieces])
 
     def cut_at(self, times_ms: Array) -> "_Motion":
         """One vehicle's motion, with a piece that begins at each of these times."""
@@ -57,19 +68,23 @@ def approaches(instance: Instance, trajectories: pa.Table, within_m: float) -> l
     motions = _motions(instance, trajectories)
     if len(motions) < 2:
         return []
-    names, periods = list(motions), _Periods(list(motions.values()))
-    found, least_m = [], np.inf
-    for one in range(len(names) - 1):
-        least_m = min(least_m, periods.sampled_distance(one))
-        others, metres, time_ms = periods.distances(one, max(least_m, within_m))
-        by_distance = np.argsort(metres, kind="stable")
-        _, firsts = np.unique(others[by_distance], return_index=True)
-        found += [
-            Approach(float(metres[k]), time_ms[k] / 1000, names[one], names[others[k]]) for k in by_distance[firsts]
-        ]
-        least_m = metres.min(initial=least_m)
-    closest, *rest = sorted(found)
-    return [closest, *(approach for approach in rest if approach.metres < within_m)]
+    names, longest = list(motions), max(motions.values(), key=lambda motion: len(motion.place))
+    parts = -(-sum(len(motion.place) for motion in motions.values()) // PIECES_AT_ONCE)
+    borders_ms = [*longest.begin_ms[:: -(-len(longest.place) // parts)], longest.end_ms[-1]]
+    closest: dict[tuple[str, str], Approach] = {}
+    least_m = np.inf
+    for span_ms in pairwise(borders_ms):
+        periods = _Periods([motion.during(*span_ms) for motion in motions.values()])
+        for one in range(len(names) - 1):
+            least_m = min(least_m, periods.sampled_distance(one))
+            others, metres, time_ms = periods.distances(one, max(least_m, within_m))
+            by_distance = np.argsort(metres, kind="stable")
+            for k in by_distance[np.unique(others[by_distance], return_index=True)[1]]:
+                found = Approach(float(metres[k]), time_ms[k] / 1000, names[one], names[others[k]])
+                closest[found.one, found.other] = min(found, closest.get((found.one, found.other), found))
+            least_m = metres.min(initial=least_m)
+    first, *rest = sorted(closest.values())
+    return [first, *(approach for approach in rest if approach.metres < within_m)]
 
 
 def _motions(instance: Instance, trajectories: pa.Table) -> dict[str, _Motion]:
@@ -77,14 +92,13 @@ def _motions(instance: Instance, trajectories: pa.Table) -> dict[str, _Motion]:
     fleet, nodes = (trajectories[column].combine_chunks().dictionary_encode() for column in ("vehicle", "node"))
     number = {name: node for node, name in enumerate(instance.map.nodes)}
     x, y = instance.map.xy[[number[name] for name in nodes.dictionary.to_pylist()]].T
-    places = (x + 1j * y)[nodes.indices.to_numpy()]
-    times_ms = np.column_stack([trajectories[column].to_numpy() for column in ("arrive_s", "depart_s")])
-    times_ms = np.round(times_ms * 1000)
-    times_ms[np.isnan(times_ms)] = times_ms[:, 0].max() + 1
+    places, node, end_ms = x + 1j * y, nodes.indices.to_numpy(), round(1000 * pc.max(trajectories["arrive_s"]).as_py())
+    times_s = [trajectories[column].to_numpy() for column in ("arrive_s", "depart_s")]
     vehicle, motions = fleet.indices.to_numpy(), {}
     rows_of = np.split(np.argsort(vehicle, kind="stable"), np.cumsum(np.bincount(vehicle))[:-1])
     for name, rows in zip(fleet.dictionary.to_pylist(), rows_of):
-        time_ms, place = times_ms[rows].ravel(), np.repeat(places[rows], 2)
+        time_ms = np.round(1000 * np.column_stack([column[rows] for column in times_s]).ravel())
+        time_ms, place = np.nan_to_num(time_ms, nan=end_ms + 1), np.repeat(places[node[rows]], 2)
         begins = np.flatnonzero(np.diff(time_ms) > 0)
         velocity = np.diff(place)[begins] / np.diff(time_ms)[begins]
         motions[name] = _Motion(time_ms[begins], time_ms[begins + 1], place[begins], velocity)

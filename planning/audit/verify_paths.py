@@ -6,12 +6,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from itertools import groupby, pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from scipy.spatial import KDTree
 
-from ...datasets.instance import EVENTS, Array, Instance, Map, Vehicle, to_ms
+from ...datasets.instance import EVENTS, Array, Instance, Map, Vehicle
 from ...datasets.instances.incidents import CANCELLED
 from ...datasets.results.result import Result
 from ...datasets.results.timetable import disruptions_of
@@ -20,6 +23,7 @@ from .approach import approaches
 from .verify_batteries import charges_of
 
 TOLERANCE_M = 0.001
+ROWS_AT_ONCE = 100_000
 
 Span = tuple[int, int]
 Links = dict[tuple[int, int], tuple[int, int]]  # each link's time and flip, by its two nodes
@@ -37,18 +41,55 @@ class PathVerdict(NamedTuple):
     stranded: tuple[str, ...] = ()
 
 
+class _Paths:
+    """The table of trajectories in numbers. A week's has millions of rows, so they become objects only bit by bit."""
+
+    def __init__(self, instance: Instance, table: pa.Table) -> None:
+        self._ids = [vehicle.id for vehicle in instance.vehicles]
+        vehicle, node = (
+            pc.index_in(table[column], pa.array(ids)).fill_null(-1).to_numpy()
+            for column, ids in (("vehicle", self._ids), ("node", instance.map.nodes))
+        )
+        strangers = np.flatnonzero((vehicle < 0) | (node < 0))[:1]
+        self.stranger = "".join(f"{table['vehicle'][row]} at {table['node'][row]}" for row in strangers)
+        order = np.argsort(vehicle, kind="stable")
+        self._vehicle, self._node = vehicle[order], node[order]
+        self._arrive, depart = (np.rint(1000 * table[column].to_numpy()[order]) for column in ("arrive_s", "depart_s"))
+        self._arrive, self._depart = self._arrive.astype(np.int64), np.nan_to_num(depart, nan=math.inf, copy=False)
+
+    def visits(self, vehicle: int) -> list[Visit]:
+        own = slice(*np.searchsorted(self._vehicle, [vehicle, vehicle + 1]))
+        return list(map(Visit, self._node[own].tolist(), self._arrive[own].tolist(), self._depart[own].tolist()))
+
+    def handovers(self) -> Iterator[tuple[int, str, int]]:
+        """When each hold begins, with its vehicle and node, in the order of time. The first ones begin at -1."""
+        left = np.roll(self._depart, 1)
+        time_ms = np.where(left < math.inf, left + self._arrive, -2).astype(np.int64) // 2
+        for rows in _in_batches(np.argsort(time_ms, kind="stable")):
+            yield from zip(time_ms[rows].tolist(), self._names(rows), self._node[rows].tolist())
+
+    def drives(self) -> Iterator[tuple[float, int, str, int, int]]:
+        """The departure, the arrival, the vehicle and the two nodes of each drive, in the order of departures."""
+        for rows in _in_batches(np.argsort(self._depart, kind="stable")[: -len(self._ids)]):
+            times = self._depart[rows].tolist(), self._arrive[rows + 1].tolist()
+            yield from zip(*times, self._names(rows), self._node[rows].tolist(), self._node[rows + 1].tolist())
+
+    def _names(self, rows: Array) -> Iterator[str]:
+        return map(self._ids.__getitem__, self._vehicle[rows].tolist())
+
+
+def _in_batches(rows: Array) -> list[Array]:
+    return np.array_split(rows, len(rows) // ROWS_AT_ONCE + 1)
+
+
 def check_paths(
     instance: Instance, result: Result, routes: dict[str, list[int]], spans: list[tuple[Span, Span]]
 ) -> PathVerdict:
     """Check the result's trajectories. `routes` has each vehicle's jobs, and `spans` the times of their handlings."""
     assert result.trajectories
-    index = {name: node for node, name in enumerate(instance.map.nodes)}
-    paths: dict[str, list[Visit]] = defaultdict(list)
-    for vehicle, node, arrive_s, depart_s in zip(*result.trajectories.to_pydict().values()):
-        if node not in index or vehicle not in routes:
-            fault = f"rule 5: the trajectories have {vehicle} at {node}, and the instance lacks one of the two"
-            return PathVerdict([fault])
-        paths[vehicle].append(Visit(index[node], to_ms(arrive_s), math.inf if depart_s is None else to_ms(depart_s)))
+    paths = _Paths(instance, result.trajectories)
+    if paths.stranger:
+        return PathVerdict([f"rule 5: the trajectories have {paths.stranger}, and the instance lacks one of the two"])
     links_of = cache(lambda seen: {(a, b): (time_ms, flip) for a, b, time_ms, flip in seen.links.tolist()})
     links = {
         vehicle.id: (links_of(instance.map_for(profile, False)), links_of(instance.map_for(profile, True)))
@@ -58,22 +99,21 @@ def check_paths(
     has_unlisted_loads = (
         any("its box" in reason for reason in result.undone["reason"].to_pylist()) if result.undone else False
     )
-    faults = []
-    for vehicle in instance.vehicles:
-        visits, carries = paths[vehicle.id], [(spans[j][0][0], spans[j][1][1]) for j in routes[vehicle.id]]
-        faults += _start_faults(instance, vehicle, visits)
-        faults += _driving_faults(instance, links[vehicle.id], vehicle, visits, carries, has_unlisted_loads)
-    if faults:  # the other rules presume that vehicles follow links, forwards in time
-        return PathVerdict(faults)
-    for vehicle, visits in paths.items():
-        faults += _turning_faults(instance, vehicle, visits)
-        for job in routes[vehicle]:
-            faults += _handling_faults(instance, links[vehicle][True], job, visits, spans[job])
-    for vehicle, charges in charges_of(instance, result).items():
-        missed = (
-            call for call in charges if _stand_for(instance, paths[vehicle], call.node, (call.begin, call.end)) is None
-        )
-        faults += (f"rule 12: {vehicle} does not stand at the charger for {call.title}" for call in missed)
+    driving_faults, faults, charges, last_node = list[str](), list[str](), charges_of(instance, result), {}
+    for number, vehicle in enumerate(instance.vehicles):
+        name, visits = vehicle.id, paths.visits(number)
+        carries = [(spans[job][0][0], spans[job][1][1]) for job in routes[name]]
+        driving_faults += _start_faults(instance, vehicle, visits)
+        driving_faults += _driving_faults(instance, links[name], vehicle, visits, carries, has_unlisted_loads)
+        if not driving_faults:  # the other rules presume that vehicles follow links, forwards in time
+            faults += _turning_faults(instance, name, visits)
+            for job in routes[name]:
+                faults += _handling_faults(instance, links[name][True], job, visits, spans[job])
+            missed = (c for c in charges[name] if _stand_for(instance, visits, c.node, (c.begin, c.end)) is None)
+            faults += (f"rule 12: {name} does not stand at the charger for {call.title}" for call in missed)
+            last_node[name] = visits[-1].node
+    if driving_faults:
+        return PathVerdict(driving_faults)
     locks = _locks(instance)
     faults += [*_lock_faults(instance, locks, paths), *_head_on_faults(instance, paths)]
     closest = approaches(instance, result.trajectories, instance.spec.clearance)
@@ -83,7 +123,6 @@ def check_paths(
         for metres, time_s, one, other in closest
         if metres < instance.spec.clearance - TOLERANCE_M
     ]
-    last_node = {vehicle: visits[-1].node for vehicle, visits in paths.items()}
     astray = [vehicle for vehicle in instance.vehicles if vehicle.ends and last_node[vehicle.id] not in vehicle.ends]
     stranded = _stranded(instance, result, locks, last_node, astray) if astray else ()
     faults += [_end_fault(instance, v, last_node[v.id]) for v in astray if v.id not in stranded]
@@ -110,20 +149,17 @@ def _driving_faults(
     may_be_loaded: bool,
 ) -> Iterator[str]:
     """Rule 5. `links` are the vehicle's own when empty and when loaded, and it has a box during `carries`."""
-    name = instance.map.nodes
+    name, pickups = instance.map.nodes, [begin for begin, _ in carries]
     for a, b in pairwise(visits):
-        begun = bisect_right(carries, a.depart, key=lambda span: float(span[0]))
+        begun = bisect_right(pickups, a.depart)
         loaded = begun > 0 and b.arrive <= carries[begun - 1][1]
         usable = links if may_be_loaded and not loaded else [links[loaded]]
-        times_ms, way = (
-            [own[a.node, b.node][0] for own in usable if (a.node, b.node) in own],
-            f"{name[a.node]} to {name[b.node]}",
-        )
+        times_ms = [own[a.node, b.node][0] for own in usable if (a.node, b.node) in own]
         if not times_ms:
             barred = f" that admits it when {LOADS[loaded]}" if instance.map.accesses else ""
-            yield f"rule 5: {vehicle.id} drives from {way}, where there is no link{barred}"
+            yield f"rule 5: {vehicle.id} drives from {name[a.node]} to {name[b.node]}, where there is no link{barred}"
         elif not a.arrive <= a.depart <= b.arrive - min(times_ms):
-            yield f"rule 5: {vehicle.id} is too quick from {way} at {a.depart / 1000} s"
+            yield f"rule 5: {vehicle.id} is too quick from {name[a.node]} to {name[b.node]} at {a.depart / 1000} s"
 
 
 def _turning_faults(instance: Instance, vehicle: str, visits: list[Visit]) -> Iterator[str]:
@@ -174,13 +210,10 @@ def _locks(instance: Instance) -> list[set[int]]:
     return locks
 
 
-def _lock_faults(instance: Instance, locks: list[set[int]], paths: dict[str, list[Visit]]) -> Iterator[str]:
+def _lock_faults(instance: Instance, locks: list[set[int]], paths: _Paths) -> Iterator[str]:
     """Rule 9. At each instant when holds pass on, see who holds a node that a moving vehicle now locks."""
-    handovers = [(-1, vehicle, visits[0].node) for vehicle, visits in paths.items()]
-    for vehicle, visits in paths.items():
-        handovers += [(int(a.depart + b.arrive) // 2, vehicle, b.node) for a, b in pairwise(visits)]
     name, node_of, holders = instance.map.nodes, dict[str, int](), dict[int, set[str]]()
-    for time_ms, group in groupby(sorted(handovers, key=lambda handover: handover[0]), lambda handover: handover[0]):
+    for time_ms, group in groupby(paths.handovers(), itemgetter(0)):
         moved = {vehicle: node for _, vehicle, node in group}
         for vehicle, node in moved.items():
             if vehicle in node_of and (others := holders.pop(node_of[vehicle]) - {vehicle}):
@@ -188,17 +221,16 @@ def _lock_faults(instance: Instance, locks: list[set[int]], paths: dict[str, lis
             node_of[vehicle] = node
             holders.setdefault(node, set()).add(vehicle)
         for vehicle, node in moved.items():
-            for other in sorted(o for near in holders.keys() & locks[node] for o in holders[near]):
+            for other in sorted(o for near in locks[node].intersection(holders) for o in holders[near]):
                 if other < vehicle or other not in moved:
                     there, time_s = name[node_of[other]], max(time_ms, 0) / 1000
                     yield f"rule 9: {vehicle} at {name[node]} meets {other} at {there} at {time_s} s"
 
 
-def _head_on_faults(instance: Instance, paths: dict[str, list[Visit]]) -> Iterator[str]:
+def _head_on_faults(instance: Instance, paths: _Paths) -> Iterator[str]:
     """Rule 9: no two vehicles drive one link in opposite directions at once."""
-    drives = sorted((a.depart, b.arrive, v, a.node, b.node) for v, visits in paths.items() for a, b in pairwise(visits))
     last: dict[tuple[int, int], tuple[int, str]] = {}
-    for depart, arrive, vehicle, a, b in drives:
+    for depart, arrive, vehicle, a, b in paths.drives():
         until, other = last.get((b, a), (0, vehicle))
         if depart < min(until, arrive) and other != vehicle:
             link = f"{instance.map.nodes[a]} and {instance.map.nodes[b]}"
