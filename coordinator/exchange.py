@@ -17,11 +17,12 @@ from ..datasets.results.result import Result
 from ..datasets.results.timetable import timetable_of
 from ..datasets.results.tours import read_tours
 from ..datasets.results.trials import read_trials
+from ..planning.audit.kpis import with_kpis
 from ..planning.audit.verify import Verdict, check
 from ..planning.audit.waits import explain_waits
 from ..planning.execution.releases import releases_of
-from ..report.page import experiment_page, result_page, tours_page
-from .solving.api import as_result, plan, schedule
+from ..report.page import experiment_page, tours_page
+from .solving.api import as_result, page_of, plan, schedule
 
 DEFAULT_MAP_ID = "terminal"
 
@@ -96,7 +97,7 @@ def _page(source: InstanceLike | None, result: Result | PathLike) -> str:
     if source is None:
         raise InputError(f"{result} is not an experiment's folder, and has no instance in it. Name its instance too.")
     instance = as_instance(source)
-    return result_page(instance, _completed(instance, as_result(result, instance)))
+    return page_of(instance, _completed(instance, as_result(result, instance)))
 
 
 def _valid(instance: Instance, result: Result) -> Verdict:
@@ -111,7 +112,7 @@ def _valid(instance: Instance, result: Result) -> Verdict:
 
 
 def _completed(instance: Instance, result: Result) -> Result:
-    """Add what a report shows and another tool's result may lack: the checked cost, a baseline and the waits."""
+    """Add what a report shows and another tool's result may lack: the checked cost, a baseline, waits and KPIs."""
     verdict = _valid(instance, result)
     instance = instance.with_objective(result.summary.get("objective") or None)
     summary = result.summary | {"cost": verdict.cost, "closest_approach_m": verdict.closest_approach_m}
@@ -119,4 +120,4 @@ def _completed(instance: Instance, result: Result) -> Result:
         solve = plan if result.trajectories else schedule
         with suppress(NoPlanError):
             summary["nearest"] = solve(instance, method="nearest", engine="inline").cost
-    return replace(result, summary=summary, waits=explain_waits(instance, result))
+    return with_kpis(instance, replace(result, summary=summary, waits=explain_waits(instance, result)))

@@ -4,46 +4,43 @@ Users' text gets into a page only escaped, or as JSON that the scripts show as t
 """
 
 import base64
+import hashlib
 import json
+from collections.abc import Callable
 from string import Template
 from typing import Any
 
-import pyarrow as pa
-
 from ..datasets.instance import Array, Instance
 from ..datasets.results.result import Result, notes_in
-from ..datasets.results.timetable import timetable_of
+from ..datasets.results.stops import Legs, Stops
 from ..datasets.results.tours import Tours
 from ..datasets.wording import counted
 from . import charts
-from .activity import activity_of
-from .figures import crane_rates, headline, late_work
-from .markup import Card, asset, note_list, page, sections, table
+from .cards import result_cards, search_cards
+from .figures import headline
+from .markup import asset, note_list, page, sections, table
 from .player import player_data
+from .subject import Subject
 
-SCRIPTS = ("state.js", "view.js", "map.js", "timeline.js", "why.js", "controls.js")
+SCRIPTS = ("state.js", "words.js", "view.js", "ground.js", "map.js", "timeline.js", "why.js", "controls.js")
 
 
-def result_page(instance: Instance, result: Result) -> str:
-    """Return the page on a valid result that has its cost and its table of waits."""
-    instance = instance.with_objective(result.summary.get("objective") or None)
-    times, waits = timetable_of(instance, result), result.waits.to_pylist() if result.waits else []
-    activity = activity_of(times, waits)
-    cards = _cost_cards(instance, result)
-    if late := late_work(times):
-        cards.append(("What ends late", table(late)))
-    if rates := crane_rates(times.instance, activity):
-        cards.append(("Crane moves an hour", charts.chart(charts.crane_rates, rates)))
-    cards.append(("Where the fleet's time goes", charts.chart(charts.fleet_time, activity)))
-    cards += _search_cards(result.progress, result.migrations)
-    logs = {"Jobs left undone": result.undone, "Events": result.events, "Replannings": result.replannings}
-    cards += [(title, table(log.to_pylist())) for title, log in logs.items() if log]
-    data = json.dumps(player_data(times, result, activity, waits), separators=(",", ":"))
-    script = "\n".join(map(asset, SCRIPTS))
-    player = Template(asset("player.html")).substitute(data=data.replace("<", "\\u003c"), script=script)
+def result_page(instance: Instance, result: Result, legs_to: Callable[[Stops], Legs]) -> str:
+    """Return the page on a valid result that has its cost, its KPIs and its waits. `legs_to` is as for `Subject`."""
+    subject = Subject(instance, result, legs_to)
+    data = player_data(subject)
+    data["key"] = hashlib.sha256(data["packed"]["bytes"].encode()).hexdigest()
+    player = Template(asset("player.html")).substitute(
+        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        code="\n".join(map(asset, SCRIPTS)),
+        unpack=asset("unpack.js"),
+    )
     notes = note_list(dict.fromkeys([*instance.notes, *result.notes]))
-    jobs, vehicles = counted(len(result.schedule), "job"), counted(len(instance.vehicles), "vehicle")
-    return page(f"A {result.kind} of {jobs} for {vehicles}", headline(times, result, activity), notes + player, cards)
+    jobs, vehicles = counted(len(instance.jobs), "job"), counted(len(instance.vehicles), "vehicle")
+    title = f"A {result.kind} of {jobs} for {vehicles}"
+    if result.undone:
+        title = f"A shift that did {len(result.schedule):,} of {jobs} with {vehicles}"
+    return page(title, headline(subject), notes + player, result_cards(subject))
 
 
 def tours_page(tours: Tours, distance: Array | None, xy: Array | None) -> str:
@@ -54,7 +51,7 @@ def tours_page(tours: Tours, distance: Array | None, xy: Array | None) -> str:
     legs = [([tours.home, *tour], [*tour, tours.home]) for tour in tours.tours]
     lengths = [len(tour) for tour in tours.tours] if distance is None else [distance[leg].sum() for leg in legs]
     cards.append(("Each tour", charts.chart(charts.tour_lengths, lengths, "cities" if distance is None else "length")))
-    cards += _search_cards(tours.log("progress"), tours.log("migrations"))
+    cards += search_cards(tours.log("progress"), tours.log("migrations"))
     rows = [{"salesman": number, "cities": " ".join(map(str, tour))} for number, tour in enumerate(tours.tours, 1)]
     cards.append(("Cities in order", table(rows)))
     title = f"{counted(len(tours.tours), 'tour')} through {sum(map(len, tours.tours)) + 1:,} cities"
@@ -80,19 +77,3 @@ def experiment_page(
         source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
         cards.append((f"{name.capitalize()} plots", f'<img alt="{name} plots" src="{source}">'))
     return page(title, {"trials": f"{len(trials):,}", "failed": f"{len(failed):,}"}, sections(cards), [])
-
-
-def _cost_cards(instance: Instance, result: Result) -> list[Card]:
-    columns = {f"this {result.kind}": result.cost} | result.baselines
-    names = {part: part.replace("_", " ") for part in result.cost if part != "total"} | {"total": "weighted total"}
-    rows = [{"part": name} | {title: cost.get(part) for title, cost in columns.items()} for part, name in names.items()]
-    return [("Weighted cost by part", charts.chart(charts.costs, instance, columns)), ("Cost in seconds", table(rows))]
-
-
-def _search_cards(progress: pa.Table | None, migrations: pa.Table | None) -> list[Card]:
-    if not progress:
-        return []
-    content = charts.chart(charts.convergence, progress, migrations)
-    if migrations:
-        content += f"<p>{sum(migrations['kept'].to_pylist())} of {counted(len(migrations), 'migration')} helped.</p>"
-    return [("Each island's convergence", content)]

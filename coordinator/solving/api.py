@@ -19,6 +19,7 @@ from ...datasets.limits import MOST_PLANNED_JOBS
 from ...datasets.results.result import REPORT, Result, read_result_in, write_result_with
 from ...datasets.results.tours import Tours, write_tours
 from ...datasets.tabular.tables import FORMATS
+from ...planning.audit.quickest_legs import quickest_legs
 from ...planning.audit.waits import explain_waits
 from ...planning.kernels.jit import on_compiling
 from ...planning.scheduling.model import PreparedInstance
@@ -124,18 +125,21 @@ def save(
     prepared: PreparedInstance | None = None,
     kept: Instance | None = None,
 ) -> Result:
-    """Add the table of waits. With a folder, write the result there, with a plan's report and the instance `kept`."""
+    """Add the table of waits. With a folder, write the result there, with its report and the instance `kept`."""
     if folder and result.summary.get("interrupted"):
         write_result_with(result, folder, form, kept, {})  # at once, since SIGKILL may follow within seconds
     result = replace(result, waits=explain_waits(instance, result, prepared.roads if prepared else None), folder=folder)
     if folder:
-        pages = {}
-        if result.trajectories:
-            from ...report.page import result_page  # matplotlib is slow to import
-
-            pages[REPORT] = result_page(instance, result)
+        pages = {} if result.kind == "schedule" else {REPORT: page_of(instance, result)}
         write_result_with(result, folder, form, kept, pages)
     return result
+
+
+def page_of(instance: Instance, result: Result) -> str:
+    """The report on a valid result that has its cost, its KPIs and its waits."""
+    from ...report.page import result_page  # matplotlib is slow to import
+
+    return result_page(instance, result, partial(quickest_legs, instance))
 
 
 def job_run(instance: Instance, options: SearchOptions, progress: Progress | None = None) -> Run:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ..errors import InputError
 from ..instance import Array, Instance, to_ms
 from ..instances.incidents import DISRUPTIONS
-from ..numbering import Visit, pickup_of, setdown_of
+from ..numbering import NONE, Visit, pickup_of, setdown_of
 from ..visits import STAYS, Visits
 from .result import Result
 
@@ -90,11 +90,11 @@ def disruptions_of(result: Result) -> list[Disruption]:
 
 def _numbered(instance: Instance, result: Result) -> Timetable:
     job_ids, vehicle_ids = [job.id for job in instance.jobs], [vehicle.id for vehicle in instance.vehicles]
-    jobs, rows = np.unique(_numbers(result.schedule["job"], job_ids), return_index=True)
+    jobs, rows = np.unique(numbers_in(result.schedule["job"], job_ids), return_index=True)
     done = instance.only(jobs.tolist())
     begin_ms = np.column_stack([_ms(result.schedule[column])[rows] for column in ("pickup_s", "setdown_s")])
     begin_ms[:, 1] -= np.array(done.handling_ms[1::2], np.int64)
-    drivers = _numbers(result.schedule["vehicle"], vehicle_ids)[rows].tolist()
+    drivers = numbers_in(result.schedule["vehicle"], vehicle_ids)[rows].tolist()
     events: list[list[int]] = [[] for _ in instance.vehicles]
     for job in np.lexsort(begin_ms.T[::-1]).tolist():
         events[drivers[job]] += pickup_of(job), setdown_of(job)
@@ -115,7 +115,7 @@ def _numbered(instance: Instance, result: Result) -> Timetable:
 
 
 def _visits(table: pa.Table, ids: dict[str, Any]) -> Visits:
-    vehicle, node = (_numbers(table[column], ids[column]) for column in ("vehicle", "node"))
+    vehicle, node = (numbers_in(table[column], ids[column]) for column in ("vehicle", "node"))
     columns = [node, _ms(table["arrive_s"]), _ms(table["depart_s"].fill_null(STAYS / 1000)), vehicle]
     if (vehicle[1:] < vehicle[:-1]).any():
         order = np.argsort(vehicle, kind="stable")
@@ -133,12 +133,12 @@ def _numbered_rows(table: pa.Table | None, ids: dict[str, Any]) -> list[Any]:
     return list(zip(*columns))
 
 
-def _numbers(column: pa.ChunkedArray, ids: Any) -> Array:
-    """The number of each id in the column. Raises `KeyError` for one that is not among `ids`."""
+def numbers_in(column: pa.ChunkedArray, ids: Any) -> Array:
+    """The number of each id in the column, or NONE for a blank. Raises `KeyError` for one that is not among `ids`."""
     numbers = pc.index_in(column, pa.array(ids, pa.string()))
-    if numbers.null_count:
-        raise KeyError(column.filter(numbers.is_null())[0].as_py())
-    return numbers.to_numpy().astype(np.int64)
+    if numbers.null_count > column.null_count:
+        raise KeyError(column.filter(numbers.is_null()).drop_null()[0].as_py())
+    return numbers.fill_null(NONE).to_numpy().astype(np.int64)
 
 
 def _ms(seconds: pa.ChunkedArray) -> Array:

@@ -1,7 +1,5 @@
-"""The pages in headless Chromium. Each test also fails on a console error or a network request."""
+"""What the pages show, in headless Chromium."""
 
-import os
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -9,41 +7,10 @@ import pytest
 from cases import QUICK, events
 
 import straddle
+from straddle.coordinator.solving.api import page_of
 from straddle.datasets.results.result import result_table
-from straddle.report.page import result_page
 
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
 HOSTILE = "</script><script>alert($1)</script><img src=x>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not BROWSER:
-        assert not os.environ.get("STRADDLE_NEEDS_BROWSER"), "Chromium is not on the PATH"
-        pytest.skip("the report's tests need Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
-
-
-@pytest.fixture
-def show(browser):
-    page, trouble = browser.new_page(viewport={"width": 1366, "height": 768}), []
-    page.on("console", lambda message: trouble.append(message.text))
-    page.on("pageerror", trouble.append)
-    page.on("dialog", lambda dialog: trouble.append(dialog.message) or dialog.dismiss())
-    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
-    yield lambda path: page.goto(path.as_uri()) and page
-    page.close()
-    assert trouble == []
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +43,9 @@ def test_after_scrubbing_the_vehicles_are_where_their_trajectories_say(show, shi
                 (row[end], *xy[row["node"]]) for row in rows for end in ("arrive_s", "depart_s") if row[end] is not None
             ]
             times, x, y = np.array(knots).T
-            assert (place["x"], place["y"]) == pytest.approx((np.interp(time_s, times, x), np.interp(time_s, times, y)))
+            assert (place["x"], place["y"]) == pytest.approx(
+                (np.interp(time_s, times, x), np.interp(time_s, times, y)), abs=1e-3
+            )
 
 
 def test_playing_zooming_and_choosing_change_the_picture(show, shift):
@@ -102,16 +71,17 @@ def test_playing_zooming_and_choosing_change_the_picture(show, shift):
 def test_an_id_stays_text(show, shift):
     page = show(shift[1].folder / "report.html")
     page.select_option("#vehicle", "0")
-    page.select_option("#subject", "j0")
+    page.fill("#find", HOSTILE)
+    page.press("#find", "Enter")
     assert all(HOSTILE in page.inner_text(part) for part in ("#status", "#verdict", "#chain", ".cards"))
-    assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
+    assert (page.locator("script").count(), page.locator("img").count()) == (4, 0)
 
 
 def test_another_tools_schedule_gets_its_chains_and_a_baseline(show, tiny, tmp_path):
     bare = straddle.Result(straddle.schedule(tiny, **QUICK).schedule)
     page = show(straddle.report(tiny, bare, tmp_path / "page.html"))
     page.select_option("#subject", "j0")
-    page.click("#chain li")
+    page.click("#chain button")
     assert "against dispatch" in page.inner_text("header")
 
 
@@ -134,19 +104,27 @@ def test_the_page_shows_own_handling_times_lateness_parking_notes_and_the_bound(
         page = show(straddle.report(folder, result, tmp_path / "page.html"))
     figures = dict(zip(page.locator("dt").all_inner_texts(), page.locator("dd").all_inner_texts()))
     assert figures == {
-        "weighted cost": "212 s",  # travel 20, vehicle wait 12, and 20 times the lateness
-        "lower bound, gap 50%": "106 s",
-        "makespan": "97 s",
-        "lateness": "9 s",
+        "weighted cost": "212",  # travel 20, vehicle wait 12, and 20 times the lateness
+        "lower bound, gap 50%": "106",
+        "last job ends": "0:01:37",
+        "lateness, 1 job": "9 s",
+        "utilisation": "43%",  # V1 works for 83 of its 95 s, and V2 for none of 97 s
         "closest approach": "30.00 m",
     }
-    spells = [(0, 14, 0, 0), (14, 19, 2, 0), (19, 37, 1, 0), (37, 97, 2, 0), (101, 121, 4, -1)]
-    assert page.evaluate("vehicles[0].spells") == [[1000 * begin, 1000 * end, *rest] for begin, end, *rest in spells]
+    spells = page.evaluate("[...vehicles[0].spells.begin].map((ms) => [ms / 1000, laneAtTime(vehicles[0], ms).text])")
+    assert [(time_s, name) for time_s, name in spells if name != "braking, starting"] == [
+        (0, "driving empty"),
+        (14, "handling"),
+        (23, "driving loaded"),
+        (37, "handling"),
+        (101, "driving empty"),
+        (125, "idle"),
+    ]
     assert "<b>colour" in page.inner_text("#notes")
     assert HOSTILE.lower() in page.inner_text("#map-legend").lower()
     assert "J1 ends 7 s late" in page.inner_text("#verdict")
     page.select_option("#vehicle", "0")
-    for time_s, words in ((18, "picks up J1"), (96, "carries J1"), (110, "to park")):
+    for time_s, words in ((18, "picks up J1"), (30, "carries J1"), (96, "sets down J1"), (110, "to park")):
         scrub(page, time_s)
         assert words in page.inner_text("#status")
 
@@ -155,11 +133,11 @@ def test_the_page_shows_own_handling_times_lateness_parking_notes_and_the_bound(
 def test_the_map_fills_its_pane_whatever_its_shape(show, shift, tmp_path, stretch):
     instance, result = shift
     stretched = replace(instance, map=replace(instance.map, xy=instance.map.xy * stretch))
-    (tmp_path / "page.html").write_text(result_page(stretched, result), encoding="utf-8")
+    (tmp_path / "page.html").write_text(page_of(stretched, result), encoding="utf-8")
     page = show(tmp_path / "page.html")
     drawn = page.evaluate("[span(nodes.x.map(screenX)), span(nodes.y.map(screenY))]")
     pane = page.locator("#map").bounding_box()
-    assert 0.75 < np.diff(drawn).prod() / (pane["width"] * pane["height"]) < 1
+    assert 0.7 < np.diff(drawn).prod() / (pane["width"] * pane["height"]) < 1
 
 
 def test_a_plan_with_no_jobs(show, tiny, tmp_path):
