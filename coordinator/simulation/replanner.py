@@ -14,10 +14,12 @@ from ...planning.execution.job_choice import choose_jobs
 from ...planning.execution.job_status import NEVER, JobStatus, Window
 from ...planning.execution.obstacles import PassableMap
 from ...planning.execution.orders import Orders
+from ...planning.execution.own_links import OwnLinks
 from ...planning.execution.plan_graph import Disruptions, TemporalPlanGraph
 from ...planning.execution.put_backs import PutBacks
-from ...planning.execution.remaining_instance import Scope, remaining_instance, slowed_map
+from ...planning.execution.remaining_instance import Scope, remaining_instance
 from ...planning.network.roads import build_roads
+from ...planning.network.travel import map_of_all
 from ...planning.routing.planner import Plan
 from ...planning.scheduling.model import PreparedInstance, Routes
 from ...planning.scheduling.schedule import timed
@@ -53,8 +55,9 @@ class Outcome(NamedTuple):
 class Replanner:
     def __init__(self, engine: Engine, fleet: Fleet, instance: Instance, settings: ShiftSettings) -> None:
         self._engine, self._fleet, self._settings = engine, fleet, settings
-        self._roads = build_roads(instance.map, instance.spec)
-        self._passable = PassableMap(replace(instance, map=slowed_map(instance.map, settings.noise)), self._roads)
+        self._roads = build_roads(map_of_all(instance), instance.spec)
+        self._links = OwnLinks.of(instance)
+        self._passable = PassableMap(replace(instance, map=instance.map.slowed(1 + settings.noise)), self._roads)
 
     def graph_of(self, orders: list[Orders], status: JobStatus, disruptions: Disruptions) -> TemporalPlanGraph:
         """The temporal plan graph of the orders that the vehicles hold."""
@@ -103,7 +106,7 @@ class Replanner:
                 parking = with_ends
 
     def _graph(self, orders: list[Orders], window: Window, disruptions: Disruptions) -> TemporalPlanGraph:
-        return TemporalPlanGraph(self._roads, self._fleet.parameters, orders, window, disruptions)
+        return TemporalPlanGraph(self._roads, self._fleet.parameters, orders, window, disruptions, self._links)
 
     def _can_go_on(self, orders: list[Orders], moment: Moment) -> bool:
         """Whether the vehicles can carry out these orders to the end."""
@@ -122,7 +125,9 @@ class Replanner:
         situation = replace(
             situation,
             routes=moment.schedule.warm_start(window.jobs, situation.starts, disruptions),
-            horizon_ms=horizon_ms(instance, network.travel, disruptions.now_ms) if self._settings.lives else None,
+            horizon_ms=horizon_ms(instance, network.travel(0, loaded=True), disruptions.now_ms)
+            if self._settings.lives
+            else None,
         )
         run = self._settings.run(moment.number)
         solver = JobSolver(instance, run, paths=True, situation=situation, network=network)

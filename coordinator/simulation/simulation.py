@@ -23,7 +23,6 @@ from ...datasets.visits import Visits
 from ...planning.execution.job_status import NEVER
 from ...planning.execution.stacks import StackHistory, after_history, settle_stacks
 from ...planning.kernels.jit import on_compiling
-from ...planning.network.travel import RoadNetwork, travel_on
 from ...planning.scheduling.coupled_jobs import find_coupled_jobs
 from ...planning.scheduling.events import build_events
 from ...planning.scheduling.lower_bound import lower_bound
@@ -225,11 +224,8 @@ def _with_bound(instance: Instance, result: Result) -> tuple[Result, PreparedIns
     """Add the lower bound of a plan, which holds for a shift too if all jobs were done: noise and events only delay."""
     if result.undone or len(instance.jobs) > most_rows("jobs"):
         return result, None
-    travel = travel_on(instance)
     unparked = tuple(replace(vehicle, ends=()) for vehicle in instance.vehicles)  # an event may keep one from its end
-    prepared = prepare(
-        replace(instance, vehicles=unparked), paths=True, network=RoadNetwork(travel.roads, travel, travel.roads)
-    )
+    prepared = prepare(replace(instance, vehicles=unparked), paths=True)
     bound = math.floor(1000 * lower_bound(prepared, True, BOUND_S)) / 1000
     return replace(result, summary=result.summary | {"lower_bound": bound}), prepared
 

@@ -212,9 +212,10 @@ def job_ranks(prepared: PreparedInstance) -> list[tuple[float, int]]:
     """Each group's place in the list of jobs. One that a station's job waits for is as urgent as that job."""
     groups, jobs = prepared.groups, prepared.instance.jobs
     due_ms = prepared.situation.events.due_ms | {start.load: -1 for start in prepared.situation.starts}
-    rank = [(math.inf, 2 * len(jobs))] * len(groups.waits_for)
+    level = {priority: k for k, priority in enumerate(sorted({job.priority for job in jobs}, reverse=True))}
+    rank = [(math.inf, len(level) * len(jobs))] * len(groups.waits_for)
     for index, (job, group) in enumerate(zip(jobs, groups.group_of)):
-        rank[group] = min(rank[group], (due_ms.get(index, math.inf), index + len(jobs) * (not job.priority)))
+        rank[group] = min(rank[group], (due_ms.get(index, math.inf), index + len(jobs) * level[job.priority]))
     for group in reversed(range(len(rank))):
         for later in groups.successors[groups.first_successor[group] : groups.first_successor[group + 1]]:
             rank[group] = min(rank[group], rank[later])

@@ -6,15 +6,18 @@ seconds, and is the same for a whole plan and for a replanning.
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ...datasets.errors import InputError, listing, suggestion
+from ...datasets.instance import VehicleSpec
 from ...datasets.numbering import NONE, job_of, pickup_of, setdown_of
 from ..network.roads import FAR
-from ..network.travel import Travel, travel_on
+from ..network.travel import Travel
 from ..scheduling.leg_table import leg_times
 from ..scheduling.model import PreparedInstance, Routes
 from ..scheduling.timeline import Timeline
@@ -32,6 +35,10 @@ class VehicleView:
     carrying: str | None  # the id of the job
     type: str | None
     until_s: float | None
+    speed_mps: float = VehicleSpec.speed_mps
+    loaded_speed_mps: float = VehicleSpec.speed_mps
+    charge_kwh: float | None = None  # what is in its battery now; None if it has none
+    battery_kwh: float | None = None
 
 
 @dataclass(frozen=True)
@@ -44,10 +51,11 @@ class JobView:
     release_s: float  # no pickup can begin sooner, as far as its release and what has happened tell
     handling_s: float  # the pickup and the set-down together
     due_s: float | None
-    priority: bool
+    priority: float  # 0 for none, and 1 for yes
     station: str | None
     vehicles: tuple[str, ...]  # the vehicles that can be given it
     apart: tuple[str, ...]  # the jobs that need another vehicle, as their boxes are in the air at the same time
+    turnaround_s: float | None = None  # its station's time for this box
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,9 @@ class Snapshot:
     time_s: float
     vehicles: tuple[VehicleView, ...]
     jobs: tuple[JobView, ...]
-    travel_s: Callable[[str, str], float]  # the shortest time between two nodes; infinite if no path joins them
+    # The shortest time between two nodes, or infinity. It is for the quickest empty vehicle, unless `vehicle` names
+    # one by its id, or `loaded` is true: travel_s(origin, destination, vehicle=None, loaded=False).
+    travel_s: Callable[..., float]
 
 
 def ask_policy(policy: Callable[[Snapshot], Any], prepared: PreparedInstance, model: Model) -> Routes:
@@ -81,33 +91,42 @@ def ask_policy(policy: Callable[[Snapshot], Any], prepared: PreparedInstance, mo
 
 
 class _TravelTimes:
-    """Legs to a job's origin are looked up in the model. Any other takes a shortest-path search for each goal."""
+    """A job's own legs are looked up in the model. Any other takes a shortest-path search for each goal."""
 
     def __init__(self, prepared: PreparedInstance) -> None:
         self._prepared, instance = prepared, prepared.instance
         self._number = {node: number for number, node in enumerate(instance.map.nodes)}
+        self._vehicles = {vehicle.id: number for number, vehicle in enumerate(instance.vehicles)}
         places = [*(job.destination for job in instance.jobs), *(vehicle.node for vehicle in instance.vehicles)]
         self._place_at = {node: place for place, node in enumerate(places)}
         self._job_from = {job.origin: number for number, job in enumerate(instance.jobs)}
         self._job_between = {(job.origin, job.destination): number for number, job in enumerate(instance.jobs)}
-        self._travel: Travel | None = None
+        self._one_of_each = list({profile: number for number, profile in enumerate(instance.profiles)}.values())
+        self._travel = cache(self._travel_of)
 
-    def __call__(self, origin: str, destination: str) -> float:
+    def __call__(self, origin: str, destination: str, vehicle: str | None = None, loaded: bool = False) -> float:
         for node in (origin, destination):
             if node not in self._number:
                 raise InputError(f'travel_s: "{node}" is not a node.{suggestion(str(node), self._number)}')
-        time_ms = self._time_ms(self._number[origin], self._number[destination])
+        if vehicle is not None and vehicle not in self._vehicles:
+            raise InputError(f'travel_s: "{vehicle}" is not a vehicle.{suggestion(str(vehicle), self._vehicles)}')
+        drivers = self._one_of_each if vehicle is None else [self._vehicles[vehicle]]
+        time_ms = min(self._time_ms(self._number[origin], self._number[destination], k, loaded) for k in drivers)
         return math.inf if time_ms >= FAR else int(time_ms) / 1000
 
-    def _time_ms(self, origin: int, destination: int) -> int:
-        model, instance = self._prepared.model, self._prepared.instance
-        if origin in self._place_at and destination in self._job_from:
-            return int(leg_times(model.empty, 0, self._place_at[origin], self._job_from[destination]))
-        if (job := self._job_between.get((origin, destination))) is not None:
-            return model.loaded_ms[0, job]
-        if self._travel is None:
-            self._travel = travel_on(instance) if instance.map.distance else Travel(self._prepared.roads)
-        return self._travel.between(np.array([origin]), destination)[0][0]
+    def _time_ms(self, origin: int, destination: int, vehicle: int, loaded: bool) -> int:
+        model, network = self._prepared.model, self._prepared.network
+        profile, (empty_view, loaded_view) = model.profile[vehicle], network.view_of[vehicle]
+        view = loaded_view if loaded else empty_view
+        if view == empty_view and origin in self._place_at and destination in self._job_from:
+            return int(leg_times(model.empty, profile, self._place_at[origin], self._job_from[destination]))
+        if view == loaded_view and (job := self._job_between.get((origin, destination))) is not None:
+            return model.loaded_ms[profile, job]
+        return self._travel(view).between(np.array([origin]), destination)[0][0]
+
+    def _travel_of(self, view: int) -> Travel:
+        network = self._prepared.network
+        return network.travels[view] if self._prepared.instance.map.distance else Travel(network.own_roads[view])
 
 
 def _seconds(time_ms: int | None) -> float | None:
@@ -116,7 +135,9 @@ def _seconds(time_ms: int | None) -> float | None:
 
 def _vehicle_views(prepared: PreparedInstance, model: Model) -> tuple[VehicleView, ...]:
     instance, views = prepared.instance, []
-    for vehicle, profile, start in zip(instance.vehicles, model.profile, prepared.situation.starts):
+    for vehicle, spec, profile, start in zip(
+        instance.vehicles, instance.specs, model.profile, prepared.situation.starts
+    ):
         node, free_ms, carrying = vehicle.node, vehicle.ready_ms, None
         if start.load != NONE:
             setdown = setdown_of(start.load)
@@ -125,7 +146,12 @@ def _vehicle_views(prepared: PreparedInstance, model: Model) -> tuple[VehicleVie
             free_ms = int(max(arrival_ms, model.release_ms[setdown])) + instance.handling_ms[setdown]
         if start.works:
             place, until_s = instance.map.nodes[node], _seconds(vehicle.until_ms)
-            views.append(VehicleView(vehicle.id, place, free_ms / 1000, carrying, vehicle.type, until_s))
+            view = VehicleView(vehicle.id, place, free_ms / 1000, carrying, vehicle.type, until_s)
+            view = replace(view, speed_mps=spec.speed(loaded=False), loaded_speed_mps=spec.speed(loaded=True))
+            if spec.battery_kwh:
+                charge_kwh = spec.battery_kwh if vehicle.charge_kwh is None else vehicle.charge_kwh
+                view = replace(view, charge_kwh=charge_kwh, battery_kwh=spec.battery_kwh)
+            views.append(view)
     return tuple(views)
 
 
@@ -135,6 +161,8 @@ def _job_views(prepared: PreparedInstance) -> tuple[JobView, ...]:
     members = [part.tolist() for part in np.split(groups.members, groups.first_member[1:-1])]
     order = [job for group in sorted(range(len(ranks)), key=ranks.__getitem__) for job in members[group]]
     station_of = {job: station.id for station in instance.stations for job in station.jobs}
+    turns = (zip(station.jobs, instance.turnarounds_ms(station)) for station in instance.stations)
+    turnaround_ms = dict(chain.from_iterable(turns))
     eligible = prepared.model.eligible & [start.works for start in prepared.situation.starts]
     carriers = {start.load: vehicle for vehicle, start in enumerate(prepared.situation.starts) if start.load != NONE}
     free = np.ones(len(instance.vehicles), bool)  # a vehicle whose box waits for other jobs cannot do those
@@ -158,6 +186,7 @@ def _job_views(prepared: PreparedInstance) -> tuple[JobView, ...]:
             station=station_of.get(number),
             vehicles=tuple(instance.vehicles[v].id for v in np.flatnonzero(able if able.any() else eligible[number])),
             apart=tuple(instance.jobs[other].id for other in partners if other not in carriers),
+            turnaround_s=_seconds(turnaround_ms.get(number)),
         )
         views.append(view)
     return tuple(views)
@@ -205,6 +234,8 @@ def _check_assignment(prepared: PreparedInstance, routes: list[list[int]]) -> No
                 raise InputError(f"{name} is given to {vehicle.id}, which cannot work.")
             if not instance.jobs[job].allows(vehicle):
                 raise InputError(f"{name} is given to {vehicle.id}, which may not do it.")
+            if not prepared.model.eligible[job, number]:
+                raise InputError(f"{name} is given to {vehicle.id}, whose links or battery do not allow it.")
             if leg_times(prepared.model.empty, instance.profiles[number], place, job) >= FAR:
                 raise InputError(f"no path leads {vehicle.id} to {name} at that point of its route.")
             given[job] = vehicle.id

@@ -5,7 +5,6 @@ breadth-first search, once for each strongly connected component that is asked a
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from ...datasets.errors import listing
 from ...datasets.instance import Array, Instance, Job, Map, Vehicle
 from ...datasets.numbering import NONE
 from ..network.roads import FAR, Roads, build_roads, locked_by
-from ..network.travel import RoadNetwork, Travel
+from ..network.travel import DirectTravel, RoadNetwork, Travel, map_of_all, views_of
 from ..network.zones import HEAD, Zones, conflicts_of
 from .job_status import NEVER, JobStatus
 from .orders import VehicleState
@@ -91,14 +90,20 @@ class _EstimatedTravel(Travel):
 class PassableMap:
     """The map that plans are made on. It lacks the links that are blocked for good.
 
-    `roads` are those of the instance's map, or of the same map with quicker links.
+    `roads` have the locks and zones. They are those of `map_of_all`, for this instance or for one with quicker links.
     """
 
     def __init__(self, instance: Instance, roads: Roads) -> None:
         self.map, self._instance = instance.map, instance
         self.blocked: dict[int, Block] = {}
-        self._roads = build_roads(instance.map, instance.spec, roads)
-        self._travel, self._reach = _EstimatedTravel(self._roads), _Reach(instance.map)
+        views, view_of = views_of(instance)
+        self._views, self._roads, self._reach = [view.map for view in views], roads, _Reach(map_of_all(instance))
+        own_roads = [build_roads(view, instance.spec, roads) for view in self._views]
+        travels = [
+            DirectTravel(own, view) if view.map.distance else _EstimatedTravel(own)
+            for own, view in zip(own_roads, views)
+        ]
+        self._network = RoadNetwork(roads, view_of, own_roads, travels)
         self._removed: tuple[list[int], list[int], list[tuple[int, int]]] = [], [], []
         self._causes: dict[int | tuple[int, int], str] = {}  # of each node and link that is blocked for good
 
@@ -109,21 +114,33 @@ class PassableMap:
 
     def update(self, states: Sequence[VehicleState], disruptions: Disruptions) -> None:
         """Find the blocked nodes. A vehicle that has broken down for good also bars the links that pass it."""
-        self.blocked = _blocked_nodes(self._instance, self._travel.roads, states, disruptions)
+        self.blocked = _blocked_nodes(self._instance, self._roads, states, disruptions)
         nodes = sorted(node for node, block in self.blocked.items() if block.until_ms >= NEVER)
         closed = sorted(link for link, until_ms in disruptions.closed_links_ms.items() if until_ms >= NEVER)
         self._causes = {node: self.blocked[node].cause for node in nodes}
         self._causes |= {(a, b): f'the link "{self.map.nodes[a]}>{self.map.nodes[b]}" is closed' for a, b in closed}
         dead_ends = [state.node for state, until_ms in zip(states, disruptions.held_ms) if until_ms >= NEVER]
         if (removed := (nodes, dead_ends, closed)) != self._removed:
-            links, self._removed = self._instance.map.links, removed
-            kept = ~np.isin(links[:, 1], nodes) & ~_barred_links(self._travel.roads.zones, links, dead_ends)
-            for link in closed:
-                kept &= (links[:, :2] != link).any(axis=1)
-            self.map = replace(self._instance.map, links=links[kept], link_details={})
-            self._roads = build_roads(self.map, self._instance.spec, self._travel.roads)
-            self._reach = _Reach(self.map)
-            self._travel.reach = None if kept.all() else self._reach
+            self._removed = removed
+            self.map = self._open_part(self._instance.map)
+            views = [self._open_part(view) for view in self._views]
+            self._reach = _Reach(Map.quickest_of(views))
+            own_roads = [build_roads(view, self._instance.spec, self._roads) for view in views]
+            self._network = self._network._replace(own_roads=own_roads)
+            for travel, whole, view in zip(self._network.travels, self._views, views):
+                if isinstance(travel, _EstimatedTravel):
+                    travel.reach = _Reach(view) if len(view.links) < len(whole.links) else None
+
+    def _open_part(self, road_map: Map) -> Map:
+        links, (nodes, dead_ends, closed) = road_map.links, self._removed
+        kept = ~np.isin(links[:, 1], nodes) & ~_barred_links(self._roads.zones, links, dead_ends)
+        for link in closed:
+            kept &= (links[:, :2] != link).any(axis=1)
+        return road_map.with_links(kept)
+
+    def _reachable_when_empty(self, vehicle: int, node: int) -> Array:
+        reach = getattr(self._network.travel(vehicle, loaded=False), "reach", None)
+        return (reach or self._reach).onward(node)
 
     def reachable_from(self, node: int) -> Array:
         """For each node, whether a path leads there from this one."""
@@ -133,7 +150,9 @@ class PassableMap:
         """The ends that each vehicle can reach. If too few are left for all, a maximum matching says who gets none."""
         if not self._causes:
             return [vehicle.ends for vehicle in vehicles]
-        ends = [tuple(end for end in v.ends if self.reachable_from(v.node)[end]) for v in vehicles]
+        ends = [
+            tuple(end for end in v.ends if self._reachable_when_empty(k, v.node)[end]) for k, v in enumerate(vehicles)
+        ]
         pairs = np.array([(row, end) for row, own in enumerate(ends) for end in own], np.int32).reshape(-1, 2)
         choices = csr_array((np.ones(len(pairs)), tuple(pairs.T)), (len(ends), len(self.map.nodes)))
         matched = maximum_bipartite_matching(choices, perm_type="column")
@@ -141,8 +160,9 @@ class PassableMap:
 
     def network(self, goals: set[int]) -> RoadNetwork:
         """The roads and the travel times. Those to nodes other than these goals are forgotten."""
-        self._travel.keep_only(goals)
-        return RoadNetwork(self._roads, self._travel, self._travel.roads)
+        for travel in self._network.travels:
+            travel.keep_only(goals)
+        return self._network
 
     def give_up_cut_off_jobs(self, status: JobStatus, states: Sequence[VehicleState], disruptions: Disruptions) -> None:
         """Give up each open job that a closure or breakdown for good makes impossible, with the reason."""

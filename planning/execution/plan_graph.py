@@ -19,6 +19,7 @@ from ..network.zones import ENTER, LEAVE, WHOLE, conflicts_of, passing_ms, resou
 from .job_status import NEVER, Window
 from .lock_order import ENTERED, ENTERED_MARK, LEFT, LEFT_MARK, Visits, passing_order
 from .orders import Durations, MovementAuthority, Orders, VehicleParameters, VehicleState, visit_at
+from .own_links import OwnLinks, loads_ahead
 
 
 class Disruptions(NamedTuple):
@@ -42,6 +43,7 @@ class TemporalPlanGraph:
     """The graph of these orders. The window's events are the first steps, and the visits of all vehicles follow.
 
     Without `roads`, vehicles go straight from place to place in the times that their orders give, and never meet.
+    `own_links` has the times and the flips of a fleet whose vehicles or loads differ.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class TemporalPlanGraph:
         orders: list[Orders],
         window: Window,
         disruptions: Disruptions,
+        own_links: OwnLinks | None = None,
     ) -> None:
         self._orders, self._events, local = orders, len(window.events.release_ms), window.numbers()
         self._visits = visits = Visits.of([held.trajectory for held in orders])
@@ -60,6 +63,8 @@ class TemporalPlanGraph:
         links = links_between(roads, came_from, visits.node) if roads else np.full(len(came_from), NONE)
         self._flips = np.append(roads.flip if roads else np.empty(0, int), 0)[links]
         self._usual_ms = self._usual_times(roads, parameters, len(window.jobs), links)
+        if roads and own_links and own_links.view.any():
+            self._take_own_links(own_links)
         self._set_floors(roads, window, disruptions, came_from)
         self._arcs = self._all_arcs(roads, parameters, window, links)
 
@@ -144,6 +149,17 @@ class TemporalPlanGraph:
         drive_ms = np.maximum(np.append(roads.time_ms, 0)[links] if roads else planned_ms, QUICKEST_DRIVE_MS)
         drive_ms[self._visits.first[:-1]] = 0
         return np.concatenate([event_ms, drive_ms])
+
+    def _take_own_links(self, own: OwnLinks) -> None:
+        """Give each drive the time and the flip of the row that its vehicle takes with its load."""
+        for vehicle, held in enumerate(self._orders):
+            first, end = self._visits.first[vehicle : vehicle + 2]
+            nodes, loaded = self._visits.node[first:end], loads_ahead(held)
+            links = own.along(vehicle, nodes, loaded)
+            # A vehicle whose job was cancelled keeps its trajectory, which was planned for the other load.
+            links = np.where(links == NONE, own.along(vehicle, nodes, ~loaded), links)
+            self._usual_ms[self._drives(vehicle)] = np.maximum(own.time_ms[links], QUICKEST_DRIVE_MS)
+            self._flips[first + 1 : end] = own.flip[links]
 
     def _set_floors(self, roads: Roads | None, window: Window, disruptions: Disruptions, came_from: Array) -> None:
         """No step begins before `_free_ms`. Before `_allowed_ms` no handling gets under way, and no hold passes on."""

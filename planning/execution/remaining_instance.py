@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...datasets.instance import Instance, Job, Map, Vehicle
+from ...datasets.instance import Instance, Job, Vehicle
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, pickup_of
 from ..scheduling.events import Events
 from ..scheduling.situation import Situation, Start
@@ -21,13 +21,6 @@ class Scope(NamedTuple):
     put_backs: dict[int, int]  # the node where each of the window's undeliverable boxes is to be left
     final: bool  # it has every known job that is not given up, so the vehicles' idle time so far counts in its cost
     parking: Collection[int]  # the vehicles that go on to their ends
-
-
-def slowed_map(road_map: Map, noise: float) -> Map:
-    """The map with links as slow as they are on average under this noise."""
-    links = road_map.links.copy()
-    links[:, 2] = links[:, 2] * (1 + noise)
-    return replace(road_map, links=links)
 
 
 def remaining_instance(

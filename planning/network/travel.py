@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...datasets.instance import Array, Instance, driving_ms
+from ...datasets.instance import Array, Instance, Map, driving_ms
 from .fields import FIRST_END, LAST_END, Field, Skeleton, grow_tree, look_up, new_tree, skeleton_of
-from .roads import FAR, Roads, build_roads
+from .roads import FAR, Roads, build_roads, with_locks
 
 FIELD_BYTES = 1 << 29  # the most memory that one process spends on the remembered fields of one road network
 
@@ -121,11 +121,51 @@ class DirectTravel(Travel):
 
 
 class RoadNetwork(NamedTuple):
-    """Where vehicles may drive, and how long that takes. The three differ only when nodes are blocked for good."""
+    """Where vehicles may drive, and how long that takes. A *view* is the map of some vehicles with some load."""
 
-    roads: Roads
-    travel: Travel  # for the search's estimates
-    guide: Roads  # with the blocked nodes too, so that the fields that guide the path search outlast a new block
+    roads: Roads  # of all views together; its locks and zones hold for each
+    view_of: Array  # [vehicle, loaded]
+    own_roads: list[Roads]  # for each view
+    travels: list[Travel]  # for each view. They ignore blocks, so that their fields outlast a new one
+
+    def travel(self, vehicle: int, loaded: bool) -> Travel:
+        return self.travels[self.view_of[vehicle, int(loaded)]]
+
+
+def views_of(instance: Instance) -> tuple[list[Instance], Array]:
+    """Each distinct view, as an instance whose map and speed are that view's; and `RoadNetwork.view_of`."""
+    numbers: dict[tuple[Map, float], int] = {}
+
+    def number(profile: int, loaded: bool) -> int:
+        speed_mps = instance.speed_mps(profile, loaded) if instance.map.distance else instance.spec.speed_mps
+        return numbers.setdefault((instance.map_for(profile, loaded), speed_mps), len(numbers))
+
+    of_profile = np.array([(number(k, False), number(k, True)) for k in range(max(instance.profiles) + 1)])
+    views = [replace(instance, map=seen, spec=replace(instance.spec, speed_mps=speed)) for seen, speed in numbers]
+    return views, of_profile[list(instance.profiles)]
+
+
+def network_on(instance: Instance, most_bytes: int = 0) -> RoadNetwork:
+    """The instance's network, without its locks and zones: see `with_all_locks`."""
+    views, view_of = views_of(instance)
+    travels = [travel_on(view, most_bytes, locks=False) for view in views]
+    return RoadNetwork(travels[0].roads, view_of, [travel.roads for travel in travels], travels)
+
+
+def with_all_locks(network: RoadNetwork, instance: Instance) -> RoadNetwork:
+    """The network with the locks and zones that paths need."""
+    whole = map_of_all(instance)
+    if len(network.own_roads) == 1:
+        roads = with_locks(network.roads, whole, instance.spec)
+    else:
+        roads = build_roads(whole, instance.spec)
+    shared: dict[str, Any] = {"first_lock": roads.first_lock, "locked": roads.locked, "zones": roads.zones}
+    return network._replace(roads=roads, own_roads=[own._replace(**shared) for own in network.own_roads])
+
+
+def map_of_all(instance: Instance) -> Map:
+    """Every direction that some vehicle may drive, at the least time that any needs for it."""
+    return Map.quickest_of(view.map for view in views_of(instance)[0])
 
 
 def travel_on(instance: Instance, most_bytes: int = 0, locks: bool = True) -> Travel:

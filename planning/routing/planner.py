@@ -119,21 +119,20 @@ class Planner:
     def __init__(self, prepared: PreparedInstance) -> None:
         check_starts(prepared.instance, prepared.roads)
         self.instance, self.starts = prepared.instance, prepared.situation.starts
-        self.finder = PathFinder([prepared.roads], [prepared.guide])
-        profiles = np.zeros((len(self.starts), 2), np.int64)
-        self.empty_map, self.traffic = Reservations(prepared.roads), Traffic(prepared, self.finder, profiles)
+        network = prepared.network
+        self.finder = PathFinder(network.own_roads, network.travels)
+        self.empty_map, self.traffic = Reservations(prepared.roads), Traffic(prepared, self.finder, network.view_of)
         self._in_the_air = {pickup_of(start.load) for start in self.starts if start.load != NONE}  # done already
         self._with_ends = [number for number, vehicle in enumerate(self.instance.vehicles) if vehicle.ends]
         ways, jobs = self.finder.ways, self.instance.jobs
         usual_ms = int(np.median(ways.links[:, DRIVE])) if len(ways.links) else 0
         self._patience_ms = PATIENCE_LINKS * usual_ms + ways.accelerate_ms + ways.decelerate_ms
         sample = set(np.linspace(0, len(jobs) - 1, min(len(jobs), SAMPLED_JOBS), dtype=int).tolist())
-        if prepared.guide.roads.head is not prepared.roads.head:  # a block may have cut off a flip link
+        if network.travels[0].roads.head is not network.own_roads[0].head:  # a block may have cut off a flip link
             sample.update(number for number, job in enumerate(jobs) if job.flips is not None)
-        loaded, carry_ms = {job: self._loaded_leg(job) for job in sorted(sample)}, prepared.driven.carry_ms.copy()
-        carry_ms[:, list(loaded)] = [leg.begin_ms for leg in loaded.values()]
+        carry_ms, loaded = self._loaded_legs(prepared, sorted(sample))
         self.model = prepared.driven._replace(carry_ms=carry_ms)
-        self.finder.scratch.parking_penalty[:] = _parking_penalty(prepared.roads, jobs, list(loaded.values()))
+        self.finder.scratch.parking_penalty[:] = _parking_penalty(prepared.roads, jobs, loaded)
 
     def goal_of(self, event: int) -> tuple[int, int, int]:
         """The event's node, the parity of flips on the way there or -1, and for how long the vehicle stays."""
@@ -225,17 +224,28 @@ class Planner:
             schedule = timed(with_fixed_times(self.model, order.time_ms, planned), routes)
         return Plan(schedule, self.traffic.paths(), order.allowed_ms)
 
-    def _loaded_leg(self, number: int) -> Leg:
+    def _loaded_legs(self, prepared: PreparedInstance, sample: list[int]) -> tuple[Array, list[Leg]]:
+        """`Model.carry_ms` with the true times of these jobs on an empty map, and a loaded leg for each of them."""
+        model, legs = prepared.driven, []
+        carry_ms, firsts = model.carry_ms.copy(), np.unique(model.profile, return_index=True)[1]
+        for number in sample:
+            profiles = np.unique(model.profile[model.eligible[number]])
+            found = [self._loaded_leg(number, int(prepared.network.view_of[firsts[k], 1])) for k in profiles]
+            carry_ms[profiles, number] = [leg.begin_ms if leg else FAR for leg in found]
+            if not any(found):  # only in replanning, whose estimates do not see that a block has cut off a flip link
+                job, name = self.instance.jobs[number], self.instance.map.nodes
+                way = f'no open way from "{name[job.origin]}" to "{name[job.destination]}"'
+                cause = f"{way} leaves its box facing as to_aligned asks"
+                raise Impossible(f"Job {job.id} cannot be done: {cause}", jobs=(number,))
+            legs.append(next(filter(None, found)))
+        return carry_ms, legs
+
+    def _loaded_leg(self, number: int, view: int) -> Leg | None:
         """The job's loaded leg on an empty map, if its pickup begins at 0."""
-        job, pickup_ms = self.instance.jobs[number], self.instance.handling_ms[pickup_of(number)]
+        origin, pickup_ms = self.instance.jobs[number].origin, self.instance.handling_ms[pickup_of(number)]
         goal, flips, _ = self.goal_of(setdown_of(number))
-        request = Request(job.origin, self.goal_of(pickup_of(number))[2], pickup_ms, goal, flips, 0, 0, 0)
-        leg = self.finder.find(self.empty_map, request)
-        if leg is None:  # only in replanning, whose estimates do not see that a block has cut off a flip link
-            origin, destination = self.instance.map.nodes[job.origin], self.instance.map.nodes[goal]
-            cause = f'no open way from "{origin}" to "{destination}" leaves its box facing as to_aligned asks'
-            raise Impossible(f"Job {job.id} cannot be done: {cause}", jobs=(number,))
-        return leg
+        request = Request(origin, self.goal_of(pickup_of(number))[2], pickup_ms, goal, flips, 0, 0, 0, profile=view)
+        return self.finder.find(self.empty_map, request)
 
 
 def _parking_penalty(roads: Roads, jobs: Sequence[Job], sample: list[Leg]) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.errors import Impossible
+from ...datasets.errors import Impossible, listing
 from ...datasets.instance import Array, Instance
 from ...datasets.numbering import NONE, pickup_of
 from ..kernels.machine import local_cpus
@@ -16,6 +16,7 @@ from ..network.travel import Travel
 from .leg_table import CORRIDOR, IDLE, OFFSET, REST, ROW, STOP, LegTable, leg_times, written_out
 from .situation import Start
 
+MOST_CAUSES = 4
 MOST_THREADS = 8
 THREADED_NODES = 4000  # on a smaller map, a field takes less time than handing it to a thread
 MOST_WRITTEN_OUT = 1_000_000  # pairs of a place and a job. A larger table would not stay in the processor's cache
@@ -175,5 +176,24 @@ def check_reach(instance: Instance, legs: Legs, working: Array, can_park: Array)
             cause = f'no way leads from any vehicle {"that may do it " if job.vehicles else ""}to "{origin}"'
         else:
             cause = f'no way leads from "{destination}" to the end of any vehicle that could do it'
+        if instance.map.accesses and able.any():
+            cause = _causes_by_type(instance, legs, number, able, arrives[number]) or cause
+            advice = "Check the links, with their columns vehicle, load, oneway and flip."
         raise Impossible(f"Job {job.id} cannot be done: {cause}", advice, (number,))
     return arrives & carries
+
+
+def _causes_by_type(instance: Instance, legs: Legs, number: int, able: Array, arrives: Array) -> str:
+    """What keeps each type of vehicle from a job, on a map that bars some links. A vehicle with no type is named."""
+    job, name, causes = instance.jobs[number], instance.map.nodes, dict[str, str]()
+    way = f'from "{name[job.origin]}" to "{name[job.destination]}"'
+    for index in np.flatnonzero(able).tolist():
+        vehicle, profile = instance.vehicles[index], instance.profiles[index]
+        who = vehicle.id if vehicle.type is None else f'the type "{vehicle.type}"'
+        if legs.loaded_ms[profile, number] >= FAR:
+            causes.setdefault(who, f"no way {way} admits {who} with a box")
+        elif legs.carry_ms[profile, number] >= FAR:
+            causes.setdefault(who, f"no way {way} that admits {who} leaves the box facing as to_aligned asks")
+        elif not arrives[index]:
+            causes.setdefault(who, f'no way to "{name[job.origin]}" admits {who} when empty')
+    return listing(causes.values(), MOST_CAUSES)

@@ -1,16 +1,15 @@
 """Prepares an instance for the search: its event graph, legs and prices as the arrays that the evaluator reads."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import astuple, dataclass, replace
-from functools import cache
+from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...datasets.instance import Array, Instance, Map
+from ...datasets.instance import Array, Instance
 from ...datasets.numbering import NONE, PICKUP, SETDOWN
-from ..network.roads import Roads, group_starts, with_locks
-from ..network.travel import FIELD_BYTES, RoadNetwork, Travel, travel_on
+from ..network.roads import Roads, group_starts
+from ..network.travel import FIELD_BYTES, RoadNetwork, network_on, with_all_locks
 from .coupled_jobs import CoupledJobs, find_coupled_jobs
 from .events import Events
 from .legs import Legs, can_park_after, check_reach, find_legs
@@ -40,14 +39,16 @@ class PreparedInstance:
     """All that is worked out once for an instance."""
 
     instance: Instance
-    roads: Roads
-    guide: Travel  # the fields that guide the path search
-    travels: list[tuple[Travel, Travel]]  # for each profile: empty and loaded
+    network: RoadNetwork
     groups: CoupledJobs
     situation: Situation
     model: Model  # the job scheduling model of section 3.5
     driven: Model  # the same with stops and sharp turns priced in; `model` itself unless paths are wanted
     aligned_ms: Array  # see `Legs`
+
+    @property
+    def roads(self) -> Roads:
+        return self.network.roads
 
 
 def prepare(
@@ -65,20 +66,17 @@ def prepare(
         NoPlanError: if it is already plain that the jobs cannot be done.
     """
     situation = situation or Situation.at_start(instance)
-    travels = travels_of(instance, network, FIELD_BYTES if paths else 0)
-    travel = travels[0][0]
-    guide = travel if network is None or network.guide is travel.roads else Travel(network.guide)
+    needs_locks = paths and network is None
+    network = network or network_on(instance, FIELD_BYTES if paths else 0)
+    firsts = np.unique(instance.profiles, return_index=True)[1]  # a vehicle of each profile
+    travels = [(network.travel(vehicle, False), network.travel(vehicle, True)) for vehicle in firsts]
     working = np.array([start.works for start in situation.starts])
     eligible = instance.eligibility() & working
     can_park = can_park_after(instance, travels) if paths else np.ones_like(eligible)
     with ThreadPoolExecutor(1) as thread:  # travel times need no locks, so the two are worked out side by side
-        locked = (
-            thread.submit(with_locks, travel.roads, instance.map_for(0, False), instance.spec)
-            if paths and not network
-            else None
-        )
+        locked = thread.submit(with_all_locks, network, instance) if needs_locks else None
         legs = find_legs(instance, travels, situation.starts if paths else None)
-    roads = network.roads if network else locked.result() if locked else travel.roads
+    network = locked.result() if locked else network
     loads = {start.load: vehicle for vehicle, start in enumerate(situation.starts) if start.load != NONE}
     can_park[list(loads)] = True
     eligible &= can_park & check_reach(instance, legs, working, can_park)
@@ -91,26 +89,7 @@ def prepare(
             start.idle_ms(vehicle) for vehicle, start in zip(instance.vehicles, situation.starts)
         ]
         driven = model._replace(ready_ms=ready_ms, approach=legs.approach, carry_ms=legs.carry_ms + model.pickup_ms)
-    return PreparedInstance(instance, roads, guide, travels, groups, situation, model, driven, legs.aligned_ms)
-
-
-def travels_of(instance: Instance, network: RoadNetwork | None, most_bytes: int) -> list[tuple[Travel, Travel]]:
-    """Each profile's travel times, empty and loaded. Those that are equal are one object."""
-    profiles = range(max(instance.profiles) + 1)
-    if network:
-        return [(network.travel, network.travel) for _ in profiles]
-
-    @cache
-    def travel_on_map(road_map: Map, speed_mps: float) -> Travel:
-        return travel_on(
-            replace(instance, map=road_map, spec=replace(instance.spec, speed_mps=speed_mps)), most_bytes, False
-        )
-
-    def travel(profile: int, loaded: bool) -> Travel:
-        speed_mps = instance.speed_mps(profile, loaded) if instance.map.distance else instance.spec.speed_mps
-        return travel_on_map(instance.map_for(profile, loaded), speed_mps)
-
-    return [(travel(profile, False), travel(profile, True)) for profile in profiles]
+    return PreparedInstance(instance, network, groups, situation, model, driven, legs.aligned_ms)
 
 
 def arc_fields(arcs: Array, events: int) -> dict[str, Any]:
