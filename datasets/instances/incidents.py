@@ -3,6 +3,7 @@
 import heapq
 import math
 import random
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -22,6 +23,7 @@ NEEDS_A_MOVE = "it needed the move of"  # how the reason begins for a job that a
 DRAWN = ("none", *DISRUPTIONS, "mixed", "open-ended")
 DRAWN_SPAN_MS = (30_000, 300_000)  # when a drawn incident happens
 DRAWN_DURATION_MS = {"breakdown": 600_000, "closure": 300_000, "delay": 120_000}
+_ARROW = re.compile("(?=(->|>|\u2192))")  # between the two nodes of a link
 
 
 class Incident(NamedTuple):
@@ -87,9 +89,9 @@ def _targets_parser(instance: Instance, kind: str) -> Callable[[str], tuple[int,
     known, nodes = set(ids), set(instance.map.nodes)
 
     def one(name: str) -> int:
-        if name in known or ">" not in name or kind not in ("closure", "resume"):
+        cuts = [(name[: found.start()].strip(), name[found.end(1) :].strip()) for found in _ARROW.finditer(name)]
+        if name in known or not cuts or kind not in ("closure", "resume"):
             return by_id(name)
-        cuts = [(name[:k].strip(), name[k + 1 :].strip()) for k, mark in enumerate(name) if mark == ">"]
         tail, head = map(node, next(filter(nodes.issuperset, cuts), cuts[0]))
         if not (instance.map.links[:, :2] == (tail, head)).all(axis=1).any():
             raise ValueError(f'"{name}" is not in the links table, in that direction.')

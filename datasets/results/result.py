@@ -18,6 +18,7 @@ from ..tabular.rows import Rows, rows_in, wanted_of
 from ..tabular.sheets import Sheet
 from ..tabular.tables import FORMATS, file_names, find_file, find_table, read_sheet, write_table
 from ..tabular.text import read_json
+from ..tabular.times import is_duration
 
 RESULT_FORMAT = 1
 REPORT = "report.html"
@@ -189,7 +190,7 @@ def _plain_numbers(sheet: Sheet, column: str, dialect: Dialect) -> pa.Array | No
 
 def _parser(rows: Rows, column: str, kind: str) -> Any:
     def number(cell: str) -> float:
-        value = rows.time(cell) / 1000 if ":" in cell else rows.number(cell)
+        value = rows.time(cell) / 1000 if ":" in cell or is_duration(cell) else rows.number(cell)
         if (kind == "whole" or column.rstrip("?").endswith("_s")) and abs(value) > 1e12:
             raise ValueError(f'"{cell}" is too large.')
         return int(value) if kind == "whole" else value

@@ -1,5 +1,6 @@
 """A table's cells as checked values. Faults are gathered, so that one message lists them with their rows."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ T = TypeVar("T")
 _SERIAL_ZERO = date(1899, 12, 30)  # a spreadsheet counts days from then
 _SURELY_DECIMAL = r"^[-+]?(\d+M(\d{1,2}|\d{4,})|(0|\d{4,}|\d+[.,' ]\d{3})M\d+)$"  # M stands for the mark
 _DATE = r"^\d\d?[-/]\d\d?[-/]\d\d"
+_UNITS = {"m": "m", "km": "km", "mps": "m/s", "kw": "kW", "kwh": "kWh"}  # by the ending of a column's name
 _SURELY_A_DATE = r"^\d\d?[-/]\d\d?[-/]20\d\d\b"  # in a column of the user's own, 14-03-02 may be a slot
 
 
@@ -89,6 +91,8 @@ class Rows:
             return [default] * len(self)
         cells, cell_of_row = self._distinct_cells(column)
         self._parsing_text = pa.types.is_string(self._sheet.columns[column].type)
+        if unit := _UNITS.get(column.rpartition("_")[2]):
+            cells = [re.sub(rf"(?<=\d) ?{unit}$", "", cell, flags=re.IGNORECASE) for cell in cells]
         parsed, wrong = [default] * len(cells), dict[int, str]()
         for place, cell in enumerate(cells):
             try:
@@ -193,9 +197,9 @@ class Rows:
             return "."  # the cell was stored as a number
         if self._dialect.decimal:
             return self._dialect.decimal
-        if mark in self._marks_seen:
+        if self._marks_seen == {mark}:
             return mark
-        if self._marks_seen:
+        if len(self._marks_seen) == 1:
             return None if mark == "." or delimiter != "," else "."
         usual_with_this_delimiter = (mark == ",") == (delimiter == ";")
         return mark if usual_with_this_delimiter else None

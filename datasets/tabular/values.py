@@ -11,13 +11,14 @@ T = TypeVar("T")
 LONGEST_S = 1e9
 
 _TRUTH = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
+_PLAIN_SIGNS = {0x2212: "-"} | {ord(sign) + 0xFEE0: sign for sign in "0123456789+-.,"}  # the minus; full-width forms
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?\d{1,3}([., '\xa0\u202f])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 
 
 def number(cell: str, decimal: Callable[[str], str | None] = lambda mark: ".") -> float:
     """Parse a finite number. For a cell such as 1,234, `decimal` gives the table's decimal mark, or None."""
-    text = cell.replace("\u2212", "-")
+    text = cell.translate(_PLAIN_SIGNS)
     if _EITHER_MARK.fullmatch(text):
         before, written_mark, after = text[:-4], text[-4], text[-3:]
         if (mark := decimal(written_mark)) is None:
@@ -64,19 +65,36 @@ def truth(cell: str) -> bool:
 
 
 def one_of(choices: tuple[str, ...]) -> Callable[[str], str]:
-    """A parser for one of these words, in any case."""
+    """A parser for one of these words, in any case, and also if a space or a hyphen parts it."""
 
     def parse(cell: str) -> str:
-        if cell.lower() not in choices:
+        if (word := cell.lower()) not in choices and (word := re.sub("[-_ ]", "", word)) not in choices:
             raise ValueError(f'"{cell}" is not one of {", ".join(choices)}.{suggestion(cell, choices)}')
-        return cell.lower()
+        return word
 
     return parse
 
 
 def list_of(parse: Callable[[str], T]) -> Callable[[str], tuple[T, ...]]:
-    """A parser for a cell such as P1|P2, made from the parser of one entry."""
-    return lambda cell: tuple(parse(entry.strip()) for entry in cell.split("|"))
+    """A parser for a cell such as P1|P2, made from the parser of one entry.
+
+    An entry that this parser refuses may be several, with commas or semicolons between them.
+    """
+
+    def parse_entry(entry: str) -> list[T]:
+        try:
+            return [parse(entry)]
+        except ValueError:
+            if len(parts := _entries(entry, "[,;]")) < 2:
+                raise
+            return list(map(parse, parts))
+
+    return lambda cell: tuple(value for entry in _entries(cell, r"\|") for value in parse_entry(entry))
+
+
+def _entries(cell: str, mark: str) -> list[str]:
+    """The parts between the marks, without empty ones unless all are."""
+    return [part.strip() for part in re.split(mark, cell) if part.strip()] or [cell]
 
 
 def member(names: Iterable[str], table: str) -> Callable[[str], int]:

@@ -15,6 +15,7 @@ from cases import QUICK, random_instance
 import straddle
 from straddle.datasets import limits
 from straddle.datasets.errors import InputWarning
+from straddle.datasets.instances.incidents import read_incidents
 
 pytestmark = pytest.mark.filterwarnings("ignore::straddle.datasets.errors.InputWarning")
 JOBS = "job,from,to,priority,release_s,from_tier\nJü1,b,c,1,12.5,2\nJ2,c,007,0,,\n"
@@ -265,3 +266,27 @@ def test_mangled_files_give_an_instance_or_our_error(folder, tmp_path, mangle):
         for seed in range(60)
     ]
     assert set(outcomes) == {"read", "refused"}
+
+
+def test_a_table_with_both_decimal_marks_is_not_guessed_at(folder):
+    with pytest.raises(straddle.InputError, match=r"could be 3\.600 or 3600"):
+        read(folder, "job;from;to;priority;release_s\nJ1;a;b;2.5;1.200,5\nJ2;a;b;;3.600\n")
+
+
+def test_units_lists_words_and_arrows_as_people_type_them(folder):
+    files = {
+        "links.csv": "from,to,length_m,speed_mps\na,b,100 m,5 m/s\nb,c,\uff18\uff0e\uff15,\nb,007,,\n",
+        "chargers.csv": "node,Power (kW)\na,150 kW\n",
+        "vehicles.csv": 'vehicle,node,end\nV1,a,"a, 007"\n"V,2",c,b|c|\n',
+        "jobs.csv": 'job,from,to,vehicle,energy_kwh\nJ1,b,c,"V,2",2kWh\nJ2,c,007,,\n',
+        "precedence.csv": "before,after,before_event\nJ1,J2,Set-down\n",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    instance = straddle.read_instance(folder)
+    assert instance.map.links[[0, 2], 2].tolist() == [20_000, 1025]
+    assert (instance.chargers[0].power_kw, instance.jobs[0].energy_kwh) == (150, 2)
+    assert ([vehicle.ends for vehicle in instance.vehicles], instance.jobs[0].vehicles) == ([(0, 3), (1, 2)], ("V,2",))
+    assert instance.precedence == (((0, 1), (1, 0)),)
+    closures = read_incidents({"time_s": [1], "event": ["closure"], "target": ["a->b; b \u2192 c"]}, instance)
+    assert [closure.target_id(instance) for closure in closures] == ["a>b", "b>c"]
