@@ -179,6 +179,7 @@ class Job:
     setdown_duration_ms: int | None = None
     turnaround_ms: int | None = None  # replaces its station's
     energy_kwh: float | None = None  # replaces job_kwh
+    charge_kwh: float | None = None  # only for a job that stands for a charge while planning; no table has this
 
     def allows(self, vehicle: Vehicle) -> bool:
         """Whether the vehicle may do this job."""

@@ -22,7 +22,7 @@ from ..options import ShiftOptions, options_in
 from ..simulation.settings import ShiftSettings, settings_of
 from ..simulation.shift import Shift
 from ..solving.api import job_run, tour_run
-from ..solving.job_solver import JobSolver
+from ..solving.electric_solver import solver_for
 from ..solving.run import Run
 from ..solving.tour_solver import TourSolver
 from .study import METHOD_KEYS, Trial
@@ -114,9 +114,9 @@ def _solve(subject: Instance | TourSolver, run: Run, loaded: LoadedTrial) -> dic
     if isinstance(subject, TourSolver):
         cost = {"total": subject.solve(engine).cost}
     elif loaded.trial.task == "plan":
-        cost = JobSolver(subject, run, paths=True).plan(engine).cost
+        cost = solver_for(subject, run, paths=True).plan(engine).cost
     else:
-        cost = JobSolver(subject, run, paths=False).schedule(engine).cost
+        cost = solver_for(subject, run, paths=False).schedule(engine).cost
     best_by_epoch: dict[int, float] = {}
     for epoch, _, _, island_best, _ in run.search.progress:
         best_by_epoch[epoch] = min(island_best, best_by_epoch.get(epoch, island_best))

@@ -39,7 +39,7 @@ from ..options import (
     takes_options,
 )
 from ..teams.budget import DEFAULT_S, Budget, budget_of
-from .job_solver import JobSolver
+from .electric_solver import solver_for
 from .results import with_objective
 from .run import Run
 from .tour_solver import TourSolver
@@ -190,7 +190,7 @@ def _solve(source: InstanceLike | None, out: PathLike | None, options: PlanOptio
             instance, run, situation = _checked_run(instance, folder, options, paths)
             start_engine()
             with on_compiling(partial(run.tell, COMPILING)):
-                solver = JobSolver(instance, run, paths=paths, situation=situation)
+                solver = solver_for(instance, run, paths=paths, situation=situation)
                 warm_up(jobs=method.name)
                 if paths:
                     warm_up(paths=True)

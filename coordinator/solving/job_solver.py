@@ -1,7 +1,7 @@
 """The main job: an instance goes in, the method finds routes, the planners find paths, and the vehicles take them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -25,7 +25,7 @@ from ...planning.routing.planner import Plan
 from ...planning.routing.rolling_horizon import count_steps
 from ...planning.scheduling.leg_table import leg_times
 from ...planning.scheduling.lower_bound import lower_bound
-from ...planning.scheduling.model import Routes, prepare
+from ...planning.scheduling.model import PreparedInstance, Routes, prepare
 from ...planning.scheduling.schedule import timed
 from ...planning.scheduling.situation import Situation
 from ...planning.scheduling.terms import JOB_TIME
@@ -42,6 +42,8 @@ COUNTED_BOUND_S = 10  # under a budget of generations
 COMMIT_S = (0.01, 0.00025)  # the time kept back for the commit: in all, and for each job
 MOSTLY_GIVEN = 0.8  # routes that have this share of the jobs need not be compared with dispatch
 
+Work = list[tuple[int, int, int, int]]  # a job, its vehicle, and when its pickup and its set-down begin
+
 
 class JobSolver:
     """Solves one instance. Making one does all that needs no engine, so a hopeless instance is refused at once.
@@ -52,6 +54,9 @@ class JobSolver:
         paths: whether a plan is wanted, and not only a schedule.
         situation: what to start from, if not from nothing at the start of the shift.
         network: known travel times. Only replanning passes them.
+        prepared: the instance and the situation, if they have been prepared already.
+        given: if set, the situation's routes are whole and the only ones to start from, and an earlier search has
+            placed this share of their jobs. Methods other than islands then leave them as they are.
     """
 
     def __init__(
@@ -62,11 +67,13 @@ class JobSolver:
         paths: bool,
         situation: Situation | None = None,
         network: RoadNetwork | None = None,
+        prepared: PreparedInstance | None = None,
+        given: float | None = None,
     ) -> None:
         self._instance, self._run, method = instance, run, run.method
         if paths:
             instance.map.check_drivable()
-        if method.name == "exhaustive":
+        if method.name == "exhaustive" and given is None:
             check_enumerable(len(instance.jobs), len(instance.vehicles))
         self._is_replanning = network is not None
         if situation and situation.routes and not (self._is_replanning or method.name == "islands" or method.seeded):
@@ -75,40 +82,53 @@ class JobSolver:
         run.tell("preparing")
         warm_up(jobs="nearest", bound=not self._is_replanning)
         with run.budget.spending("search"):
-            self.prepared = prepared = prepare(instance, paths=paths, situation=situation, network=network)
-            self._seed, self._dispatched, given = self._first_routes()
+            self.prepared = prepared = prepared or prepare(instance, paths=paths, situation=situation, network=network)
+            first = self._first_routes() if given is None else (Routes.of(prepared.situation.routes), None, given)
+            self.first_routes, self.dispatched, self.given = first
         if paths:
             check_starts(instance, prepared.roads)
         self._penalties = new_penalties(instance, method.contention, method.least_vehicles, method.most_vehicles)
-        parts = prepared.driven, prepared.groups, self._penalties, genome_of(self._seed)
-        self._make_problem = partial(JobProblem, *parts, given, prepared.situation.horizon_ms is not None)
+        parts = prepared.driven, prepared.groups, self._penalties, genome_of(self.first_routes)
+        self._make_problem = partial(JobProblem, *parts, self.given, prepared.situation.horizon_ms is not None)
         self._remarks: dict[str, Any] = {}  # for the summary
-        self.evolves = method.evolves and bool(instance.jobs)
+        self._keeps_routes = given is not None and method.name != "islands"
+        self.evolves = method.evolves and bool(instance.jobs) and not self._keeps_routes
+
+    def routes(self, engine: Engine) -> Routes:
+        """Find routes, as if vehicles never met."""
+        routes = self._find_routes(self._start_search(engine))
+        self._run.settle(engine)
+        self._check_reach(routes)
+        return routes
 
     def schedule(self, engine: Engine) -> Result:
         """Find a schedule, as if vehicles never met."""
         run, model = self._run, self.prepared.model
-        self._find_bound(paths=False)
-        routes = self._find_routes(self._start_search(engine))
-        run.settle(engine)
-        schedule = timed(model, routes)
-        self._check_reach(schedule.routes)
+        self.find_bound(paths=False)
+        schedule = timed(model, self.routes(engine))
         if run.method.name == "exhaustive" and not self._penalties.active:
             self._bound = schedule.total
-        if self.evolves and schedule.total == timed(model, self._seed).total:
+        if self.evolves and schedule.total == timed(model, self.first_routes).total:
             self._remarks["first_plan"] = True
         time_ms, lists = schedule.time_ms.tolist(), schedule.routes.lists()
         work = [
             (job, v, time_ms[pickup_of(job)], time_ms[setdown_of(job)]) for v, jobs in enumerate(lists) for job in jobs
         ]
-        dispatch = self._dispatched and timed(model, self._dispatched).cost
-        return self._result(work, None, {"cost": schedule.cost, "nearest": dispatch}, engine)
+        dispatch = self.dispatched and timed(model, self.dispatched).cost
+        return self.result(work, None, {"cost": schedule.cost, "nearest": dispatch}, engine)
 
     def plan(self, engine: Engine, vehicle_actors: int | None = None) -> Result:
         """Find a plan and commit it. If the workers fail, the best plan is returned as it was proposed."""
+        self.find_bound(paths=True)
+        _, work, trajectories, summary = self.committed_plan(engine, vehicle_actors)
+        return self.result(work, trajectories, summary, engine)
+
+    def committed_plan(
+        self, engine: Engine, vehicle_actors: int | None
+    ) -> tuple[Plan, Work, list[list[Visit]], dict[str, Any]]:
+        """The best plan; the work and the trajectories that the vehicles then hold; and keys for the summary."""
         run, instance = self._run, self._instance
         fleet = Fleet(engine, instance, actors=vehicle_actors)
-        self._find_bound(paths=True)
         best = self.best_plan(engine, fleet.orders)
         beside = {"nearest": run.paths.nearest}
         with run.budget.spending("paths"):
@@ -123,7 +143,7 @@ class JobSolver:
             for pickup, setdown in zip(held.handlings[::2], held.handlings[1::2])
         ]
         summary = {"cost": best.schedule.cost, **beside, "version": fleet.version}
-        return self._result(work, [held.trajectory for held in orders], summary, engine)
+        return best, work, [held.trajectory for held in orders], summary | self._remarks
 
     def best_plan(
         self, engine: Engine, wait_for_fleet: Callable[[], object], on_first: Callable[[Plan], None] | None = None
@@ -135,7 +155,7 @@ class JobSolver:
         run, state = self._run, self._run.paths
         run.tell("starting")
         self._warm_paths()
-        parts = self.prepared, self._penalties, self._seed, run.count_islands(engine), run.seed
+        parts = self.prepared, self._penalties, self.first_routes, run.count_islands(engine), run.seed
         self._pool = pool = PlannerPool(engine, *parts, self._warm_paths)
         search = self._start_search(engine)
         wait_for_fleet()
@@ -175,7 +195,8 @@ class JobSolver:
         best = min(candidates, key=lambda routes: timed(model, routes).total)
         return best, dispatched, given if best is candidates[0] else 0
 
-    def _find_bound(self, paths: bool) -> None:
+    def find_bound(self, paths: bool) -> None:
+        """Work out the lower bound, at which the run may end."""
         budget = self._run.budget
         with budget.spending("search"):
             self._bound = lower_bound(
@@ -193,12 +214,12 @@ class JobSolver:
     def _plan_first(self, on_first: Callable[[Plan], None] | None) -> None:
         """Plan the first routes, and those of dispatch, for comparison."""
         run, state = self._run, self._run.paths
-        candidates = [self._seed]
-        if self._dispatched and self._dispatched is not self._seed and not (on_first or run.method.policy):
-            candidates.append(self._dispatched)
+        candidates = [self.first_routes]
+        if self.dispatched and self.dispatched is not self.first_routes and not (on_first or run.method.policy):
+            candidates.append(self.dispatched)
         with run.budget.spending("paths"):
             last = self._pool.plan(state, [[routes] for routes in candidates], 1)[-1]
-            if last and candidates[-1] is self._dispatched:
+            if last and candidates[-1] is self.dispatched:
                 state.nearest = last.schedule.cost
             self._pool.untangle(state, run.budget, last_chance=False)
             if state.best:
@@ -236,7 +257,9 @@ class JobSolver:
         if search:
             with run.interruptible():
                 run.evolve(search)
-            return routes_of(run.search.best.genome, jobs) if run.search.best else self._seed
+            return routes_of(run.search.best.genome, jobs) if run.search.best else self.first_routes
+        if self._keeps_routes:
+            return self.first_routes
         with run.budget.spending("search"):
             if method.name == "exhaustive" and jobs:
                 return routes_of(best_of_all(self._make_problem()), jobs)
@@ -244,7 +267,7 @@ class JobSolver:
                 return grouping(prepared, prepared.driven, method.grouping_fit, method.grouping_ties)
             if method.name == "sequential":
                 return sequential(prepared, prepared.driven)
-            return self._seed if method.policy else self._dispatched or nearest(prepared, prepared.driven)
+            return self.first_routes if method.policy else self.dispatched or nearest(prepared, prepared.driven)
 
     def _check_reach(self, routes: Routes) -> None:
         instance, empty = self._instance, self.prepared.model.empty
@@ -256,13 +279,20 @@ class JobSolver:
                         "its other jobs. Check the one-way links."
                     )
 
-    def _result(
-        self, work: list[Any], trajectories: list[list[Visit]] | None, summary: dict[str, Any], engine: Engine
+    def result(
+        self,
+        work: Work,
+        trajectories: list[list[Visit]] | None,
+        summary: dict[str, Any],
+        engine: Engine,
+        tables: Mapping[str, list[Any]] = {},
     ) -> Result:
+        """Assemble the result, once the bound has been found. `tables` has the rows of any further ones."""
         run, total = self._run, summary["cost"]["total"]
         optimal = math.isclose(total, self._bound, rel_tol=1e-9, abs_tol=1e-5)
         summary |= {"lower_bound": total if optimal else math.floor(self._bound * 1000) / 1000, "optimal": optimal}
         if optimal:
             self._remarks.pop("first_plan", None)
-        logs = {"progress": run.search.progress, "migrations": run.search.migrations}
-        return result_of(self._instance, work, trajectories, summary | run.summary(engine) | self._remarks, logs)
+            summary.pop("first_plan", None)
+        logs = {"progress": run.search.progress, "migrations": run.search.migrations, **tables}
+        return result_of(self._instance, work, trajectories, run.summary(engine) | summary | self._remarks, logs)

@@ -15,7 +15,7 @@ from ...planning.scheduling.prices import event_cost_change, last_place_cost, li
 from ...planning.scheduling.retiming import UndoLog, reprice, retime, undo
 from ...planning.scheduling.slack import Slack, find_slack
 from ...planning.scheduling.terms import MAKESPAN, VEHICLE_WAIT
-from ...planning.scheduling.timing import END, Model, Timing, evaluate, free_ms, profile_at
+from ...planning.scheduling.timing import END, Model, Timing, evaluate, free_ms, profile_at, shortfall_kwh
 from ..parameters import Tuning
 from ..rng import allowed_rise, uniform
 from .draws import draw_move
@@ -193,6 +193,15 @@ def _try_move(model: Model, work: Work, move: Move, old: Move, costs: Costs, all
 
 
 @helper
+def _batteries_last(model: Model, current: Current, move: Move) -> bool:
+    """Whether the two routes of the move that was just made can be driven with the charges that they have."""
+    for side in range(2 if len(model.energy.vehicles) else 0):
+        if shortfall_kwh(model, current.after, int64(current.owner[move[2] if side else move[0]])):
+            return False
+    return True
+
+
+@helper
 def _copy(source: Array, target: Array) -> None:
     for place in range(len(source)):
         target[place] = source[place]
@@ -224,7 +233,7 @@ def anneal(model: Model, work: Work, region: Region, moves: int, hot: float, col
         old = successors(after, move)
         exchange(after, move, old)
         promising = estimate_move(model, current, timing, work.slack, move, old, limit) < limit
-        if not (promising and is_eligible(model, current, move)):
+        if not (promising and is_eligible(model, current, move) and _batteries_last(model, current, move)):
             restore(after, move, old)
             continue
         earlier, costs = costs, _try_move(model, work, move, old, costs, allowance, hope)

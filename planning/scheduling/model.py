@@ -83,7 +83,7 @@ def prepare(
     for load, vehicle in loads.items():
         eligible[load] = np.arange(len(working)) == vehicle
     groups = find_coupled_jobs(instance, situation.events, working.sum(), eligible)
-    model = driven = _model(instance, situation.events, legs, eligible)
+    model = driven = _model(instance, situation.events, legs, eligible)._replace(energy=situation.energy)
     if paths:
         ready_ms = model.ready_ms - [
             start.idle_ms(vehicle) for vehicle, start in zip(instance.vehicles, situation.starts)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ...datasets.instance import Instance, Vehicle
 from ...datasets.numbering import NONE
 from ..network.roads import FAR
+from .energy import NO_ENERGY, Energy
 from .events import Events, build_events
 
 
@@ -36,6 +37,7 @@ class Situation:
     routes: list[list[int]] = field(default_factory=list)  # the schedule to start from, which may lack jobs
     horizon_ms: int | None = None  # only jobs for which a vehicle sets off before this get paths
     now_ms: int = 0
+    energy: Energy = NO_ENERGY  # if some of the jobs stand for charges
 
     @classmethod
     def at_start(cls, instance: Instance) -> "Situation":

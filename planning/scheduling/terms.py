@@ -40,7 +40,8 @@ def terms_of(instance: Instance, events: Events) -> Terms:
     for number, job in enumerate(instance.jobs):
         setdown = setdown_of(number)
         length_ms = instance.handling_ms[setdown]
-        rows.append((JOB_TIME, setdown, job.release_ms - length_ms, 1))
+        if job.charge_kwh is None:
+            rows.append((JOB_TIME, setdown, job.release_ms - length_ms, 1))
         if job.priority:
             rows.append((PRIORITY_FINISH, setdown, -length_ms, job.priority))
         if job.due_ms is not None:

@@ -14,6 +14,7 @@ import numpy as np
 from ...datasets.instance import Array
 from ...datasets.numbering import PICKUP, job_of, kind_of, pickup_of, setdown_of
 from ..kernels.jit import helper, index, int64, kernel
+from .energy import NO_ENERGY, SHORTFALL_S, START, Energy, Level, after_job
 from .leg_table import LegTable, leg_ms
 from .terms import LATENESS, MAKESPAN, PARTS, TRAVEL, VEHICLE_WAIT, Terms, add_terms
 
@@ -61,6 +62,7 @@ class Model(NamedTuple):
     mean_weight: float = 0.0  # what the stand-in for the makespan has added to the weights of travel and waiting
     target_ms: int = NO_DEADLINE  # routes that end after this pay the stand-in for the makespan
     curvature: float = 0.0  # by how much that price grows with each millisecond
+    energy: Energy = NO_ENERGY  # a route must not drain its battery
 
 
 class Timing(NamedTuple):
@@ -265,9 +267,23 @@ def cost_of(model: Model, after: Array, timing: Timing) -> float:
     return _total(model, after, timing)
 
 
+@helper
+def shortfall_kwh(model: Model, after: Array, vehicle: int) -> float:
+    """What the vehicle's battery lacks on its route."""
+    place, level = len(model.pickup_ms) + vehicle, Level(model.energy.vehicles[vehicle, START], 0.0, True)
+    while after[place] != END:
+        job = int64(after[place])
+        level = after_job(model.energy, vehicle, level, job, leg_ms(model.empty, model.profile[vehicle], place, job))
+        place = job
+    return level.shortfall
+
+
 @kernel
 def evaluate(model: Model, after: Array, timing: Timing) -> float:
     """The cost of a schedule at its earliest times. It is infinite for a deadlock or an ineligible vehicle."""
-    if _hand_out(model, after, timing) and earliest_times(model, after, timing):
-        return _total(model, after, timing)
-    return np.inf
+    if not (_hand_out(model, after, timing) and earliest_times(model, after, timing)):
+        return np.inf
+    shortfall = 0.0
+    for vehicle in range(len(model.energy.vehicles)):
+        shortfall += shortfall_kwh(model, after, vehicle)
+    return _total(model, after, timing) + (SHORTFALL_S * (1 + shortfall) if shortfall else 0.0)

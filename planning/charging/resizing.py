@@ -1,0 +1,51 @@
+"""Fits the stops of long itineraries to their routes again: whether each is needed, and for how much."""
+
+from ..scheduling.energy import CAPACITY, TOLERANCE_KWH
+from .batteries import Batteries
+from .itineraries import Itinerary, Stop, calls_of, is_feasible, trimmed
+
+
+def kept(batteries: Batteries, vehicle: int, route: list[int], earlier: Itinerary) -> Itinerary | None:
+    """The route with the stops that came before its jobs in an earlier itinerary, or None if those will not do.
+
+    If the battery now falls short, the stops take more.
+    """
+    stops_before: dict[int, Itinerary] = {}
+    run: Itinerary = []
+    for item in earlier:
+        if isinstance(item, Stop):
+            run.append(item)
+        else:
+            stops_before[item], run = run, []
+    itinerary = [item for job in route for item in (*stops_before.get(job, ()), job)]
+    for position, item in enumerate(itinerary):
+        if isinstance(item, Stop):
+            lack_kwh = _lack_after(batteries, vehicle, itinerary, position)
+            itinerary[position] = item._replace(kwh=item.kwh + lack_kwh)
+    return itinerary if is_feasible(batteries, vehicle, itinerary) else None
+
+
+def _lack_after(batteries: Batteries, vehicle: int, itinerary: Itinerary, position: int) -> float:
+    """What the battery lacks from this stop up to the next."""
+    lack_kwh = 0.0
+    for call in list(calls_of(batteries, vehicle, itinerary))[position + 1 :]:
+        lack_kwh = max(lack_kwh, -call.spare_kwh)
+        if isinstance(call.item, Stop):
+            break
+    return lack_kwh if lack_kwh > TOLERANCE_KWH else 0.0
+
+
+def resized(batteries: Batteries, itineraries: list[Itinerary], leeway: float) -> list[Itinerary]:
+    """Only the stops that are needed, each for just enough and this share of the battery more.
+
+    That leeway lets the search change the routes while the stops stay as they are.
+    """
+    fitted = []
+    for vehicle, itinerary in enumerate(itineraries):
+        more_kwh, own = leeway * batteries.energy.vehicles[vehicle, CAPACITY], trimmed(batteries, vehicle, itinerary)
+        own = [item._replace(kwh=item.kwh + more_kwh) if isinstance(item, Stop) else item for item in own]
+        calls = calls_of(batteries, vehicle, own)
+        fitted.append(
+            [item._replace(kwh=call.gain_kwh) if isinstance(item, Stop) else item for item, call in zip(own, calls)]
+        )
+    return fitted
