@@ -1,5 +1,4 @@
 // Connects the controls. They only change `state`, and then `show` brings the whole page up to date, controls included.
-let playing = null;  // the request for the next frame
 let explained = null;
 
 function show() {
@@ -7,8 +6,8 @@ function show() {
   if (chosen && state.follows && showsPaths(state.time)) bringIntoView(positionAt(chosen, state.time));
   byId("scrub").value = state.time / 1000;
   byId("scrub").setAttribute("aria-valuetext", clockText(state.time));
-  byId("clock").textContent = `${clockText(state.time)} / ${clockText(duration)}`;
-  byId("play").textContent = playing ? "Pause" : "Play";
+  write("clock", `${clockText(state.time)} / ${clockText(duration)}`);
+  write("play", playing ? "Pause" : "Play");
   for (const id of ["speed", "vehicle"]) if (byId(id).value !== String(state[id])) byId(id).value = state[id];
   for (const id of ["heat", "charge"]) byId(id).checked = state[id];
   byId("playhead").style.left = `${timeX(state.time)}px`;

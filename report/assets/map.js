@@ -1,6 +1,7 @@
 // Draws the map from above for each frame: the ground, and on it stations, boxes, closures, vehicles and names.
 const BOX_COLOUR = "#e69f00", UNDONE_COLOUR = "#6b747c", MARK_COLOUR = "#a100c2";
-const MOST_OUTLINED_BOXES = 400, MOST_LABELS = 150;
+const MOST_OUTLINED_BOXES = 400, MOST_LABELS = 150, SPECKS_MS = 250;
+const backdrop = document.createElement("canvas"), sprites = new Map();
 const berths = [...grouped(cranes.toSorted((a, b) => a.start - b.start), (crane) => crane.nodes[0]).values()];
 const closures = data.disruptions.filter((each) => each.nodes.length);
 const undoneBoxes = [...boxes.job.keys()].filter((row) => boxes.node[row] !== NONE && jobs[boxes.job[row]].reason !== undefined);
@@ -87,24 +88,27 @@ function boxesOnGround() {
   return seen;
 }
 
-// Draw the boxes on the ground, as plain specks if they are many.
-function drawBoxes(context, size) {
+// The ground with the boxes on it, if they are too many to be drawn for each frame, and otherwise those boxes.
+// While it plays, such specks are brought up to date only a few times a second.
+function backdropFor(size) {
+  drawGround();
+  const { shows, drawnAt, time } = backdrop, isFresh = time === state.time || (playing && performance.now() - drawnAt < SPECKS_MS);
+  if (shows === ground.shows && isFresh) return { picture: backdrop, few: [] };
   const shown = [];
   boxesOnGround().forEach((row, node) => {
-    const at = screenOf(node);
-    if (isInView(at)) shown.push({ at, job: jobs[boxes.job[row]], isDelivered: boxes.delivered[row] });
+    const at = screenOf(node), colour = boxes.delivered[row] ? null : boxColour(jobs[boxes.job[row]]);
+    if (isInView(at)) shown.push({ at, colour });
   });
-  const speck = shown.length > MOST_OUTLINED_BOXES && clamp(size * Math.sqrt(MOST_OUTLINED_BOXES / shown.length), 2, size);
-  let lastFill;
-  for (const { at, job, isDelivered } of [...shown.filter((box) => box.isDelivered), ...shown.filter((box) => !box.isDelivered)]) {
-    if (speck) {
-      const fill = isDelivered ? "#aab4bc" : boxColour(job);
-      if (fill !== lastFill) context.fillStyle = lastFill = fill;
-      context.fillRect(Math.round(at[0] - speck / 2), Math.round(at[1] - speck / 2), Math.round(speck), Math.round(speck));
-    } else {
-      block(context, at, 0.75 * size, size, ...(isDelivered ? ["#fff", "#9aa5ae"] : [boxColour(job)]));
-    }
+  if (shown.length <= MOST_OUTLINED_BOXES) return { picture: ground, few: shown.sort((a, b) => !b.colour - !a.colour) };
+  const context = freshContext(backdrop, pane.width, pane.height);
+  const side = Math.round(clamp(size * Math.sqrt(MOST_OUTLINED_BOXES / shown.length), 2, size));
+  context.drawImage(ground, 0, 0, pane.width, pane.height);
+  for (const [colour, specks] of grouped(shown, (box) => box.colour)) {
+    context.fillStyle = colour ?? "#aab4bc";
+    for (const { at: [x, y] } of specks) context.fillRect(Math.round(x - side / 2), Math.round(y - side / 2), side, side);
   }
+  Object.assign(backdrop, { shows: ground.shows, drawnAt: performance.now(), time: state.time });
+  return { picture: backdrop, few: [] };
 }
 
 // A label for each node that has boxes whose jobs stay undone.
@@ -116,13 +120,27 @@ function undoneLabels(size) {
   });
 }
 
-// Draw a vehicle with its load. Returns its label.
+// A picture of a vehicle with its load, which is far quicker to copy than to draw a thousand times.
+function spriteOf(size, outline, width, box) {
+  const key = `${size} ${outline} ${width} ${box} ${devicePixelRatio}`;
+  if (!sprites.has(key)) {
+    if (sprites.size > 200) sprites.clear();
+    const half = Math.ceil(size + width), canvas = document.createElement("canvas"), context = freshContext(canvas, 2 * half, 2 * half);
+    context.lineWidth = width;
+    disc(context, [half, half], size, data.doings[box ? LOADED : EMPTY].colour, outline);
+    if (box && size > 4) block(context, [half, half], 0.75 * size, size, box);
+    sprites.set(key, { canvas, half });
+  }
+  return sprites.get(key);
+}
+
+// Draw a vehicle. Returns its label.
 function drawVehicle(context, vehicle, at, size) {
   const load = loadAt(vehicle, state.time), isChosen = vehicle.number === state.vehicle;
-  context.lineWidth = isChosen ? 3 : typeColours.size > 1 ? 2 : 1;
-  disc(context, at, size, data.doings[load ? LOADED : EMPTY].colour, typeColours.get(vehicle.type));
-  if (isBrokenDown(vehicle)) cross(context, at, size + 2);
-  if (load && size > 4) block(context, at, 0.75 * size, size, boxColour(load));
+  const width = isChosen ? 3 : typeColours.size > 1 ? 2 : 1, onPixel = (value) => Math.round(value * devicePixelRatio) / devicePixelRatio;
+  const { canvas, half } = spriteOf(size, typeColours.get(vehicle.type), width, load && boxColour(load));
+  if (isBrokenDown(vehicle)) cross(context, at, size + 3);
+  context.drawImage(canvas, onPixel(at[0] - half), onPixel(at[1] - half), 2 * half, 2 * half);
   return { text: vehicle.id, at: [at[0], at[1] - size - 3], colour: INK, isShy: !isChosen };
 }
 
@@ -149,12 +167,11 @@ const placeOf = (vehicle) => {
 
 function drawMap() {
   const size = vehicleSize(), chosen = vehicles[state.vehicle], moving = showsPaths(state.time) ? vehicles : [];
-  drawGround();
-  const context = freshContext(map, pane.width, pane.height);
-  context.drawImage(ground, 0, 0, pane.width, pane.height);
+  const { picture, few } = backdropFor(size), context = freshContext(map, pane.width, pane.height);
+  context.drawImage(picture, 0, 0, pane.width, pane.height);
   const stationLabels = presentStations().map((station) => drawStation(context, station, size));
   const locked = chosen && moving.length ? drawChosen(context, chosen, size) : undefined;
-  drawBoxes(context, size);
+  for (const { at, colour } of few) block(context, at, 0.75 * size, size, ...(colour ? [colour] : ["#fff", "#9aa5ae"]));
   for (const vehicle of moving.length ? [] : vehicles) {
     const load = loadAt(vehicle, state.time);
     if (load) line(context, [load.from, load.to].map(screenOf), "#0072b2", 1.5);
@@ -166,7 +183,7 @@ function drawMap() {
   const others = seen.length > MOST_LABELS ? [] : names.filter((name) => name.isShy);
   drawLabels(context, [...first, ...stationLabels, ...others, ...undoneLabels(size)], seen.map(([, at]) => at), size);
   const status = [state.mark && `Marked: ${state.mark.text}.`, chosen ? describeVehicle(chosen, locked) : hintText()];
-  byId("status").textContent = status.filter(Boolean).join(" ");
+  write("status", status.filter(Boolean).join(" "));
 }
 
 // The nearest of these items to a point of the pane, if it is near enough to be meant.

@@ -20,6 +20,8 @@ const state = {
   lanesTop: 0,
 };
 
+let playing = null;  // the request for the next frame
+
 // The index of the last of these sorted values that is at most `time`, or -1.
 function lastUpTo(values, time) {
   let low = 0, high = values.length;
@@ -133,6 +135,11 @@ function chargeAt({ levels: { time: times, wh } }, time) {
   const last = Math.max(0, lastUpTo(times, time));
   const share = last + 1 < times.length ? (time - times[last]) / (times[last + 1] - times[last]) : 0;
   return (wh[last] + share * ((wh[last + 1] ?? 0) - wh[last])) / 1000;
+}
+
+// Writing the same text again would have the browser lay the page out again.
+function write(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
 }
 
 // A cleared context in CSS pixels, sharp on any screen.
