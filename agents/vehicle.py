@@ -20,7 +20,6 @@ from ..planning.execution.collisions import (
     first_collision,
     visits_ahead,
 )
-from ..planning.execution.noise import exponential_draws, keys_of
 from ..planning.execution.orders import (
     Durations,
     Handling,
@@ -31,6 +30,7 @@ from ..planning.execution.orders import (
     VehicleState,
     visit_at,
 )
+from .noise import exponential_draws, keys_of
 
 
 class Driven(NamedTuple):

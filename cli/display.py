@@ -98,7 +98,7 @@ def print_result(result: "Result") -> None:
         print(f"It was planned {times}, and {events} happened.")
     if result.undone:
         print(f"The table undone lists {counted(len(result.undone), 'job')}.")
-    if out and result.trajectories:
+    if out and result.kind != "schedule":
         print(f"Watch it in {out / 'report.html'}")
 
 

@@ -37,7 +37,7 @@ def random_events(instance, seed):
     links = [">".join(instance.map.nodes[node] for node in link) for link in instance.map.links[:, :2].tolist()]
     targets = {
         "breakdown": [vehicle.id for vehicle in instance.vehicles],
-        "closure": ends + rng.sample(instance.map.nodes, 3) + rng.choices(links, k=4),
+        "closure": ends + rng.sample(instance.map.nodes, 3) + rng.sample(links, min(4, len(links))),
         "delay": [station.id for station in instance.stations],
     }
     for kind in rng.choices([kind for kind in targets if targets[kind]], k=rng.randint(1, 4)):
@@ -62,7 +62,8 @@ def disruptions(result):
 def shift_faults(instance, result):
     """The checker's faults, whatever began during a breakdown or a closure, and jobs done too early or in vain."""
     faults = straddle.verify(instance, result).faults
-    rows, jobs = result.trajectories.to_pylist(), {job.id: job for job in instance.jobs}
+    rows = result.trajectories.to_pylist() if result.trajectories else []
+    jobs = {job.id: job for job in instance.jobs}
     drives = [(a, b) for a, b in pairwise(rows) if a["depart_s"] is not None]
     begun = [(a["depart_s"], a["vehicle"], b["node"], f"{a['node']}>{b['node']}") for a, b in drives]
     for row in result.schedule.to_pylist():

@@ -29,6 +29,7 @@ from ..solving.run import Run
 from ..teams.fleet import Fleet
 from .living_schedule import LivingSchedule, horizon_ms
 from .settings import ShiftSettings
+from .without_paths import OpenGround, direct_plan, without_path_rules
 
 FORECASTS = 6  # draws of the noise over which two plans are compared
 
@@ -53,11 +54,12 @@ class Outcome(NamedTuple):
 
 
 class Replanner:
-    def __init__(self, engine: Engine, fleet: Fleet, instance: Instance, settings: ShiftSettings) -> None:
-        self._engine, self._fleet, self._settings = engine, fleet, settings
+    def __init__(self, engine: Engine, fleet: Fleet, instance: Instance, settings: ShiftSettings, paths: bool) -> None:
+        self._engine, self._fleet, self._settings, self._paths = engine, fleet, settings, paths
         self._roads = build_roads(map_of_all(instance), instance.spec)
         self._links = OwnLinks.of(instance)
-        self._passable = PassableMap(replace(instance, map=instance.map.slowed(1 + settings.noise)), self._roads)
+        slowed = replace(instance, map=instance.map.slowed(1 + settings.noise))
+        self._passable = (PassableMap if paths else OpenGround)(slowed, self._roads)
 
     def graph_of(self, orders: list[Orders], status: JobStatus, disruptions: Disruptions) -> TemporalPlanGraph:
         """The temporal plan graph of the orders that the vehicles hold."""
@@ -106,7 +108,8 @@ class Replanner:
                 parking = with_ends
 
     def _graph(self, orders: list[Orders], window: Window, disruptions: Disruptions) -> TemporalPlanGraph:
-        return TemporalPlanGraph(self._roads, self._fleet.parameters, orders, window, disruptions, self._links)
+        roads = self._roads if self._paths else None
+        return TemporalPlanGraph(roads, self._fleet.parameters, orders, window, disruptions, self._links)
 
     def _can_go_on(self, orders: list[Orders], moment: Moment) -> bool:
         """Whether the vehicles can carry out these orders to the end."""
@@ -115,7 +118,8 @@ class Replanner:
     def _plan(self, moment: Moment, scope: Scope, orders: list[Orders], started: float) -> Outcome | None:
         status, disruptions, window = moment.status, moment.disruptions, scope.window
         states, noise = [held.state for held in orders], self._settings.noise
-        instance, situation = remaining_instance(status, scope, states, disruptions, self._passable, noise)
+        part = status.part(window.jobs) if self._paths else without_path_rules(status.part(window.jobs))
+        instance, situation = remaining_instance(part, scope, states, disruptions, self._passable, noise)
         same_jobs = jobs_in(orders) == window.jobs and set(status.record.returning) == scope.put_backs.keys()
         same_work = same_jobs and all_park(instance, orders)
         if same_work and not window.jobs and self._can_go_on(orders, moment):
@@ -126,11 +130,11 @@ class Replanner:
             situation,
             routes=moment.schedule.warm_start(window.jobs, situation.starts, disruptions),
             horizon_ms=horizon_ms(instance, network.travel(0, loaded=True), disruptions.now_ms)
-            if self._settings.lives
+            if self._settings.lives and self._paths
             else None,
         )
         run = self._settings.run(moment.number)
-        solver = JobSolver(instance, run, paths=True, situation=situation, network=network)
+        solver = JobSolver(instance, run, paths=self._paths, situation=situation, network=network)
         whole = situation.horizon_ms is None
         comparable = whole and same_work and not self._settings.method.policy
         kept = best = self._forecast(solver.prepared, window, orders, disruptions) if comparable else math.inf
@@ -150,7 +154,10 @@ class Replanner:
                 best, schedule = cost, LivingSchedule.of(plan, solver.prepared, window.jobs)
             offers.append((plan, time.perf_counter() - started))
 
-        plan = solver.best_plan(self._engine, self._fleet.orders, offer if moment.urgent else None)
+        if self._paths:
+            plan = solver.best_plan(self._engine, self._fleet.orders, offer if moment.urgent else None)
+        else:
+            plan = direct_plan(solver.prepared, solver.best_routes(self._engine), status.instance)
         if not run.failure:  # if workers keep failing, the plan is valid all the same, and the run has a note on them
             run.finish()
         offer(plan)

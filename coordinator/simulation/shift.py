@@ -17,11 +17,13 @@ from ...planning.execution.orders import MovementAuthority, Orders
 from ...planning.execution.plan_graph import TemporalPlanGraph
 from ..engines.engine import Engine
 from ..teams.fleet import Fleet
+from .driven_cost import driven_cost
 from .move_log import add_moves
 from .replanner import Moment, Outcome, Replanner, all_park, jobs_in
 from .settings import ShiftSettings
-from .shift_result import shift_result
+from .shift_result import shift_result, work_done
 from .shift_state import ShiftState
+from .without_paths import without_path_rules
 
 MOST_CAUSES_NAMED = 3
 LEAD_MS = 1_200_000  # enough time to plan for a job and to get there
@@ -29,7 +31,10 @@ ROUTINE_CAUSES = frozenset({"start", "period", "horizon", "new jobs"})  # the pr
 
 
 class Shift:
-    """With a `state`, which comes from a checkpoint, the shift goes on from there."""
+    """With a `state`, which comes from a checkpoint, the shift goes on from there.
+
+    Without `paths`, or without links, vehicles go straight from place to place and never meet.
+    """
 
     def __init__(
         self,
@@ -38,9 +43,10 @@ class Shift:
         settings: ShiftSettings,
         incidents: list[Incident],
         state: ShiftState | None = None,
+        paths: bool = True,
     ) -> None:
         self._engine, self._settings, self._started = engine, settings, time.perf_counter()
-        self._paths = True
+        self._paths = paths and not instance.map.distance
         self.status = JobStatus(instance, state.record if state else None, to_ms(settings.latency_s))
         self.state = state or ShiftState(
             self.status.record,
@@ -49,8 +55,10 @@ class Shift:
             moves=[[] for _ in instance.vehicles],
             incidents=list(incidents),
         )
-        self.fleet = Fleet(engine, instance, settings.noise, settings.seed, self.state.orders, settings.vehicle_actors)
-        self._replanner = Replanner(engine, self.fleet, instance, settings)
+        self._driven = driven = instance if self._paths else without_path_rules(instance.only([]))
+        orders, actors = self.state.orders, settings.vehicle_actors
+        self.fleet = Fleet(engine, driven, settings.noise, settings.seed, orders, actors, self._paths)
+        self._replanner = Replanner(engine, self.fleet, driven, settings, self._paths)
         self._breakdowns: Iterator[Incident] = iter(())
         if settings.mtbf_s is not None and settings.mttr_s is not None:
             self._breakdowns = random_breakdowns(instance, settings.mtbf_s, settings.mttr_s, settings.seed)
@@ -101,6 +109,10 @@ class Shift:
                 self.fleet.drop(job)
         if state.causes and not jobs_in(self.fleet.orders()):
             self._replan()
+
+    def cost(self) -> dict[str, float]:
+        """The cost of the jobs that have been done."""
+        return driven_cost(self.instance, work_done(self.state, self.status))
 
     def result(self, why_undone: str = "the vehicles' orders could not be carried out to the end") -> Result:
         """What has been driven so far. The cost is that of the jobs that were done."""
@@ -195,7 +207,7 @@ class Shift:
         backlog = np.isin(
             self.status.open_jobs(state.now_ms), list(set(ordered) - set(state.record.returning)), invert=True
         )
-        more_to_plan = backlog.any() or state.causes or not all_park(self.instance, orders)
+        more_to_plan = backlog.any() or state.causes or not all_park(self._driven, orders)
         done_ms = last_ms + 1 if ordered and more_to_plan else NEVER
         renewal_ms = state.schedule.next_renewal_ms(graph.last_handling_ms(time_ms))
         routine = {

@@ -18,9 +18,7 @@ def shift_result(
     state: ShiftState, status: JobStatus, vehicles: list[VehicleState], summary: dict[str, Any], why_undone: str
 ) -> Result:
     """`summary` has the run's own keys. `why_undone` is the reason for unfinished jobs that were not given up."""
-    instance, done_ms = status.instance, status.record.done_ms.tolist()
-    finished = status.finished().tolist()
-    work = [(job, state.drivers[job], done_ms[pickup_of(job)], done_ms[setdown_of(job)]) for job in finished]
+    instance, work = status.instance, work_done(state, status)
     logs: dict[str, list[Any]] = {
         "replannings": state.replannings,
         "events": [incident.row(instance) for incident in state.incidents[: state.happened]],
@@ -30,7 +28,7 @@ def shift_result(
     unparked = [
         f'{vehicle.id} did not get to its end, and stands at "{instance.map.nodes[stands.node]}".'
         for vehicle, stands in zip(instance.vehicles, vehicles)
-        if vehicle.ends and stands.node not in vehicle.ends
+        if vehicle.ends and stands.node not in vehicle.ends and not instance.map.distance
     ]
     summary = {"cost": driven_cost(instance, work)} | summary
     summary |= {
@@ -41,6 +39,12 @@ def shift_result(
     }
     visits = None if instance.map.distance else visits_of(instance.vehicles, state.moves)
     return result_of(instance, work, visits, summary, logs)
+
+
+def work_done(state: ShiftState, status: JobStatus) -> list[tuple[int, int, int, int]]:
+    """Each finished job with its vehicle, and the times at which its pickup and its set-down began."""
+    done_ms, finished = status.record.done_ms.tolist(), status.finished().tolist()
+    return [(job, state.drivers[job], done_ms[pickup_of(job)], done_ms[setdown_of(job)]) for job in finished]
 
 
 def _undone_rows(status: JobStatus, vehicles: list[VehicleState], why_undone: str) -> Iterator[tuple[str, str]]:

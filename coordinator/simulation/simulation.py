@@ -1,13 +1,15 @@
 """The function behind the command `simulate`, and a simulation that stays open."""
 
-import math
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self, Unpack
 
+import numpy as np
 import pyarrow as pa
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from ...agents.warm_up import warm_up
 from ...datasets.errors import InputError, check_choice, check_number
@@ -15,18 +17,15 @@ from ...datasets.files import PathLike
 from ...datasets.instance import Instance, to_ms
 from ...datasets.instances.incidents import CANCELLED, Incident, read_incidents
 from ...datasets.instances.read_instance import InstanceLike, as_instance, with_job
-from ...datasets.limits import most_rows
 from ...datasets.notes import collecting_notes
+from ...datasets.numbering import PICKUP, SETDOWN, event_of, job_of
 from ...datasets.results.result import Result, read_result
 from ...datasets.tabular.tables import FORMATS, find_table
 from ...datasets.visits import Visits
 from ...planning.execution.job_status import NEVER
-from ...planning.execution.stacks import StackHistory, after_history, settle_stacks
 from ...planning.kernels.jit import on_compiling
 from ...planning.scheduling.coupled_jobs import find_coupled_jobs
 from ...planning.scheduling.events import build_events
-from ...planning.scheduling.lower_bound import lower_bound
-from ...planning.scheduling.model import PreparedInstance, prepare
 from ..checkpoints.checkpoint import objective_of_run, open_checkpoint
 from ..checkpoints.fingerprint import fingerprint
 from ..checkpoints.output import running_in
@@ -35,12 +34,13 @@ from ..engines.opening import check_engine, engine_starting, open_engine
 from ..options import ShiftOptions, SimulateOptions, takes_options
 from ..solving.api import COMPILING, save
 from ..solving.results import trajectories_table, with_objective
+from .added_stacks import StackHistory, after_history, settle_stacks
 from .settings import ShiftSettings, settings_of
 from .shift import Shift
 from .shift_schema import SHIFT_SCHEMA
+from .yardsticks import beside_dispatch, with_bound
 
 UNFINISHED = "unfinished"
-BOUND_S = 1  # about the most time that goes into the lower bound
 
 
 @takes_options
@@ -70,8 +70,8 @@ def simulate(instance: InstanceLike, out: PathLike | None = None, **options: Unp
         tell("driving", 1 - len(shift.status.unfinished()) / max(1, len(shift.instance.jobs)), None)
 
     def hand_in(result: Result) -> Result:
-        result, prepared = _with_bound(shift.instance, with_objective(result, objective))
-        place = folder and _place_for(result, folder, run if options["resume"] else None)
+        result, prepared = with_bound(shift.instance, with_objective(result, objective))
+        place = folder and _place_for(result, folder, fingerprint(identity) if options["resume"] else None)
         if checkpoint and checkpoint.notes:
             result = replace(result, summary=result.summary | {"notes": [*result.notes, *checkpoint.notes]})
         result = save(shift.instance, result, place, options["format"], prepared)
@@ -84,7 +84,6 @@ def simulate(instance: InstanceLike, out: PathLike | None = None, **options: Unp
         )
         identity = {"instance": instance, "command": "simulate", "policy": settings, "table of events": incidents}
         checkpoint, saved = open_checkpoint(folder, SHIFT_SCHEMA, identity, options["resume"])
-        run = fingerprint(identity)
         start_engine()
         with on_compiling(partial(tell, COMPILING, 0, None)):
             _compile(settings)
@@ -93,12 +92,15 @@ def simulate(instance: InstanceLike, out: PathLike | None = None, **options: Unp
             shift = Shift(engine, instance, settings, incidents, saved["shift"] if saved else None)
             try:
                 shift.advance(NEVER, step_done)
+                tell("summing up", 1, None)
+                result = beside_dispatch(shift, settings, shift.result())
             except (KeyboardInterrupt, WorkerFailure):
                 if shift.state.now_ms:
                     result = shift.result("the run was interrupted")
-                    hand_in(replace(result, summary=result.summary | {"interrupted": True, "run": run}))
+                    hand_in(
+                        replace(result, summary=result.summary | {"interrupted": True, "run": fingerprint(identity)})
+                    )
                 raise
-            result = shift.result()
         result = hand_in(result)
         if checkpoint:
             checkpoint.remove()
@@ -115,6 +117,7 @@ class Simulation:
     def __init__(self, instance: InstanceLike, **options: Unpack[ShiftOptions]) -> None:
         instance, self._objective, settings, incidents = _read_inputs(instance, options, None)
         _compile(settings)
+        self._settings = settings
         self._stacks: StackHistory = {}
         with ExitStack() as stack:
             engine = stack.enter_context(open_engine(options["engine"], options["address"]))
@@ -187,7 +190,8 @@ class Simulation:
     def finish(self) -> Result:
         """Drive until nothing more can happen, and return all that was driven."""
         self._open().advance()
-        return _with_bound(self.instance, with_objective(self._shift.result(), self._objective))[0]
+        result = beside_dispatch(self._shift, self._settings, self._shift.result())
+        return with_bound(self.instance, with_objective(result, self._objective))[0]
 
     def close(self) -> None:
         """Stop the actors. Closing twice does no harm."""
@@ -210,7 +214,6 @@ def _read_inputs(
     with collecting_notes() as notes:
         incidents = [] if options["events"] is None else read_incidents(options["events"], instance)
     check_engine(options["engine"], options["address"])
-    instance.map.check_drivable()
     _check_orderings(instance)
     return replace(instance, notes=(*instance.notes, *notes)), objective, settings, incidents
 
@@ -220,18 +223,20 @@ def _compile(settings: ShiftSettings) -> None:
     warm_up(paths=True, driving=True)
 
 
-def _with_bound(instance: Instance, result: Result) -> tuple[Result, PreparedInstance | None]:
-    """Add the lower bound of a plan, which holds for a shift too if all jobs were done: noise and events only delay."""
-    if result.undone or len(instance.jobs) > most_rows("jobs"):
-        return result, None
-    unparked = tuple(replace(vehicle, ends=()) for vehicle in instance.vehicles)  # an event may keep one from its end
-    prepared = prepare(replace(instance, vehicles=unparked), paths=True)
-    bound = math.floor(1000 * lower_bound(prepared, True, BOUND_S)) / 1000
-    return replace(result, summary=result.summary | {"lower_bound": bound}), prepared
-
-
 def _check_orderings(instance: Instance) -> None:
-    find_coupled_jobs(instance, build_events(instance), len(instance.vehicles))
+    """Raise `NoPlanError` if the rules contradict each other. Only jobs that wait on each other need a closer look."""
+    events, jobs = build_events(instance), range(len(instance.jobs))
+    joints = ((event_of(job, kind), event_of(job, 1 - kind)) for job in jobs for kind in (PICKUP, SETDOWN))
+    arcs = np.array([*(arc[:2] for arc in events.arcs), *joints], np.int32).reshape(-1, 2)
+    graph = csr_array((np.ones(len(arcs)), tuple(arcs.T)), (len(events.release_ms),) * 2)
+    component = connected_components(graph, connection="strong")[1]
+    job_of_event = job_of(np.arange(len(component)))
+    for turns, station in zip(events.turns, instance.stations):
+        job_of_event[turns] = station.jobs
+    coupled = job_of_event[np.bincount(component)[component] > 2].tolist()
+    coupled += [job for (job, _), (other, _) in instance.precedence if job == other]
+    suspects = instance.only(sorted(set(coupled)))
+    find_coupled_jobs(suspects, build_events(suspects), len(instance.vehicles))
 
 
 def _place_for(result: Result, folder: Path, resumed_run: str | None) -> Path:

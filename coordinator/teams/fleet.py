@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from ...agents.noise import keys_of
 from ...agents.vehicle import Driven, VehicleAgent
 from ...datasets.errors import NoPlanError, check_number
 from ...datasets.instance import Instance
 from ...datasets.numbering import NONE, event_of, job_of, kind_of, pickup_of
 from ...planning.execution.collisions import SafetyMap, encounters
-from ...planning.execution.noise import keys_of
 from ...planning.execution.orders import (
     Durations,
     Handling,

@@ -43,6 +43,10 @@ def _by_urgency(status: JobStatus, now_ms: int, size: float) -> Iterator[int]:
     rank = np.zeros(len(near))
     for kind in (facts.at_station, ~facts.at_station & ~facts.has_priority):
         rank[kind[near]] = np.arange(1, kind[near].sum() + 1) / max(1, kind[jobs[coming]].sum())
+    # Other work that has to wait anyway must not push out the stations' jobs that are wanted before it.
+    served, waiting = near[facts.at_station[near]], ~facts.at_station[near] & (facts.earliest_ms[near] > now_ms)
+    sooner = np.searchsorted(facts.wanted_ms[served], facts.earliest_ms[near[waiting]])
+    rank[waiting] = np.maximum(rank[waiting], np.append(0, rank[facts.at_station[near]])[sooner])
     rank[status.lifted(near)] = -1
     yield from map(int, near[np.argsort(rank, kind="stable")])
     yield from map(int, jobs[~soon][np.argsort(earliest_ms[~soon], kind="stable")])

@@ -8,7 +8,7 @@ from ...datasets.instance import Instance, Job, Vehicle
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, pickup_of
 from ..scheduling.events import Events
 from ..scheduling.situation import Situation, Start
-from .job_status import NEVER, JobStatus, Window
+from .job_status import NEVER, Window
 from .obstacles import PassableMap
 from .orders import VehicleState
 from .plan_graph import Disruptions
@@ -24,7 +24,7 @@ class Scope(NamedTuple):
 
 
 def remaining_instance(
-    status: JobStatus,
+    instance: Instance,
     scope: Scope,
     states: Sequence[VehicleState],
     disruptions: Disruptions,
@@ -33,10 +33,9 @@ def remaining_instance(
 ) -> tuple[Instance, Situation]:
     """Return the scope's jobs for the vehicles as they stand, with handlings as slow as they are on average.
 
-    A box in the air becomes a job that starts where its vehicle is.
+    `instance` has just those jobs. A box in the air becomes a job that starts where its vehicle is.
     """
-    instance = status.instance
-    part = _slowed_handlings(replace(status.part(scope.window.jobs), map=passable.map), noise)
+    part = _slowed_handlings(replace(instance, map=passable.map), noise)
     local = {job: k for k, job in enumerate(scope.window.jobs)}
     origins = [job.origin for job in part.jobs]
     jobs, vehicles, starts = list(part.jobs), [], []
@@ -54,9 +53,9 @@ def remaining_instance(
     taken = {vehicle.node for vehicle in vehicles}
     closures = disruptions.closed_ms.items()
     closed_ms = {node: ms for node, ms in closures if disruptions.now_ms < ms < NEVER and node not in taken}
-    return part, Situation(
-        _after_blocks(scope.window.events, part, starts, passable), starts, closed_ms, now_ms=disruptions.now_ms
-    )
+    links_ms = {link: ms for link, ms in disruptions.closed_links_ms.items() if disruptions.now_ms < ms < NEVER}
+    events = _after_blocks(scope.window.events, part, starts, passable)
+    return part, Situation(events, starts, closed_ms, now_ms=disruptions.now_ms, closed_links_ms=links_ms)
 
 
 def _slowed_handlings(instance: Instance, noise: float) -> Instance:

@@ -117,7 +117,8 @@ class DirectTravel(Travel):
     def between(self, sources: Array, goal: int) -> tuple[Array, Array]:
         xy, norm = self._instance.map.xy, 2 if self._instance.map.distance == "straight" else 1
         metres = np.linalg.norm(xy[sources] - xy[goal], norm, axis=1)
-        return np.minimum(driving_ms(metres, self._instance.spec.speed_mps), FAR), np.zeros(len(sources), int)
+        speed_mps = self._instance.spec.speed_mps / self._instance.map.slowdown
+        return np.minimum(driving_ms(metres, speed_mps), FAR), np.zeros(len(sources), int)
 
 
 class RoadNetwork(NamedTuple):

@@ -1,13 +1,13 @@
 import pytest
 from cases import drawn
 
+from straddle.agents.noise import keys_of
 from straddle.agents.vehicle import Vehicle
 from straddle.coordinator.engines.backend import Crash
 from straddle.coordinator.engines.engine import Engine, InlineEngine
 from straddle.coordinator.engines.threads import ThreadBackend
 from straddle.coordinator.teams.fleet import CommitRefused, Fleet
 from straddle.planning.execution.collisions import SafetyMap, encounters
-from straddle.planning.execution.noise import keys_of
 from straddle.planning.execution.orders import Handling, MovementAuthority, Orders, VehicleParameters
 
 INSTANCE = drawn("abcd", "ad", [])

@@ -24,7 +24,7 @@ def test_after_a_lull_idle_vehicles_cost_nothing(command):
     assert straddle.verify(BESIDE_IDLE, result).ok
 
 
-@pytest.mark.parametrize("command", COMMANDS[:2])
+@pytest.mark.parametrize("command", COMMANDS)
 def test_the_thesis_cost_can_be_had_and_says_that_dispatch_serves_better(command, tmp_path):
     straddle.write_instance(replace(BESIDE_IDLE, weights=Weights(vehicle_wait=1)), tmp_path)
     result = command(tmp_path, **QUICK)

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...datasets.instance import Array
+from ..datasets.instance import Array
 
 
 def keys_of(names: Iterable[str]) -> Array:

@@ -12,7 +12,7 @@ from ...datasets.errors import InputError
 from ...datasets.instance import Instance, Job, JobEnd
 from ...datasets.numbering import PICKUP, SETDOWN, event_of
 from ...datasets.stacks import StackHandling
-from .job_status import JobStatus
+from ...planning.execution.job_status import JobStatus
 
 StackHistory = dict[int, list[StackHandling]]  # for each node, the handlings that have lost their tiers, in order
 
