@@ -32,6 +32,7 @@ from .settings import ShiftSettings
 from .without_paths import OpenGround, direct_plan, without_path_rules
 
 FORECASTS = 6  # draws of the noise over which two plans are compared
+KEPT_SHARE = 0.9  # of its greatest size: a living schedule takes in later jobs only once it has fewer than this
 
 
 class Moment(NamedTuple):
@@ -42,6 +43,7 @@ class Moment(NamedTuple):
     disruptions: Disruptions
     schedule: LivingSchedule
     urgent: bool  # whether a first repair is committed before the search
+    has_news: bool  # whether an incident or a new job has come since the schedule was made
 
 
 class Outcome(NamedTuple):
@@ -82,18 +84,19 @@ class Replanner:
         status, disruptions, size = moment.status, moment.disruptions, self._settings.most_jobs(len(orders))
         put_backs = PutBacks(status, [held.state for held in orders], disruptions, self._passable)
         parking = with_ends = {number for number, vehicle in enumerate(status.instance.vehicles) if vehicle.ends}
+        unchanged = self._jobs_to_keep(moment, orders, size)
         while True:
-            jobs = self.choose(status, orders, disruptions, size)
+            jobs = unchanged or self.choose(status, orders, disruptions, size)
             places = put_backs.places(jobs)
             window = status.window(sorted([*jobs, *places]), disruptions.now_ms, places)
             final = len(jobs) == len(status.open_jobs(disruptions.now_ms))
-            scope = Scope(window, places, final, parking if final or len(jobs) < size else ())
+            scope = Scope(window, places, final, parking if final or (len(jobs) < size and not unchanged) else ())
             try:
                 return self._plan(moment, scope, orders, started)
             except Impossible as error:
                 if not moment.number:
                     raise
-                failed = [window.jobs[job] for job in error.jobs]
+                unchanged, failed = [], [window.jobs[job] for job in error.jobs]
                 if put_backs.reconsider(failed, places):
                     continue
                 if not error.proven and jobs_in(orders) and self._can_go_on(orders, moment):
@@ -106,6 +109,15 @@ class Replanner:
                 for job in failed:
                     status.give_up(job, error.cause)
                 parking = with_ends
+
+    def _jobs_to_keep(self, moment: Moment, orders: list[Orders], size: float) -> list[int]:
+        """The unfinished jobs of a long living schedule, if it need not change. Then its routes go on as they are."""
+        jobs = np.array(sorted(job for route in moment.schedule.routes for job in route), np.int64)
+        jobs = jobs[np.isin(jobs, moment.status.open_jobs(moment.disruptions.now_ms))]
+        if moment.has_news or not self._settings.lives or len(jobs) < KEPT_SHARE * size:
+            return []
+        self._passable.update([held.state for held in orders], moment.disruptions)
+        return [] if self._passable.has_blocks else jobs.tolist()
 
     def _graph(self, orders: list[Orders], window: Window, disruptions: Disruptions) -> TemporalPlanGraph:
         roads = self._roads if self._paths else None

@@ -142,7 +142,11 @@ class Shift:
         number = 0 if first else len(state.replannings) + 1
         state.schedule.renewal_ms = []  # unless a new plan is committed, the present orders run to their end
         urgent = not ROUTINE_CAUSES.issuperset(causes)
-        outcome = self._replanner.replan(Moment(number, *state.as_planned_for(self.status), state.schedule, urgent))
+        planned_ms = to_ms(state.replannings[-1][0]) if state.replannings else NONE
+        has_news = urgent or self.status.next_news_ms(planned_ms) <= state.now_ms
+        outcome = self._replanner.replan(
+            Moment(number, *state.as_planned_for(self.status), state.schedule, urgent, has_news)
+        )
         state.causes, state.next_replanning_ms = [], min(state.now_ms + self._settings.every_ms, NEVER)
         if outcome:
             state.schedule = outcome.schedule
@@ -202,13 +206,16 @@ class Shift:
     def _replanning_times(self, orders: list[Orders], graph: TemporalPlanGraph, time_ms: Array) -> dict[str, int]:
         """When each cause for replanning next arises, if the orders are driven at these times."""
         state, ordered = self.state, jobs_in(orders)
-        first_ms, last_ms = graph.span(time_ms)
+        first_ms, handlings_ms = graph.first_step_ms(time_ms), graph.handling_times(time_ms)
+        last_ms = int(handlings_ms.max(initial=NONE))
         period_ms = max(state.next_replanning_ms, first_ms + 1)  # while nothing moves, a new plan would be the same
         backlog = np.isin(
             self.status.open_jobs(state.now_ms), list(set(ordered) - set(state.record.returning)), invert=True
         )
         more_to_plan = backlog.any() or state.causes or not all_park(self._driven, orders)
         done_ms = last_ms + 1 if ordered and more_to_plan else NEVER
+        if backlog.any() and self._settings.replan and len(ordered) > 2 * len(orders):
+            done_ms = int(handlings_ms[-2 * len(orders)]) + 1  # one job for each vehicle is left
         renewal_ms = state.schedule.next_renewal_ms(graph.last_handling_ms(time_ms))
         routine = {
             "period": period_ms if period_ms <= last_ms else NEVER,

@@ -103,11 +103,14 @@ class TemporalPlanGraph:
         """The times of the window's events, out of those of all steps."""
         return time_ms[: self._events].tolist()
 
-    def span(self, time_ms: Array) -> tuple[int, int]:
-        """When the first step begins, and when the last handling does; NONE if there is no handling."""
-        handlings = time_ms[np.concatenate(self._handlings)]
+    def first_step_ms(self, time_ms: Array) -> int:
+        """When the first drive or handling begins."""
         drives = np.delete(time_ms[self._events :], self._visits.first[:-1])
-        return int(min(handlings.min(initial=NEVER), drives.min(initial=NEVER))), int(handlings.max(initial=NONE))
+        return int(min(self.handling_times(time_ms).min(initial=NEVER), drives.min(initial=NEVER)))
+
+    def handling_times(self, time_ms: Array) -> Array:
+        """When the handlings begin, in order."""
+        return np.sort(time_ms[np.concatenate(self._handlings)])
 
     def last_handling_ms(self, time_ms: Array) -> list[int]:
         """When each vehicle's last handling begins; NONE if it has none."""

@@ -70,3 +70,21 @@ def test_a_vehicle_parks_once_and_only_after_its_last_job(options):
     instance = replace(instance, vehicles=(replace(instance.vehicles[0], ends=(0,)),))
     nodes = [node for node, _, _ in visits(driven(instance, **options))]
     assert nodes.index("p") == len(nodes) - 1
+
+
+def test_a_long_schedule_is_reused_until_a_tenth_of_it_is_done(monkeypatch):
+    monkeypatch.setattr(settings, "MOST_LIVING_JOBS", 30)
+    result = driven(drawn("ab", "a", ["ab", "ba"] * 20), replan_every=0, generations=1)
+    sizes = result.replannings["jobs"].to_pylist()
+    assert (set(sizes[:8]), result.undone) == ({27, 28, 29, 30}, None)
+
+
+def test_a_window_is_renewed_before_the_fleet_has_run_out_of_orders():
+    result = driven(drawn("ab", "a", ["ab", "ba"] * 4), horizon=4, replan_every=0, method="nearest")
+    assert result.replannings["time_s"][1].as_py() < sorted(result.schedule["setdown_s"].to_pylist())[3] - 20
+
+
+def test_priority_jobs_of_later_days_do_not_push_out_todays_work():
+    later = [("ab", {"priority": True, "release_ms": day * 86_400_000}) for day in range(1, 6)]
+    result = driven(drawn("ab", "a", [*later, "ab"]), horizon=2, method="nearest")
+    assert pickups(result)["J6"] == 4

@@ -2,7 +2,10 @@
 
 import math
 import random
+from dataclasses import replace
+from itertools import combinations
 
+import numpy as np
 import pytest
 from cases import QUICK, random_instance, scattered_instance, seeds
 from oracles import plan_exists
@@ -55,8 +58,21 @@ def test_on_maps_with_crossing_links_and_every_optional_rule_none_is_broken(seed
     try:
         straddle.plan(instance, **QUICK)
     except straddle.NoPlanError:
-        pytest.skip("the instance has no plan to begin with")
-    random_shift(instance, seed)
+        assert not plan_exists(with_clearance_as_locks(instance))
+    else:
+        random_shift(instance, seed)
+
+
+def with_clearance_as_locks(instance):
+    """An instance that is no easier: two nodes lock each other if their halves of any links come too close."""
+    xy, links = instance.map.xy @ [1, 1j], instance.map.links[:, :2]
+    points = xy[links[:, :1]] + np.linspace(0, 1, 200) * np.diff(xy[links])
+    reach_m = abs(np.diff(points)).max() + instance.spec.clearance
+    halves = [(link[end], own) for link, row in zip(links, points) for end, own in enumerate(np.split(row, 2))]
+    locks = [
+        (a, b) for (a, ours), (b, theirs) in combinations(halves, 2) if abs(ours[:, None] - theirs).min() < reach_m
+    ]
+    return replace(instance, map=replace(instance.map, locks=np.array(locks).reshape(-1, 2)))
 
 
 def lasts(result):

@@ -5,6 +5,7 @@ from cases import QUICK, drawn, events
 from shifts import LOOP, driven, reasons, visits
 
 import straddle
+from straddle.agents.island_worker import IslandWorker
 from straddle.coordinator.checkpoints import checkpoint
 from straddle.coordinator.simulation import living_schedule
 from straddle.datasets.instance import Job, Station
@@ -179,3 +180,14 @@ def test_replanning_trials_are_an_experiment(tmp_path):
     )
     rows = straddle.experiment(tmp_path / "study.toml", tmp_path / "out", engine="inline").trials.to_pylist()
     assert [(row["status"], row["replannings"] > 0) for row in rows] == [("done", True), ("done", False)] * 2
+
+
+@pytest.mark.filterwarnings("ignore:Worker")
+def test_a_shift_goes_on_with_valid_plans_while_an_island_keeps_crashing(tiny, monkeypatch):
+    def crash(*_):
+        raise MemoryError("no room")
+
+    monkeypatch.setattr(IslandWorker, "evolve", crash)
+    result = driven(tiny, (90, "breakdown", "ASC1", 200))
+    assert (result.undone, len(result.replannings) > 2) == (None, True)
+    assert any("workers failed" in note for note in result.notes)
