@@ -169,7 +169,7 @@ class Replanner:
         if self._paths:
             plan = solver.best_plan(self._engine, self._fleet.orders, offer if moment.urgent else None)
         else:
-            plan = direct_plan(solver.prepared, solver.best_routes(self._engine), status.instance)
+            plan = direct_plan(solver.prepared, solver.routes(self._engine), status.instance)
         if not run.failure:  # if workers keep failing, the plan is valid all the same, and the run has a note on them
             run.finish()
         offer(plan)

@@ -66,7 +66,7 @@ def prepare(
         NoPlanError: if it is already plain that the jobs cannot be done.
     """
     situation = situation or Situation.at_start(instance)
-    needs_locks = paths and network is None
+    needs_locks, from_starts = paths and network is None, paths or network is not None
     network = network or network_on(instance, FIELD_BYTES if paths else 0)
     firsts = np.unique(instance.profiles, return_index=True)[1]  # a vehicle of each profile
     travels = [(network.travel(vehicle, False), network.travel(vehicle, True)) for vehicle in firsts]
@@ -75,7 +75,7 @@ def prepare(
     can_park = can_park_after(instance, travels) if paths else np.ones_like(eligible)
     with ThreadPoolExecutor(1) as thread:  # travel times need no locks, so the two are worked out side by side
         locked = thread.submit(with_all_locks, network, instance) if needs_locks else None
-        legs = find_legs(instance, travels, situation.starts if paths else None)
+        legs = find_legs(instance, travels, situation.starts if from_starts else None)
     network = locked.result() if locked else network
     loads = {start.load: vehicle for vehicle, start in enumerate(situation.starts) if start.load != NONE}
     can_park[list(loads)] = True
@@ -84,7 +84,7 @@ def prepare(
         eligible[load] = np.arange(len(working)) == vehicle
     groups = find_coupled_jobs(instance, situation.events, working.sum(), eligible)
     model = driven = _model(instance, situation.events, legs, eligible)._replace(energy=situation.energy)
-    if paths:
+    if from_starts:
         ready_ms = model.ready_ms - [
             start.idle_ms(vehicle) for vehicle, start in zip(instance.vehicles, situation.starts)
         ]

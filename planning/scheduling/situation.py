@@ -37,6 +37,7 @@ class Situation:
     routes: list[list[int]] = field(default_factory=list)  # the schedule to start from, which may lack jobs
     horizon_ms: int | None = None  # only jobs for which a vehicle sets off before this get paths
     now_ms: int = 0
+    closed_links_ms: dict[tuple[int, int], int] = field(default_factory=dict)  # by their tails and heads
     energy: Energy = NO_ENERGY  # if some of the jobs stand for charges
 
     @classmethod
