@@ -1,12 +1,17 @@
 """The description of one option, from which both its keyword argument and its command-line flag are built."""
 
+import functools
+import sys
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 SEARCH = "Search"
 THESIS = "The thesis's GA"
 PENALTIES = "The thesis's penalties"
 ENGINE = "Engine"
+_Arguments = ParamSpec("_Arguments")
+_Returned = TypeVar("_Returned")
 
 
 @dataclass(frozen=True)
@@ -17,3 +22,21 @@ class Option:
     help: str
     panel: str | None = None  # the heading under which --help lists the flag
     default: Any = None
+
+
+def plain(value: Any) -> Any:
+    """Return a NumPy scalar as Python's own number, truth value or text, also inside a dictionary."""
+    if type(value) is dict:
+        return {key: plain(item) for key, item in value.items()}
+    numpy = sys.modules.get("numpy")  # it is slow to import, and no value can be NumPy's until that has happened
+    return value.item() if isinstance(value, getattr(numpy, "generic", ())) else value
+
+
+def takes_numpy(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
+    """Let a public function be called with NumPy's scalars, such as the cells of a data frame."""
+
+    @functools.wraps(function)
+    def with_plain_arguments(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
+        return function(*map(plain, arguments), **plain(keywords))  # type: ignore[arg-type]
+
+    return with_plain_arguments

@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InputError, check_choice
 from ..instance import Dialect, Instance, Job, Station, Vehicle, VehicleSpec, Weights, to_ms
 from ..numbering import PICKUP
+from ..option import takes_numpy
 from .days import START, draw_days
 from .fleets import add_batteries, make_unlike
 from .layout import Layout, lay_out
@@ -18,6 +19,7 @@ from .sizes import PRESETS, Sizes
 STACKED_SHARE = 0.25  # of the yard-to-yard jobs: these start or end on top of another job's box
 
 
+@takes_numpy
 def generate(preset: str = "patrick", *, seed: int = 0, jobs: int | None = None, **sizes: Any) -> Instance:
     """Generate a terminal with its fleet and its jobs.
 
