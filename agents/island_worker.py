@@ -3,12 +3,14 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..datasets.instance import Array
 from ..island_ga.island import Epoch, Island
+from ..island_ga.jobs.patches import PartAnnealer, Patch, Task
 from ..island_ga.jobs.problem import JobProblem
 from ..island_ga.memetic import Memetic
 from ..island_ga.method import Method
@@ -52,13 +54,26 @@ class IslandWorker:
             whole: Whether to send the population back, as a checkpoint.
             delay_ms: The delay to expect on each leg, if that has changed.
         """
-        if delay_ms is not None and isinstance(self._problem, JobProblem):
-            self._problem.expect_delays(delay_ms)
+        self._expect(delay_ms)
         before = _with_its_best(saved) if saved else self._islands.get(epoch.island)
         island = self._islands[epoch.island] = self._evolution.evolve(before, epoch)
         if not whole:
             island = replace(island, genomes=island.genomes[:0], costs=island.costs[:0], annealing=None)
         return Report(island, whole)
+
+    def improve(self, task: Task, delay_ms: Array | None = None) -> Patch:
+        """Anneal a part of a long schedule. That leaves nothing behind in this worker."""
+        self._expect(delay_ms)
+        return self._part_annealer.improve(task)
+
+    def _expect(self, delay_ms: Array | None) -> None:
+        if delay_ms is not None and isinstance(self._problem, JobProblem):
+            self._problem.expect_delays(delay_ms)
+
+    @cached_property
+    def _part_annealer(self) -> PartAnnealer:
+        assert isinstance(self._problem, JobProblem)
+        return PartAnnealer(self._problem)
 
 
 def _with_its_best(island: Island) -> Island:

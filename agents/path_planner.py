@@ -14,14 +14,17 @@ from ..datasets.numbering import SETDOWN
 from ..island_ga.jobs.guide import ScheduleGuide
 from ..island_ga.jobs.penalties import Penalties
 from ..island_ga.jobs.problem import JobProblem
-from ..island_ga.parameters import Tuning
+from ..island_ga.parameters import Parameters
 from ..planning.routing import rolling_horizon
 from ..planning.routing.joint_search import JointSearch
 from ..planning.routing.leg_order import legs_of
-from ..planning.routing.neighbourhood_search import Window, delays, improve
+from ..planning.routing.neighbourhood_search import Gain, delays, improve, merge
 from ..planning.routing.planner import BlockedLeg, Horizon, Plan, Planner
+from ..planning.routing.rolling_horizon import Horizons, Rolled
 from ..planning.scheduling.model import PreparedInstance, Routes
 from ..planning.scheduling.schedule import Schedule, timed
+
+RESCHEDULING_SHARE = 0.3  # of a step of the rolling horizon goes into annealing the jobs beyond it
 
 
 class Effort(NamedTuple):
@@ -55,31 +58,24 @@ class Attempts(NamedTuple):
     best: Plan | None
     delay_ms: list[Array]  # of each plan that was made; NaN for the legs that it does not have
     blocked: BlockedLeg | None
-
-
-class Rolled(NamedTuple):
-    plan: Plan | None  # None if a leg found no path
-    cost: float  # by which to compare it with other plans of the same horizon
-
-
-class Steps(NamedTuple):
-    """A stretch of the rolling horizon: the steps from `first` up to `end`, of so many in all."""
-
-    first: int
-    end: int
-    steps: int
+    begun: Rolled | None = None  # a plan for whose last steps there was no time
+    passes: float = 0  # how many plans were tried, with the share of that one
 
 
 class PathPlanner:
     """`seed` is the genome of the first schedule. Plans reach as far as the situation's horizon."""
 
     def __init__(
-        self, prepared: PreparedInstance, penalties: Penalties, seed: Array, warm_up: Callable[[], None]
+        self,
+        prepared: PreparedInstance,
+        penalties: Penalties,
+        seed: Array,
+        parameters: Parameters,
+        warm_up: Callable[[], None],
     ) -> None:
         warm_up()
-        self._prepared, self._penalties, self._seed = prepared, penalties, seed
-        horizon_ms = prepared.situation.horizon_ms
-        self._horizon = None if horizon_ms is None else Horizon(horizon_ms)
+        self._prepared, self._penalties, self._seed, self._parameters = prepared, penalties, seed, parameters
+        self._horizons = horizons_of(prepared)
 
     def price(self) -> tuple[Array, float]:
         """What each leg takes on an empty map beyond its first estimate, and the seconds spent on finding out."""
@@ -94,44 +90,55 @@ class PathPlanner:
     def plan(self, candidates: list[Routes], effort: Effort) -> Attempts:
         """Plan the candidates in turn, `effort.tries` times in all, with other priorities each time round."""
         generator, in_time, planner = np.random.default_rng(effort.key), effort.timer(), self._planner
-        guide, plans, blocked = ScheduleGuide(self._problem, generator), list[Plan](), None
+        guide, plans, blocked, begun = ScheduleGuide(self._problem, generator), list[Plan](), None, None
+        passes = 0.0
         for attempt in range(effort.tries):
             lap, which = divmod(attempt, len(candidates))
-            noise_ms = rolling_horizon.NOISE_MS if lap else 0
+            noise = rolling_horizon.NOISE if lap else 0
             outcome = rolling_horizon.planned(
-                planner, candidates[which], guide, self._horizon, in_time, noise_ms, generator
+                planner, candidates[which], guide, self._horizons, in_time, noise, generator
             )
-            if outcome is None:
-                break
             if isinstance(outcome, BlockedLeg):
                 blocked = outcome
+            elif outcome and outcome.steps == self._horizons.steps:
+                plans.append(outcome.plan)
             else:
-                plans.append(outcome)
+                begun, passes = outcome, passes + (outcome.steps / self._horizons.steps if outcome else 0)
+                break
+            passes += 1
         best = min(plans, key=lambda plan: plan.fitness, default=None)
-        return Attempts(best, [self._delays(plan) for plan in plans], blocked)
+        delay_ms = [self._delays(plan) for plan in (*plans, *([begun.plan] if begun else ()))]
+        return Attempts(best, delay_ms, blocked, begun, passes)
 
-    def polish(self, plan: Plan, effort: Effort, heat: float) -> Plan:
+    def polish(self, plan: Plan, effort: Effort, heat: float) -> tuple[Plan, list[Gain]]:
         """Improve a plan, or the end of a long one, by neighbourhood search at `heat` times a child's temperature."""
-        generator, planner = np.random.default_rng(effort.key), self._planner
-        jobs, window = len(plan.schedule.routes.order), Window(horizon=self._horizon)
-        if self._horizon is None and rolling_horizon.count_steps(jobs, len(plan.paths.legs)):
-            window = rolling_horizon.window_at(plan.schedule, jobs)._replace(horizon=None)
+        generator, window = np.random.default_rng(effort.key), self._horizons.last_window(plan.schedule)
         guide, temperature = ScheduleGuide(self._problem, generator), heat * self._problem.heat[1]
-        return improve(planner, plan, guide, window, effort.each_try(), effort.timer(), temperature, generator)
+        return improve(self._planner, plan, guide, window, effort.each_try(), effort.timer(), temperature, generator)
 
-    def roll(self, start: Plan | Routes, steps: Steps, expected_ms: Array, effort: Effort) -> Rolled:
-        """Move the horizon of a partial plan on, or begin one. The effort is shared evenly among the steps."""
+    def merge(self, plan: Plan, gains: list[Gain], effort: Effort) -> Plan:
+        """Add the gains of other planners to a plan."""
+        guide = ScheduleGuide(self._problem, np.random.default_rng(effort.key))
+        return merge(self._planner, plan, gains, guide, self._horizons.last_window(plan.schedule), effort.timer())
+
+    def roll(
+        self, start: Plan | Routes, steps: range, expected_ms: Array, effort: Effort
+    ) -> tuple[Plan | BlockedLeg | None, float]:
+        """Take these steps of a partial plan's horizon, or begin one. The effort is shared evenly among them.
+
+        Also returns the cost by which to compare the plan with others of the same horizon.
+        """
         generator, planner = np.random.default_rng(effort.key), self._planner
         guide, end = ScheduleGuide(self._problem, generator), time.perf_counter() + effort.seconds
         with planner.expecting(expected_ms):
             plan = start if isinstance(start, Plan) else rolling_horizon.empty_plan(planner, start)
-            for step in range(steps.first, steps.end):
-                seconds = (end - time.perf_counter()) / (steps.end - step)
-                each = Effort((), math.ceil(effort.tries / (steps.end - steps.first)), seconds)
-                if (stepped := self._step(plan, guide, steps, step, each, generator)) is None:
-                    return Rolled(None, math.inf)
-                plan = stepped
-        return Rolled(plan, guide.cost(plan.schedule))
+            for step in steps:
+                seconds = (end - time.perf_counter()) / (steps.stop - step)
+                each = Effort((), math.ceil(effort.tries / len(steps)), seconds)
+                if not isinstance(outcome := self._step(plan, guide, step, each, generator), Plan):
+                    return outcome, math.inf
+                plan = outcome
+        return plan, guide.cost(plan.schedule)
 
     def untangle(self, blocked: BlockedLeg, effort: Effort, last_chance: bool) -> Plan | None:
         """Search completely. Raises `NoPlanError` if there is no plan, or if none is found at the last chance."""
@@ -141,19 +148,19 @@ class PathPlanner:
         raise blocked.error(self._prepared.instance, "No plan exists" if search.exhausted else "No plan was found")
 
     def _step(
-        self, plan: Plan, guide: ScheduleGuide, steps: Steps, step: int, effort: Effort, generator: np.random.Generator
-    ) -> Plan | None:
+        self, plan: Plan, guide: ScheduleGuide, step: int, effort: Effort, generator: np.random.Generator
+    ) -> Plan | BlockedLeg | None:
         """One step of the rolling horizon: anneal the rest, plan the next legs, and improve the latest."""
         planner, in_time, end = self._planner, effort.timer(), time.perf_counter() + effort.seconds
-        if plan.counts().any():
-            annealing = Effort((), math.ceil(effort.tries / 4), Tuning.RESCHEDULING_SHARE * effort.seconds)
+        if plan.counts().any() and effort.tries and in_time():
+            annealing = Effort((), math.ceil(effort.tries / 4), RESCHEDULING_SHARE * effort.seconds)
             plan = rolling_horizon.rescheduled(planner, plan, guide, annealing.shares())
-        window = rolling_horizon.window_of_step(plan.schedule, step, steps.steps)
+        window = self._horizons.window(plan.schedule, step)
         outcome = rolling_horizon.extended(planner, plan, guide, window.horizon, lambda: True, 0, generator)
-        if not isinstance(outcome, Plan):
-            return None
+        if not (isinstance(outcome, Plan) and effort.tries and in_time()):
+            return outcome
         tries = effort._replace(seconds=end - time.perf_counter()).each_try()
-        return improve(planner, outcome, guide, window, tries, in_time, 0, generator)
+        return improve(planner, outcome, guide, window, tries, in_time, 0, generator)[0]
 
     def _delays(self, plan: Plan) -> Array:
         legs = legs_of(self._planner.model, *plan.schedule.routes)
@@ -165,4 +172,12 @@ class PathPlanner:
 
     @cached_property
     def _problem(self) -> JobProblem:
-        return JobProblem(self._planner.model, self._prepared.groups, self._penalties, self._seed)
+        return JobProblem(
+            self._planner.model, self._prepared.groups, self._penalties, self._seed, parameters=self._parameters
+        )
+
+
+def horizons_of(prepared: PreparedInstance) -> Horizons:
+    """The horizon that a situation has fixed, or else the one that rolls over the instance."""
+    horizon_ms, instance = prepared.situation.horizon_ms, prepared.instance
+    return Horizons(len(instance.jobs), len(instance.vehicles), None if horizon_ms is None else Horizon(horizon_ms))

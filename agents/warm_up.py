@@ -7,6 +7,7 @@ import numpy as np
 from ..datasets.instance import Instance, Job, Map, Vehicle, VehicleSpec
 from ..island_ga.chromosome import genome_of
 from ..island_ga.island import Epoch, Migrant
+from ..island_ga.jobs.patches import PartAnnealer, Task
 from ..island_ga.jobs.penalties import new_penalties
 from ..island_ga.jobs.problem import JobProblem
 from ..island_ga.memetic import Memetic
@@ -20,7 +21,9 @@ from ..planning.execution.orders import Orders, VehicleParameters, VehicleState
 from ..planning.execution.plan_graph import Disruptions, TemporalPlanGraph
 from ..planning.routing.neighbourhood_search import slack_of
 from ..planning.routing.planner import Horizon, Pass, Planner
+from ..planning.routing.reservations import FIRM
 from ..planning.routing.rolling_horizon import empty_plan
+from ..planning.scheduling.leg_table import OTHER_REST, LegTable, leg_times
 from ..planning.scheduling.lower_bound import lower_bound
 from ..planning.scheduling.model import PreparedInstance, Routes, prepare
 from ..planning.scheduling.schedule import timed
@@ -35,6 +38,8 @@ def _toy() -> PreparedInstance:
         Instance(line, (Vehicle("V", 0),), (Job("J", 0, 1),) * 3, spec=VehicleSpec(lock_radius_m=0.1)), paths=True
     )
     timed(prepared.model, nearest(prepared, prepared.model))
+    nowhere = np.zeros((1, 1, OTHER_REST + 1), np.int32)
+    leg_times(LegTable(nowhere, nowhere, nowhere), 0, 0, 0)  # as in a long schedule
     return prepared
 
 
@@ -47,12 +52,17 @@ def warm_up(
         prepared = _toy()
         problem = JobProblem(prepared.model, prepared.groups, new_penalties(prepared.instance), genome_of(_ROUTES))
         _evolve(problem, "islands" if paths else jobs)
+        if paths or jobs == "islands":
+            PartAnnealer(problem).improve(Task(problem.links_of(problem.seed), np.arange(2), (0, 1), 1, ()))
     if tours:
         _evolve(TourProblem(np.ones((4, 4)), 2, "minmax"), tours)
     if paths:
         planner = Planner(prepared)
         task = Pass(_ROUTES, slack_of(prepared.model, _ROUTES)[0], lambda: True, Horizon(1))
         planner.replan(empty_plan(planner, _ROUTES), {}, task)
+        timed(prepared.model, _ROUTES, prepared.model.release_ms)
+        planner.empty_map.grow()
+        planner.empty_map.in_the_way(planner.traffic.at_rest.refuges[0], FIRM, 1)
     if bound:
         lower_bound(_toy(), paths=True)
     if driving:

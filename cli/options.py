@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from ..coordinator.options import declared
 from ..datasets import option as declaration
+from ..datasets.errors import InputError
 from ..island_ga.method import Method
 
 Command = Callable[..., None]
@@ -38,6 +39,8 @@ def with_flags(group: type, *, without_panels: Collection[str] = ()) -> Callable
             if settings:
                 chosen = {name: given.pop(name) for name in settings}
                 given["method"] = Method(given["method"], **chosen)
+            if "parameters" in given:
+                given["parameters"] = _parameters(given["parameters"] or [])
             command(**given)
 
         *own, _ = inspect.signature(command).parameters.values()
@@ -46,6 +49,19 @@ def with_flags(group: type, *, without_panels: Collection[str] = ()) -> Callable
         return run
 
     return decorate
+
+
+def _parameters(texts: list[str]) -> dict[str, float]:
+    parameters = {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        try:
+            parameters[name.strip()] = float(value)
+        except ValueError:
+            raise InputError(
+                f'--parameter takes a name and a number, as in migration_interval=5, not "{text}".'
+            ) from None
+    return parameters
 
 
 def _method_settings() -> dict[str, declaration.Option]:
@@ -58,6 +74,7 @@ def _method_settings() -> dict[str, declaration.Option]:
 
 
 def _flag(name: str, option: declaration.Option) -> inspect.Parameter:
-    flag = Option(help=option.help, rich_help_panel=option.panel, show_default=bool(option.default))
+    spelling = ["--parameter"] if name == "parameters" else []
+    flag = Option(*spelling, help=option.help, rich_help_panel=option.panel, show_default=bool(option.default))
     annotation = Annotated[option.flag_type, flag]  # type: ignore[name-defined]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation)

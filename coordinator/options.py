@@ -7,12 +7,14 @@ commands build their flags from the same declarations. This module imports nothi
 import functools
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ParamSpec, TypedDict, TypeVar, cast, get_args
 
 from ..datasets.errors import suggestion
 from ..datasets.option import ENGINE, SEARCH, Option
 from ..island_ga.method import Method
+from ..island_ga.parameters import Parameters
 
 if TYPE_CHECKING:
     from ..datasets.files import PathLike
@@ -42,6 +44,10 @@ class SearchOptions(BudgetOptions, total=False):
         Option(str, "islands, ga, nearest, sequential, grouping or exhaustive.", SEARCH, default="islands"),
     ]
     islands: Annotated[int | None, Option(int, "By default one for each CPU and at least 2, or 1 for ga.", SEARCH)]
+    parameters: Annotated[
+        Parameters | Mapping[str, float] | None,
+        Option(list[str], "A parameter of the method islands, as NAME=VALUE. It may be repeated.", SEARCH),
+    ]
 
 
 class EngineOptions(TypedDict, total=False):
@@ -148,8 +154,13 @@ def takes_options(function: Callable[_Arguments, _Returned]) -> Callable[_Argume
     return with_defaults
 
 
-def as_method(method: str | Method | Callable[..., Any]) -> Method:
-    """Return the `Method` that the option `method` stands for. A function is a dispatching policy."""
-    if isinstance(method, Method):
+def method_of(options: SearchOptions) -> Method:
+    """Return the `Method` that the options `method` and `parameters` stand for. A function is a dispatching policy."""
+    method = options["method"]
+    if not isinstance(method, Method):
+        method = Method("policy", policy=method) if callable(method) else Method(method)
+    if options["parameters"] is None:
         return method
-    return Method("policy", policy=method) if callable(method) else Method(method)
+    return replace(
+        method, parameters=Parameters.of(method.parameters).given() | Parameters.of(options["parameters"]).given()
+    )

@@ -3,6 +3,7 @@
 An island is data alone. With the same counted `Epoch` it becomes the same island wherever and however often that runs.
 """
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -70,6 +71,7 @@ class Epoch:
     remaining: float  # the length of this epoch and all later ones of the same search
     timed: bool = False
     migrants: tuple[Migrant, ...] = ()
+    most: float = math.inf  # generations, under a budget of time
 
     def generator(self) -> np.random.Generator:
         return np.random.default_rng([self.seed, self.island, self.number])
@@ -83,7 +85,7 @@ class Epoch:
             yield from (1 / (self.remaining - done) for done in range(int(self.length)))
             return
         start, elapsed, count = time.perf_counter(), 0.0, 0
-        while not count or elapsed + generation_s / 2 < self.length:
+        while not count or (elapsed + generation_s / 2 < self.length and count < self.most):
             left_s = self.remaining - elapsed
             yield generation_s / left_s if left_s > 1.5 * generation_s else 1
             generation_s = time.perf_counter() - start - elapsed

@@ -16,10 +16,16 @@ from .chromosome import cross_with
 from .crossover import matched_tcx
 from .island import AnnealingRun, Epoch, Island, Migrant, Migration
 from .method import Method
-from .parameters import Tuning
-from .problem import CostBias, Problem
+from .problem import MOVES_PER_GENERATION, CostBias, Problem
 from .rng import stream
 
+POPULATION = 4  # elites on an island
+FOUNDERS = 2  # of them are annealed from the first schedule
+CLONES = 0.5  # the share of children that are one elite annealed anew, not a crossover of two
+CLONE_START = (0.1, 0.7)  # how far into a child's cooling a clone begins
+MIGRANT_CHILDREN = 2  # of a migrant and an island's first member
+ISLAND_OFFSET = 11  # generations by which the windows of neighbouring islands lie apart
+NEAR = 0.1  # two genomes that differ in less than this share of their links compete for one place
 MOVE_S = 3e-7  # about how long a move takes, until that has been measured
 QUENCH = 20  # the last generation of a run cools to its end temperature over this
 
@@ -27,8 +33,8 @@ QUENCH = 20  # the last generation of a run cools to its end temperature over th
 class Memetic:
     def __init__(self, problem: Problem, method: Method) -> None:
         self._problem, self._method = problem, method
-        self._size = method.population or Tuning.POPULATION
-        self._moves = min(Tuning.MOVES_PER_GENERATION, problem.moves_per_child)
+        self._size = method.population or POPULATION
+        self._moves = min(MOVES_PER_GENERATION, problem.moves_per_child)
         self._generation_s = MOVE_S * self._moves
 
     def evolve(self, island: Island | None, epoch: Epoch) -> Island:
@@ -41,12 +47,14 @@ class Memetic:
             island.migrations += [self._join(island, island.annealing, migrant, generator) for migrant in migrants]
             migrants = []
         elif self._method.migration == "copy":
-            island.migrations += [Migration(s, cost, cost, self._admit(island, g, cost)) for s, g, cost in migrants]
+            costs = self._scored([migrant.genome for migrant in migrants])[1]  # islands may expect different delays
+            for (source, genome, told), cost in zip(migrants, costs):
+                island.migrations.append(Migration(source, told, cost, self._admit(island, genome, cost)))
             migrants = []
         for share in epoch.generations(self._generation_s):
             start = time.perf_counter()
             island.annealing = island.annealing or self._conceive(island, migrants, generator)
-            self._anneal(island, island.annealing, share, island.generations + Tuning.ISLAND_OFFSET * epoch.island, rng)
+            self._anneal(island, island.annealing, share, island.generations + ISLAND_OFFSET * epoch.island, rng)
             island.generations += 1
             self._generation_s = time.perf_counter() - start
         known, costs = self._scored(
@@ -77,11 +85,11 @@ class Memetic:
         island.annealing_runs += 1
         if not len(island.genomes):
             return AnnealingRun(problem.seed.copy(), problem.seed, hot, problem.settled)
-        if len(island.genomes) < Tuning.FOUNDERS:
+        if len(island.genomes) < FOUNDERS:
             return AnnealingRun(problem.seed.copy(), problem.seed, hot, bias=bias)
         mother, father = island.genomes[np.sort(generator.choice(len(island.genomes), 2, replace=False))]
-        if generator.random() < Tuning.CLONES:
-            return AnnealingRun(mother.copy(), mother, warm, generator.uniform(*Tuning.CLONE_START), bias=bias)
+        if generator.random() < CLONES:
+            return AnnealingRun(mother.copy(), mother, warm, generator.uniform(*CLONE_START), bias=bias)
         source, migrant_cost = -1, 0.0
         if migrants and generator.random() < 0.5:
             source, father, migrant_cost = migrants.pop(0)
@@ -101,7 +109,7 @@ class Memetic:
     ) -> Migration:
         """While the first member is still being made, a migrant and its children with that one compete to go on."""
         genomes = [annealing.best, migrant.genome]
-        for _ in range(Tuning.MIGRANT_CHILDREN if self._method.migration == "tcx" else 0):
+        for _ in range(MIGRANT_CHILDREN if self._method.migration == "tcx" else 0):
             genomes.append(self._cross(island, annealing.best, migrant.genome, generator))
         scored, costs = self._scored(genomes)
         if best := costs.argmin():
@@ -132,7 +140,7 @@ class Memetic:
     def _admit(self, island: Island, genome: Array, cost: float) -> bool:
         """A newcomer must beat the member that it closely resembles, or else the worst of a full population."""
         distances, stays = self._distances(island.genomes, genome), np.ones(len(island.costs), bool)
-        if len(stays) >= Tuning.FOUNDERS and distances.min() < Tuning.NEAR:
+        if len(stays) >= FOUNDERS and distances.min() < NEAR:
             stays[distances.argmin()] = False
         elif len(stays) >= self._size:
             stays[-1] = False
@@ -144,7 +152,9 @@ class Memetic:
         return True
 
     def _distances(self, genomes: Array, genome: Array) -> Array:
-        """For each of `genomes`, the share of the pairs of neighbouring genes of `genome` that it parts."""
+        """For each of `genomes`, the share of neighbouring genes of `genome` that it parts. Only a copy has 0."""
         genes = self._problem.genes
         position = np.argsort(genomes[:, :genes], axis=1)[:, genome[:genes]]
-        return (np.abs(np.diff(position, axis=1)) != 1).sum(axis=1) / genes
+        parted = (np.abs(np.diff(position, axis=1)) != 1).sum(axis=1)
+        moved = (np.cumsum(genomes[:, genes:], axis=1) != np.cumsum(genome[genes:])).sum(axis=1)
+        return np.maximum(parted, np.minimum(moved, 1)) / genes

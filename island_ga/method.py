@@ -3,12 +3,13 @@
 This module imports nothing heavy, so that `--help` is quick.
 """
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ..datasets.errors import InputError, check_choice, check_number
+from ..datasets.errors import InputError, check_choice, check_number, listing
 from ..datasets.option import PENALTIES, SEARCH, THESIS, Option
+from .parameters import Parameters
 
 if TYPE_CHECKING:
     from .chromosome import Crossover
@@ -24,6 +25,14 @@ OPEN_CHOICES = {
     "grouping_fit": ("grouping", ("best", "first")),
     "grouping_ties": ("grouping", ("earliest", "latest")),
 }
+_GA_SETTINGS = ("crossover_rate", "mutation_rate", "replacement", "seeded", "hill_climbing")
+_ISLAND_SETTINGS = ("crossover", "population", "topology", "migration")
+_PENALTIES = ("contention", "least_vehicles", "most_vehicles")
+_USED = {
+    "islands": (*_ISLAND_SETTINGS, *_PENALTIES, "parameters"),
+    "ga": (*_ISLAND_SETTINGS, *_PENALTIES, *_GA_SETTINGS),
+    "exhaustive": _PENALTIES,
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,7 @@ class Method:
 
     `crossover` may be a function (mother, father, generator) -> (order, counts), and `topology` a function from the
     number of islands to a networkx graph. `policy` is the dispatching function of the method named "policy".
+    `parameters` are those of the method islands, as `Parameters` or as a mapping from their names to numbers.
     Raises `InputError` for a setting that is out of range.
     """
 
@@ -42,6 +52,7 @@ class Method:
     topology: Annotated[str | Callable[[int], Any], Option(str, "ring, complete, star or grid.", SEARCH)] = "ring"
     migration: Annotated[str, Option(str, "tcx, copy or none.", SEARCH)] = "tcx"
     policy: Callable[..., Any] | None = None
+    parameters: Parameters | Mapping[str, float] = Parameters()  # noqa: RUF009
     # The thesis's GA (Tables 5-1, 5-2 and 6-5, and section 6.5):
     crossover_rate: Annotated[float, Option(float, "The chance that two parents are crossed.", THESIS)] = 0.85
     mutation_rate: Annotated[float, Option(float, "The chance that a gene mutates.", THESIS)] = 0.01
@@ -58,6 +69,7 @@ class Method:
     most_vehicles: Annotated[int, Option(int, "How many vehicles may work for a station at once.", PENALTIES)] = 0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "parameters", Parameters.of(self.parameters))
         if self.policy is None:
             check_choice("method", self.name, METHODS)
         elif self.name != "policy" or not callable(self.policy):
@@ -90,3 +102,17 @@ class Method:
     @property
     def evolves(self) -> bool:
         return self.name in ("islands", "ga")
+
+    def given(self, *names: str) -> list[str]:
+        """Those of these settings that differ from their defaults."""
+        return [
+            field.name for field in fields(self) if field.name in names and getattr(self, field.name) != field.default
+        ]
+
+    def unused_note(self) -> list[str]:
+        """A note that names the settings which were given, though this method does not use them."""
+        every = {name for names in _USED.values() for name in names}
+        unused = self.given(*every.difference(_USED.get(self.name, ())))
+        return (
+            [f"The method {self.name} does not use {listing(unused, 99)}, so that changes nothing."] if unused else []
+        )

@@ -4,6 +4,8 @@ from typing import NamedTuple, Protocol
 
 from ..datasets.instance import Array
 
+MOVES_PER_GENERATION = 30_000  # of the method islands
+
 
 class CostBias(NamedTuple):
     """A problem may guide an annealing run by other costs than the true ones, in a way that the seed decides."""

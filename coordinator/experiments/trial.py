@@ -118,7 +118,7 @@ def _solve(subject: Instance | TourSolver, run: Run, loaded: LoadedTrial) -> dic
     else:
         cost = solver_for(subject, run, paths=False).schedule(engine).cost
     best_by_epoch: dict[int, float] = {}
-    for epoch, _, _, island_best, _ in run.search.progress:
+    for epoch, _, _, island_best, *_ in run.search.progress:
         best_by_epoch[epoch] = min(island_best, best_by_epoch.get(epoch, island_best))
     counts = {name: run.search.counts()[name] for name in ("generations", "offspring")}
     return cost | counts | {"seconds": run.budget.spent_s, "convergence": list(best_by_epoch.values())}

@@ -7,7 +7,7 @@ from ...datasets.errors import InputError, check_number
 from ...datasets.limits import MOST_PLANNED_JOBS
 from ...island_ga.method import Method
 from ...planning.execution.job_status import NEVER
-from ..options import ShiftOptions, as_method
+from ..options import ShiftOptions, method_of
 from ..solving.run import Run
 from ..teams.budget import Budget, budget_of
 
@@ -73,7 +73,7 @@ class ShiftSettings:
 
     def run(self, number: int) -> Run:
         """The run of the replanning with this number. The first plan is number 0."""
-        method = replace(self.method, seeded=True) if number else self.method
+        method = replace(self.method, seeded=True) if number and self.method.name == "ga" else self.method
         seed = (self.seed + number * 1_000_003) % 2**63 if number else self.seed
         return Run(method, Budget(self.budget.total, self.budget.timed), seed, self.islands)
 
@@ -81,7 +81,7 @@ class ShiftSettings:
 def settings_of(options: ShiftOptions) -> ShiftSettings:
     """Return the settings that these options ask for. Raises `InputError` for a bad option."""
     return ShiftSettings(
-        as_method(options["method"]),
+        method_of(options),
         budget_of(options["time"], options["generations"], Budget(REPLANNING_S, True)),
         options["seed"],
         options["islands"],

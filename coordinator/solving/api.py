@@ -34,7 +34,7 @@ from ..options import (
     ScheduleOptions,
     SearchOptions,
     TourOptions,
-    as_method,
+    method_of,
     options_in,
     takes_options,
 )
@@ -160,7 +160,7 @@ def tour_run(distance: Array, options: SearchOptions, progress: Progress | None 
 
 
 def _run_of(options: SearchOptions, ga_generations: int, progress: Progress | None) -> Run:
-    method = as_method(options["method"])
+    method = method_of(options)
     default = Budget(ga_generations, False) if method.name == "ga" else Budget(DEFAULT_S, True)
     budget = budget_of(options["time"], options["generations"], default)
     return Run(method, budget, options["seed"], options["islands"], progress)
@@ -175,7 +175,7 @@ def _engine_for(options: EngineOptions, needed: bool) -> tuple[str, str | None]:
 def _solve(source: InstanceLike | None, out: PathLike | None, options: PlanOptions, *, paths: bool) -> Result:
     """Ray starts while the instance is read and prepared, and it shuts down while the result is written."""
     folder = None if out is None else Path(out)
-    method = as_method(options["method"])
+    method = method_of(options)
     engine, address = _engine_for(options, needed=paths or method.evolves)
 
     def hand_in(result: Result, kept: Instance | None) -> Result:

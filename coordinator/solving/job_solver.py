@@ -7,22 +7,26 @@ from itertools import pairwise
 from typing import Any
 
 from ...agents.warm_up import warm_up
-from ...datasets.errors import InputError, NoPlanError
+from ...datasets.errors import InputError, NoPlanError, listing
 from ...datasets.instance import Instance
 from ...datasets.numbering import Visit, job_of, pickup_of, setdown_of
 from ...datasets.results.result import Result
+from ...datasets.wording import counted
 from ...island_ga.chromosome import genome_of, routes_of
 from ...island_ga.exhaustive import best_of_all, check_enumerable
+from ...island_ga.jobs.incumbent import count_parts
 from ...island_ga.jobs.penalties import new_penalties
 from ...island_ga.jobs.problem import JobProblem
-from ...planning.dispatching.dispatch import continued, nearest, sequential, urgent_first
+from ...island_ga.parameters import Parameters
+from ...planning.dispatching.dispatch import continued, nearest, sequential
 from ...planning.dispatching.grouping import grouping
 from ...planning.dispatching.policy import ask_policy
+from ...planning.dispatching.urgency import urgent_first
 from ...planning.network.checks import check_starts
 from ...planning.network.roads import FAR
 from ...planning.network.travel import RoadNetwork
 from ...planning.routing.planner import Plan
-from ...planning.routing.rolling_horizon import count_steps
+from ...planning.routing.rolling_horizon import Rolled
 from ...planning.scheduling.leg_table import leg_times
 from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import PreparedInstance, Routes, prepare
@@ -30,6 +34,7 @@ from ...planning.scheduling.schedule import timed
 from ...planning.scheduling.situation import Situation
 from ...planning.scheduling.terms import JOB_TIME
 from ..engines.engine import Engine
+from ..engines.threads import in_background
 from ..teams.fleet import Fleet
 from ..teams.planner_pool import PlannerPool
 from ..teams.search import Search
@@ -40,6 +45,7 @@ from .run import Run
 BOUND_SHARE = 0.04  # of a budget of time
 COUNTED_BOUND_S = 10  # under a budget of generations
 COMMIT_S = (0.01, 0.00025)  # the time kept back for the commit: in all, and for each job
+COMPARISON_SHARE = 0.15  # of the time that is left: the most that planning dispatch for comparison may take
 MOSTLY_GIVEN = 0.8  # routes that have this share of the jobs need not be compared with dispatch
 
 Work = list[tuple[int, int, int, int]]  # a job, its vehicle, and when its pickup and its set-down begin
@@ -83,21 +89,27 @@ class JobSolver:
         warm_up(jobs="nearest", bound=not self._is_replanning)
         with run.budget.spending("search"):
             self.prepared = prepared = prepared or prepare(instance, paths=paths, situation=situation, network=network)
+            if given is None and not self._is_replanning:  # on another core, while dispatch runs on this one
+                seconds = BOUND_SHARE * run.budget.total if run.budget.timed else COUNTED_BOUND_S
+                self._coming_bound = in_background(partial(lower_bound, prepared, paths, seconds))
             first = self._first_routes() if given is None else (Routes.of(prepared.situation.routes), None, given)
             self.first_routes, self.dispatched, self.given = first
-        if paths:
-            check_starts(instance, prepared.roads)
+            if paths:
+                check_starts(instance, prepared.roads)
         self._penalties = new_penalties(instance, method.contention, method.least_vehicles, method.most_vehicles)
         parts = prepared.driven, prepared.groups, self._penalties, genome_of(self.first_routes)
-        self._make_problem = partial(JobProblem, *parts, self.given, prepared.situation.horizon_ms is not None)
+        self._parameters, is_partial = Parameters.of(method.parameters), prepared.situation.horizon_ms is not None
+        self._make_problem = partial(JobProblem, *parts, self.given, is_partial, self._parameters)
         self._remarks: dict[str, Any] = {}  # for the summary
+        self._has_tried_dispatch = False
         self._keeps_routes = given is not None and method.name != "islands"
         self.evolves = method.evolves and bool(instance.jobs) and not self._keeps_routes
 
     def routes(self, engine: Engine) -> Routes:
         """Find routes, as if vehicles never met."""
-        routes = self._find_routes(self._start_search(engine))
-        self._run.settle(engine)
+        with self._run.budget.spending("search"):
+            routes = self._find_routes(self._start_search(engine))
+            self._run.settle(engine)
         self._check_reach(routes)
         return routes
 
@@ -128,7 +140,8 @@ class JobSolver:
     ) -> tuple[Plan, Work, list[list[Visit]], dict[str, Any]]:
         """The best plan; the work and the trajectories that the vehicles then hold; and keys for the summary."""
         run, instance = self._run, self._instance
-        fleet = Fleet(engine, instance, actors=vehicle_actors)
+        with run.starting(engine):
+            fleet = Fleet(engine, instance, actors=vehicle_actors)
         best = self.best_plan(engine, fleet.orders)
         beside = {"nearest": run.paths.nearest}
         with run.budget.spending("paths"):
@@ -154,30 +167,43 @@ class JobSolver:
         """
         run, state = self._run, self._run.paths
         run.tell("starting")
-        self._warm_paths()
-        parts = self.prepared, self._penalties, self.first_routes, run.count_islands(engine), run.seed
-        self._pool = pool = PlannerPool(engine, *parts, self._warm_paths)
-        search = self._start_search(engine)
-        wait_for_fleet()
-        pool.wait_until_ready(run.budget)
-        stages = self._stages(search) if search and run.method.name == "islands" else None
-        if not state.rounds:
-            self._plan_first(on_first)
-        if stages:
-            with run.interruptible():
-                stages.run()
-            if run.interrupted and not run.failure:
-                with run.interruptible(checkpoint=False):
-                    stages.finish_early()
-        else:
-            self._plan_routes(self._find_routes(search))
-        run.settle(engine)
+        with run.budget.spending(None):
+            self._warm_paths()
+        with run.starting(engine):
+            parts = self._penalties, self._parameters, self.first_routes, run.count_islands(engine), run.seed
+            self._pool = pool = PlannerPool(engine, self.prepared, *parts, self._warm_paths)
+        with run.budget.spending("search"):
+            search = self._start_search(engine)
+            with run.starting(engine):
+                wait_for_fleet()
+            run.wait_for(engine, pool.wait_until_ready)
+            if search and run.method.name == "islands":
+                self._search_plans(search, on_first)
+            else:
+                self._plan_first(on_first)
+                self._plan_routes(self._find_routes(search))
+            run.settle(engine)
         with run.budget.spending("paths"):
+            if not state.best:
+                self._plan_dispatch()
             pool.untangle(state, run.budget, last_chance=True)
         assert state.best
-        if stages and state.best.total == state.first_total:
-            self._remarks["first_plan"] = True
+        self._note_trouble(state.best)
         return state.best
+
+    def _search_plans(self, search: Search, on_first: Callable[[Plan], None] | None) -> None:
+        """The method `islands`. Unless the first plan is urgent, the islands begin while it is made."""
+        run, jobs = self._run, len(self._instance.jobs)
+        reserve_s = 0 if self._is_replanning else 0.01 * run.budget.total + COMMIT_S[0] + COMMIT_S[1] * jobs
+        stages = PlanSearch(run, search, self._pool, reserve_s * run.budget.timed)
+        begun = self._plan_first(on_first, math.inf if on_first else stages.begin())
+        with run.interruptible():
+            stages.run(begun)
+        if run.interrupted and not run.failure:
+            with run.interruptible(checkpoint=False):
+                stages.finish_early()
+        if run.paths.best and run.paths.best.total == run.paths.first_total:
+            self._remarks["first_plan"] = True
 
     def _first_routes(self) -> tuple[Routes, Routes | None, float]:
         """The routes to start from; those of dispatch, if made; and the share of the first that an earlier run gave."""
@@ -191,41 +217,56 @@ class JobSolver:
             candidates.append(dispatched)
             is_any_urgent = (model.terms.part != JOB_TIME).any()
             if method.name == "islands" and is_any_urgent:
-                candidates += [urgent_first(prepared, model, thrifty) for thrifty in (True, False)]
+                candidates += [urgent_first(prepared, model)]
         best = min(candidates, key=lambda routes: timed(model, routes).total)
         return best, dispatched, given if best is candidates[0] else 0
 
     def find_bound(self, paths: bool) -> None:
-        """Work out the lower bound, at which the run may end."""
-        budget = self._run.budget
-        with budget.spending("search"):
-            self._bound = lower_bound(
-                self.prepared, paths, BOUND_SHARE * budget.total if budget.timed else COUNTED_BOUND_S
-            )
+        """Wait for the lower bound, at which the run may end."""
+        with self._run.budget.spending("search"):
+            self._bound = self._coming_bound.result()
         if not self._penalties.active and (not paths or self._run.method.name == "islands"):
             self._run.bound = self._bound
 
-    def _stages(self, search: Search) -> PlanSearch:
-        run, jobs = self._run, len(self._instance.jobs)
-        steps = count_steps(jobs, len(self._instance.vehicles)) if self.prepared.situation.horizon_ms is None else 0
-        reserve_s = 0 if self._is_replanning else 0.01 * run.budget.total + COMMIT_S[0] + COMMIT_S[1] * jobs
-        return PlanSearch(run, search, self._pool, jobs, steps, reserve_s)
+    def _plan_first(self, on_first: Callable[[Plan], None] | None, seconds: float = math.inf) -> Rolled | None:
+        """Plan the first routes, and those of dispatch if that fails or time is to spare.
 
-    def _plan_first(self, on_first: Callable[[Plan], None] | None) -> None:
-        """Plan the first routes, and those of dispatch, for comparison."""
+        Returns the plan as far as it has got, if it takes longer than so many seconds.
+        """
         run, state = self._run, self._run.paths
-        candidates = [self.first_routes]
-        if self.dispatched and self.dispatched is not self.first_routes and not (on_first or run.method.policy):
-            candidates.append(self.dispatched)
+        if state.rounds:
+            return None
         with run.budget.spending("paths"):
-            last = self._pool.plan(state, [[routes] for routes in candidates], 1)[-1]
-            if last and candidates[-1] is self.dispatched:
-                state.nearest = last.schedule.cost
+            (first,) = self._pool.plan(state, [[self.first_routes]], 1, seconds)
+            state.rounds = 1
+            if first.begun:
+                return first.begun
+            if first.best and self.first_routes is self.dispatched:
+                state.nearest = first.best.schedule.cost
+            if not (state.best and (on_first or state.pass_s > COMPARISON_SHARE * run.budget.left_s)):
+                self._plan_dispatch()
             self._pool.untangle(state, run.budget, last_chance=False)
             if state.best:
                 state.first_total = state.best.total
                 if on_first:
                     on_first(state.best)
+        return None
+
+    def _plan_dispatch(self) -> None:
+        state = self._run.paths
+        if self.dispatched and not (state.nearest or self._run.method.policy or self._has_tried_dispatch):
+            self._has_tried_dispatch = True
+            (attempts,) = self._pool.plan(state, [[self.dispatched]], 1)
+            state.nearest = attempts.best and attempts.best.schedule.cost
+
+    def _note_trouble(self, plan: Plan) -> None:
+        if self._run.paths.is_stuck:
+            self._run.notes.append("The best schedule got stuck in traffic, so this is the plan of an earlier one.")
+        if forced := sum(leg.forced for legs in plan.paths.legs for leg in legs):
+            self._run.notes.append(
+                f"The map is tight: for {counted(forced, 'leg')}, vehicles had to make room one after another, which "
+                "takes time. Fewer vehicles or a further place to pass may help."
+            )
 
     def _plan_routes(self, routes: Routes) -> None:
         """Plan the method's routes. If they get no paths, the first plan stands, and the summary says so."""
@@ -233,7 +274,7 @@ class JobSolver:
         if state.best and state.best.schedule.routes.lists() == routes.lists():
             return
         with run.interruptible(), run.budget.spending("paths"):
-            (plan,) = self._pool.plan(state, [[routes]], 1)
+            plan = self._pool.plan(state, [[routes]], 1)[0].best
             state.best = plan or state.best
             if not plan:
                 stand_in = "nearest" if state.nearest else "joint search"
@@ -248,8 +289,21 @@ class JobSolver:
         if not self.evolves:
             return None
         self._run.tell("starting")
-        self._warm_search()
-        return self._run.start_search(engine, self._make_problem, self._warm_search)
+        with self._run.budget.spending(None):
+            self._warm_search()
+        return self._run.start_search(engine, self._make_problem, self._warm_search, self._problem_in_parts())
+
+    def _problem_in_parts(self) -> JobProblem | None:
+        """The problem, if it is long enough for the islands to share it, and they are to do so."""
+        method = self._run.method
+        if method.name != "islands" or method.migration != "tcx" or callable(method.crossover):
+            return None
+        if count_parts(problem := self._make_problem()) < 2:
+            return None
+        if unused := method.given("population", "topology"):
+            note = f"The islands share this long schedule in parts, so they do not use {listing(unused)}."
+            self._run.notes.append(note)
+        return problem
 
     def _find_routes(self, search: Search | None) -> Routes:
         """What the method finds without a look at paths."""

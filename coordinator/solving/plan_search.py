@@ -2,146 +2,148 @@
 
 1. *Searching*: the islands evolve schedules. Now and then their elites are planned, and the delays that those plans
    meet are priced into the search.
-2. *Planning*: a long schedule gets its paths by a rolling horizon.
-3. *Polishing*: neighbourhood search improves the best plan.
+2. *Planning*: a rolling horizon gives the best schedule its paths.
+3. *Polishing*: neighbourhood search improves the end of the best plan.
 
-Each stage ends early once the best plan meets the lower bound.
+The shorter the schedule, the more of it is that end, and the less is left for the rolling horizon to do. Each stage
+asks the budget what is left, can stop and go on between any two of its steps, and ends at the lower bound.
 """
 
 import math
 
-from ...agents.path_planner import Steps
-from ...island_ga.parameters import Tuning
+from ...island_ga.parameters import Parameters
+from ...planning.routing.rolling_horizon import Rolled
 from ...planning.scheduling.model import Routes
-from ..teams.planner_pool import PlannerPool
+from ..teams.planner_pool import MERGE_SHARE, PlannerPool
 from ..teams.search import Search
 from .run import Run
 
-SHORTEST_POLISH_S = 0.01
-ENDLESS = 1 << 30  # tries, when it is the clock that ends them
+FIRST_PLAN_SHARE = 0.25  # of the time that is left: a long first plan stops there, to be finished only if need be
+PASSES_KEPT = 1.5  # the search leaves the time for so many passes of the planner
+LEAST_POLISH_SHARE = 0.1  # of what the paths get
+ELITE_SHARE = 0.125  # the most of the search's time that planning its elites may take
+MEETING_S = 0.5  # between two meetings of the planners
+MEETING_TRIES = 50  # the same, under a budget of generations
+QUICK_FINISH_S = 1.0  # the most that an interrupted run spends on giving its best schedule paths
+# Each of these goes from its first value, for a very long schedule, to its second, for a short one.
+ROUNDS = (3, 8)  # how often the islands' elites are planned
+ELITE_PLANS = (1, 4)  # for each shard in a round
+CAUTIONS = ((1.6, 0.5), (1.6, 1.0))  # how much of the delays of those plans the islands count on, in turn
+POLISH_HEAT = (0, 0.5)  # at first, as a share of a child's temperature
 
 
 class PlanSearch:
-    """`steps` is the length of the rolling horizon, or 0 for none. `reserve_s` is kept back for the commit."""
+    """`reserve_s` is kept back for the commit."""
 
-    def __init__(self, run: Run, search: Search, pool: PlannerPool, jobs: int, steps: int, reserve_s: float) -> None:
-        self._run, self._search, self._pool = run, search, pool
-        self._steps, self._reserve_s = steps, reserve_s
-        self._cautions = Tuning.LONG_CAUTION if steps else Tuning.CAUTION
-        self._share = Tuning.LONG_SEARCH_SHARE if steps else min(0.85, Tuning.SEARCH_SHARE + jobs / 1000)
+    def __init__(self, run: Run, search: Search, pool: PlannerPool, reserve_s: float) -> None:
+        self._run, self._search, self._pool, self._reserve_s = run, search, pool, reserve_s
+        self._state, self._budget, self._parameters = run.paths, run.budget, Parameters.of(run.method.parameters)
+        self._steps, self._polish_share = pool.horizons.steps, max(pool.horizons.coverage, LEAST_POLISH_SHARE)
+        given = self._parameters.caution
+        self._cautions = tuple(map(self._for_length, CAUTIONS)) if given is None else (given,)
+        total = run.budget.total
+        self._meeting = max(min(MEETING_S, total / 8), total / 40) if run.budget.timed else MEETING_TRIES
 
-    def run(self) -> None:
-        """Go through the stages, from where the run's state has got to."""
-        state = self._run.paths
-        if self._run.budget.timed:
-            self._share = state.search_share = state.search_share or self._share_of_time()
+    def begin(self) -> float:
+        """Set the islands to work, if the clock is running. Returns the seconds that the first plan may take."""
+        if not self._state.rounds:
+            remaining = self._search.remaining(self._parameters.search_share * self._budget.total)
+            self._search.begin(remaining, self._pool.expected_delays(self._state, self._cautions))
+        return FIRST_PLAN_SHARE * self._budget.left_s if self._steps else math.inf
+
+    def run(self, begun: Rolled | None) -> None:
+        """Go through the stages, from where the run's state has got to. `begun` is an unfinished first plan."""
+        state = self._state
+        if begun and self._left() < state.pass_s:
+            state.rolled, state.steps = begun
         if not state.steps:
             self._evolve()
         self._search.stop()
-        self._roll()
-        self._polish()
+        with self._budget.spending("paths"):
+            self._roll()
+            self._polish()
 
     def finish_early(self) -> None:
-        """After an interruption, give the best schedule of a long plan its remaining paths in one quick pass."""
-        state = self._run.paths
-        if state.steps < self._steps and (state.rolled or self._run.search.living):
-            with self._run.budget.spending("paths"):
-                self._pool.roll(state, self._starts(), Steps(state.steps, self._steps, self._steps), 0, math.inf)
+        """After an interruption, give the best schedule its remaining paths, if that is quick or the only plan."""
+        state = self._state
+        left = self._steps - state.steps
+        if left and (not state.best or state.pass_s * left / self._steps < QUICK_FINISH_S):
+            with self._budget.spending("paths"):
+                self._pool.roll(state, self._starts(), left, 0, math.inf)
 
     def _evolve(self) -> None:
-        run, search, state, budget = self._run, self._search, self._run.paths, self._run.budget
-        length = budget.total * self._share if budget.timed else budget.total
-        rounds, tries = self._count_rounds(length)
-        while (remaining := search.remaining(self._share)) and not self._is_optimal():
-            search.run_epoch(remaining, self._pool.expected_delays(state, self._cautions))
-            remaining = search.remaining(self._share)
-            if remaining and 1 - remaining / length >= state.rounds / rounds:
+        run, search, state, budget = self._run, self._search, self._state, self._budget
+        state.search_share = share = state.search_share or self._search_share()
+        until_s, length = share * budget.total, share * budget.total if budget.timed else budget.total
+        passes = int(ELITE_SHARE * length / state.pass_s) if budget.timed else 1 << 30
+        rounds = max(1, min(round(self._for_length(ROUNDS)), passes))
+        tries = max(1, min(round(self._for_length(ELITE_PLANS)), passes // rounds))
+        while (remaining := search.remaining(until_s)) and not self._is_optimal():
+            if run.search.epochs > state.planned_epoch and 1 - remaining / length >= state.rounds / rounds:
                 self._plan_elites(tries)
-            self._step_done("searching", self._share * (1 - remaining / length))
-        if not self._steps and state.planned_epoch < run.search.epochs and not self._is_optimal():
+                continue
+            search.run_epoch(remaining, self._pool.expected_delays(state, self._cautions))
+            self._step_done("searching", share * (1 - search.remaining(until_s) / length))
+        if self._polish_share > 0.5 and state.planned_epoch < run.search.epochs and not self._is_optimal():
             self._plan_elites(tries)
 
+    def _search_share(self) -> float:
+        """The share of the time after which the search ends. What it finds must still be planned."""
+        budget, share = self._budget, self._parameters.search_share
+        if not budget.timed:
+            return share
+        spare_s = max(0, self._left() - PASSES_KEPT * self._state.pass_s)
+        return (budget.spent_s + share * spare_s) / budget.total
+
     def _plan_elites(self, tries: int) -> None:
-        run = self._run
-        with run.budget.spending("paths"):
-            elites = self._pool.elites(run.search.islands, len(self._cautions))
-            self._pool.plan(run.paths, elites[:1] if self._steps else elites, tries, self._planning_seconds())
-        run.paths.planned_epoch = run.search.epochs
-
-    def _share_of_time(self) -> float:
-        """The search's share, given how long the first plan took. What it finds must still be planned."""
-        budget, passes = self._run.budget, 1.3 if self._steps else 2
-        spare_s = max(0, self._seconds_left() - passes * self._run.paths.pass_s)
-        least_s, most_s = budget.spent_s + Tuning.LEAST_SEARCH_SHARE * spare_s, budget.spent_s + spare_s
-        return min(1, max(self._share, least_s / budget.total), most_s / budget.total)
-
-    def _count_rounds(self, length: float) -> tuple[int, int]:
-        """How often the elites are planned, and how many plans each shard makes each time."""
-        rounds, tries = (Tuning.LONG_ROUNDS, 1) if self._steps else (Tuning.ROUNDS, Tuning.ELITE_PLANS)
-        if not self._run.budget.timed:
-            return rounds, tries
-        passes = int(Tuning.ELITE_SHARE * length / self._run.paths.pass_s)
-        return max(1, min(rounds, passes)), max(1, min(tries, passes // rounds))
+        """The last ones may overrun a little, or the whole search would be lost."""
+        pool, state = self._pool, self._state
+        with self._budget.spending("paths"):
+            elites = pool.elites(self._run.search.islands, len(self._cautions))
+            seconds = max(self._budget.left_s - self._reserve_s, min(2 * state.pass_s, 0.25))
+            pool.plan(state, elites[: round(self._for_length((1, len(elites))))], tries, seconds)
+        state.planned_epoch, state.rounds = self._run.search.epochs, state.rounds + 1
 
     def _roll(self) -> None:
-        state, budget = self._run.paths, self._run.budget
-        while state.steps < self._steps and not self._is_optimal():
-            left = self._steps - state.steps
-            if budget.timed:
-                seconds = self._seconds_left() * (1 - Tuning.LONG_POLISH_SHARE / max(1 - self._share, 0.1))
-                if not state.steps and state.best and self._seconds_left() < 0.7 * state.pass_s:
-                    return  # a second plan would overrun the budget
-                count = min(left, math.ceil(left * self._meeting_s() / max(seconds, 1e-3)))
-                tries, seconds = ENDLESS, seconds * count / left
-            else:
-                count = math.ceil(self._steps * min(1, Tuning.MEETING_TRIES / budget.total))
-                count, tries, seconds = min(left, count), math.ceil(budget.total * count / self._steps), math.inf
-            with budget.spending("paths"):
-                self._pool.roll(
-                    state, self._starts(), Steps(state.steps, state.steps + count, self._steps), tries, seconds
-                )
-            self._step_done("planning", self._share + (1 - self._share) * state.steps / self._steps)
+        state, budget, share = self._state, self._budget, 1 - self._polish_share
+        spare = budget.total * (1 - (state.search_share or 1)) - state.pass_s if budget.timed else budget.total
+        while (left := self._steps - state.steps) > 0 and not self._is_optimal():
+            if state.best and budget.left_s < 0.7 * state.pass_s * left / self._steps - 0.02 * budget.total:
+                return  # a second plan would overrun the budget
+            amount = max(self._left(share * state.steps / self._steps) - self._polish_share * max(0, spare), 1e-3)
+            count = min(left, math.ceil(left * self._meeting / amount))
+            self._pool.roll(state, self._starts(), count, *budget.effort(amount * count / left))
+            self._paths_done("planning", share * state.steps / self._steps)
 
     def _polish(self) -> None:
-        state, budget = self._run.paths, self._run.budget
-        tries = budget.total * (Tuning.LONG_POLISH_SHARE if self._steps else 1)
-        meetings = math.inf if budget.timed else math.ceil(tries / Tuning.MEETING_TRIES)
-        while state.best and state.polishes < meetings and not self._is_optimal():
-            if (seconds := self._seconds_left()) < SHORTEST_POLISH_S:
+        state, total = self._state, self._budget.total
+        length = self._polish_share * total * (1 - (state.search_share or 0) * self._budget.timed)
+        while state.best and not self._is_optimal():
+            left = self._left(1 - self._polish_share + state.polishes * self._meeting / total)
+            if left < 0.01:
                 return
-            done = state.polishes / meetings
-            if budget.timed:
-                done = min(1, max(0, 1 - seconds / max(budget.total * (1 - self._share), 1e-3)))
-            heat = 0 if self._steps else Tuning.POLISH_HEAT * (1 - done)
-            with budget.spending("paths"):
-                if budget.timed:
-                    self._pool.polish(state, ENDLESS, min(seconds, self._meeting_s()), heat)
-                else:
-                    self._pool.polish(state, min(Tuning.MEETING_TRIES, math.ceil(tries)), math.inf, heat)
-            self._step_done("polishing", 1 if self._steps else self._share + (1 - self._share) * done)
+            rest = min(1, left / max(length, 1e-3))
+            amount = min(left / (1 + MERGE_SHARE * self._budget.timed), self._meeting)
+            self._pool.polish(state, *self._budget.effort(amount), self._for_length(POLISH_HEAT) * rest)
+            self._paths_done("polishing", 1 - self._polish_share * rest)
+
+    def _left(self, done: float = 0) -> float:
+        """What is left until the commit must begin. See `Budget.left`."""
+        return self._budget.left(done) - self._reserve_s
+
+    def _for_length(self, values: tuple[float, float]) -> float:
+        return values[0] + (values[1] - values[0]) * self._pool.horizons.coverage
 
     def _starts(self) -> list[Routes]:
         elites = self._pool.elites(self._run.search.islands, len(self._cautions))
         return [routes[0] for routes in elites] or [self._pool.first_routes]
 
     def _is_optimal(self) -> bool:
-        best = self._run.paths.best
-        return best is not None and self._run.meets_bound(best.total)
+        return self._state.best is not None and self._run.meets_bound(self._state.best.total)
+
+    def _paths_done(self, stage: str, done: float) -> None:
+        share = self._parameters.search_share
+        self._step_done(stage, share + (1 - share) * done)
 
     def _step_done(self, stage: str, done: float) -> None:
-        best = self._run.paths.best
-        self._run.step_done(stage, done, best.total if best else None)
-
-    def _meeting_s(self) -> float:
-        """How long the planners work before they compare their plans."""
-        total_s = self._run.budget.total
-        return max(min(Tuning.MEETING_S, total_s / 8), total_s / 40)
-
-    def _planning_seconds(self) -> float:
-        """The limit on planning elites. The last ones may overrun a little, or the whole search would be lost."""
-        return max(self._seconds_left(), min(2 * self._run.paths.pass_s, 0.25))
-
-    def _seconds_left(self) -> float:
-        """Until the commit must begin."""
-        budget = self._run.budget
-        return budget.total - self._reserve_s - budget.spent_s if budget.timed else math.inf
+        self._run.step_done(stage, done, self._state.best.total if self._state.best else None)

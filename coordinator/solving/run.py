@@ -3,12 +3,13 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ...datasets.errors import check_number
+from ...island_ga.jobs.problem import JobProblem
 from ...island_ga.method import Method
 from ...island_ga.problem import Problem
 from ..checkpoints.checkpoint import Checkpoint, open_checkpoint
@@ -16,8 +17,11 @@ from ..engines.backend import WorkerFailure
 from ..engines.engine import Engine
 from ..options import Progress
 from ..teams.budget import Budget
+from ..teams.part_search import PartSearch
 from ..teams.planner_pool import PathState
-from ..teams.search import Search, SearchState
+from ..teams.population_search import PopulationSearch
+from ..teams.search import Search, SearchSetup
+from ..teams.search_state import SearchState
 from .run_schema import RUN_SCHEMA
 
 MOST_ISLANDS = 10_000
@@ -39,7 +43,7 @@ class Run:
         self.checkpoint: Checkpoint | None = None
         self.failure: WorkerFailure | None = None
         self.bound = -math.inf  # no result can cost less, so the run ends if it gets there
-        self.notes: list[str] = []  # for the user
+        self.notes = self.method.unused_note()  # for the user
         self._running: Search | None = None
         self._started = time.perf_counter()
 
@@ -57,13 +61,31 @@ class Run:
             self.search.islands = [None] * (self.islands or (1 if self.method.name == "ga" else max(2, engine.cpus)))
         return max(1, len(self.search.islands))
 
-    def start_search(self, engine: Engine, make_problem: Callable[[], Problem], warm_up: Callable[[], None]) -> Search:
-        """Start the islands' workers, and wait until they are ready."""
+    def start_search(
+        self,
+        engine: Engine,
+        make_problem: Callable[[], Problem],
+        warm_up: Callable[[], None],
+        in_parts: JobProblem | None = None,
+    ) -> Search:
+        """Start the islands' workers, and wait until they are ready. They share the problem `in_parts`, if given."""
         self.count_islands(engine)
         elastic = self.budget.timed and self.islands is None and self.method.name != "ga"
-        self._running = Search(engine, make_problem, self.method, self.search, self.budget, self.seed, warm_up, elastic)
-        self._running.wait_until_ready()
+        setup = SearchSetup(engine, make_problem, warm_up, self.method, self.search, self.budget, self.seed, elastic)
+        with self.starting(engine):
+            self._running = PartSearch(setup, in_parts) if in_parts else PopulationSearch(setup)
+        self.wait_for(engine, self._running.wait_until_ready)
         return self._running
+
+    def starting(self, engine: Engine) -> AbstractContextManager[None]:
+        """For a block that starts actors. That is free if they are processes, which belong to starting the engine."""
+        return self.budget.spending(None if engine.backend.isolated else "search")
+
+    def wait_for(self, engine: Engine, until_ready: Callable[[], float]) -> None:
+        """Wait for actors to start. The seconds that they report for their own set-up are never free."""
+        with self.starting(engine):
+            setup_s = until_ready()
+        self.budget.seconds["search"] += setup_s * engine.backend.isolated
 
     def tell(self, stage: str, done: float = 0, cost: float | None = None) -> None:
         if self.progress:
@@ -71,10 +93,9 @@ class Run:
 
     def step_done(self, stage: str, done: float, cost: float | None) -> None:
         """Report and save. `done` is the share of a budget of generations; with a time, the clock says."""
-        with self.budget.spending("search"):
-            if self.checkpoint:
-                self.checkpoint.save_if_due(self._state())
-            self.tell(stage, self.budget.spent_s / self.budget.total if self.budget.timed else done, cost)
+        if self.checkpoint:
+            self.checkpoint.save_if_due(self._state())
+        self.tell(stage, self.budget.spent_s / self.budget.total if self.budget.timed else done, cost)
 
     def meets_bound(self, cost: float) -> bool:
         return cost <= self.bound + 1e-6
@@ -82,10 +103,11 @@ class Run:
     def evolve(self, search: Search) -> None:
         """Spend the whole budget on the search, unless it meets the bound."""
         best = self.search.best
-        while (remaining := search.remaining()) and not (best and self.meets_bound(best.cost)):
-            search.run_epoch(remaining)
-            best = self.search.best
-            self.step_done("searching", self.search.generations / self.budget.total, best.cost if best else None)
+        with self.budget.spending("search"):
+            while (remaining := search.remaining(self.budget.total)) and not (best and self.meets_bound(best.cost)):
+                search.run_epoch(remaining)
+                best = self.search.best
+                self.step_done("searching", self.search.generations / self.budget.total, best.cost if best else None)
 
     @contextmanager
     def interruptible(self, checkpoint: bool = True) -> Iterator[None]:
@@ -133,4 +155,4 @@ class Run:
         } | ({"interrupted": True} if self.interrupted else {})
 
     def _state(self) -> dict[str, Any]:
-        return {"search": self.search, "paths": self.paths, "budget": self.budget}
+        return {"search": self.search, "paths": self.paths, "budget": self.budget.up_to_date()}

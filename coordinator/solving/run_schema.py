@@ -10,7 +10,7 @@ from ..checkpoints.fingerprint import fix_fields
 from ..checkpoints.schema import Record, Schema
 from ..teams.budget import Budget
 from ..teams.planner_pool import PathState
-from ..teams.search import SearchState
+from ..teams.search_state import SearchState
 
 fix_fields(Budget, "total timed seconds")
 
@@ -28,6 +28,7 @@ _PATH_KEYS = (
     "first_total",
     "rolled",
     "steps",
+    "is_stuck",
 )
 
 RUN_SCHEMA = Schema(
@@ -53,5 +54,5 @@ RUN_SCHEMA = Schema(
     Record("schedule", Schedule, "routes", "time_ms", "total", "parts_ms"),
     Record("routes", Routes, "order", "counts"),
     Record("planned_paths", PlannedPaths, "legs", "refuges"),
-    Record("leg", Leg, "visits", "begin_ms", "gap_end_ms"),
+    Record("leg", Leg, "visits", "begin_ms", "gap_end_ms", "forced"),
 )

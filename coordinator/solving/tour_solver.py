@@ -10,6 +10,7 @@ from ...datasets.results.tours import Tours
 from ...island_ga.chromosome import genome_of, routes_of
 from ...island_ga.exhaustive import best_tours
 from ...island_ga.mtsp.problem import OBJECTIVES, TourProblem, greedy_tours
+from ...island_ga.parameters import Parameters
 from ..engines.engine import Engine
 from .run import Run
 
@@ -50,7 +51,9 @@ class TourSolver:
         run, warm = self._run, partial(warm_up, tours=self._run.method.name)
         run.tell("starting")
         warm()
-        make_problem = partial(TourProblem, self._distance, self._salesmen, self._objective)
+        make_problem = partial(
+            TourProblem, self._distance, self._salesmen, self._objective, Parameters.of(run.method.parameters)
+        )
         with run.interruptible():
             run.evolve(run.start_search(engine, make_problem, warm))
         run.settle(engine)

@@ -1,6 +1,7 @@
 """The coordinator's side of the path planners: it gives them schedules to plan and plans to improve."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -8,12 +9,12 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from ...agents.path_planner import Attempts, Effort, PathPlanner, Steps
+from ...agents.path_planner import Attempts, Effort, PathPlanner, horizons_of
 from ...datasets.instance import Array
 from ...island_ga.chromosome import genome_of, routes_of
 from ...island_ga.island import Island
 from ...island_ga.jobs.penalties import Penalties
-from ...island_ga.parameters import Tuning
+from ...island_ga.parameters import Parameters
 from ...planning.routing.planner import BlockedLeg, Plan
 from ...planning.scheduling.model import PreparedInstance, Routes
 from ...planning.scheduling.schedule import Schedule
@@ -21,6 +22,8 @@ from ..engines.engine import Engine
 from ..engines.team import Call
 from .budget import Budget
 
+OWN_DELAY = 0.3  # of a leg's expected delay is its own past delay; the rest is the mean of all legs
+MERGE_SHARE = 0.25  # of the time that planners took to find their gains: the most that merging them may take
 MOST_SHARDS = 16
 UNTANGLE_S = 5.0  # the complete search gets this long even if the budget is spent: a late plan is better than none
 SECONDS_A_JOB = 0.01  # a guess at how long planning takes, for telling a long call from a hung one
@@ -36,13 +39,14 @@ class PathState:
     delay_ms: Array | None = None  # what traffic has added to each leg in the plans so far; NaN if it was in none
     nearest: dict[str, float] | None = None  # the cost of nearest-vehicle dispatch, if it could be planned
     pass_s: float = 1.0  # how long it last took to plan one schedule in each shard
-    rounds: int = 0
+    rounds: int = 0  # of planning so far: the first plan, and those of the elites
     polishes: int = 0
     first_total: float | None = None  # the cost of the first plan
     rolled: Plan | None = None  # the partial plan of the rolling horizon
     steps: int = 0  # how many steps that horizon has moved
     planned_epoch: int = 0  # after which the islands' elites were last planned
     search_share: float | None = None  # of a budget of time, once that has been settled
+    is_stuck: bool = False  # whether the rolling horizon had to be given up
 
     def offer(self, plan: Plan | None) -> None:
         if plan and (self.best is None or plan.fitness <= self.best.fitness):
@@ -57,23 +61,24 @@ class PlannerPool:
         engine: Engine,
         prepared: PreparedInstance,
         penalties: Penalties,
+        parameters: Parameters,
         first_routes: Routes,
         shards: int,
         seed: int,
         warm_up: Callable[[], None],
     ) -> None:
         self._seed, self._jobs = seed, len(prepared.instance.jobs)
-        self.first_routes = first_routes
+        self.first_routes, self.horizons = first_routes, horizons_of(prepared)
         self.shards = min(shards, MOST_SHARDS)
-        recipe = partial(PathPlanner, prepared, penalties, genome_of(first_routes), warm_up)
+        recipe = partial(PathPlanner, prepared, penalties, genome_of(first_routes), parameters, warm_up)
         self.team = engine.spawn(recipe, self.shards, opening="price")
         self._extra_ms = np.zeros(2 * self._jobs, np.int64)
 
-    def wait_until_ready(self, budget: Budget) -> None:
-        """Wait for the planners to start. Only their time for pricing the legs is charged to the budget."""
+    def wait_until_ready(self) -> float:
+        """Wait for the planners to start. Returns how many seconds of that they spent on pricing the legs."""
         answers = self.team.wait_until_ready()
         self._extra_ms = answers[0][0]
-        budget.seconds["paths"] += max(seconds for _, seconds in answers)
+        return max(seconds for _, seconds in answers)
 
     def on_empty_map(self, routes: Routes) -> Schedule:
         return self.team.gather([Call("on_empty_map", (routes,), SECONDS_A_JOB * self._jobs)])[0]
@@ -84,13 +89,16 @@ class PlannerPool:
 
     def plan(
         self, state: PathState, candidates: list[list[Routes]], tries: int, seconds: float = math.inf
-    ) -> list[Plan | None]:
-        """Plan each shard's candidates, and learn their delays. Returns each shard's best, or None if it has none."""
+    ) -> list[Attempts]:
+        """Plan each shard's candidates, and learn their delays and how long that takes.
+
+        A plan in steps ends with the step in which the seconds run out. Any other is then dropped.
+        """
         key, turns = (self._seed, PLANNING + state.rounds), self._turns(len(candidates))
-        took_s = []
+        pass_s = []
 
         def take(answer: Attempts) -> None:
-            took_s.append(self.team.latest_s)
+            pass_s.append(self.team.latest_s * turns / (answer.passes or 1))
             if seconds < math.inf:  # the answer may come after `gather` has returned
                 state.offer(answer.best)
 
@@ -99,17 +107,16 @@ class PlannerPool:
             Call("plan", (routes, Effort((*key, shard), tries, seconds / turns)), expected_s, on_answer=take)
             for shard, routes in enumerate(candidates)
         ]
-        answers: list[Attempts] = [answer or Attempts(None, [], None) for answer in self.team.gather(calls, seconds)]
-        state.rounds += 1
-        if took_s:
-            state.pass_s = max(took_s) * turns / tries
+        within_s = seconds + state.pass_s if state.rounds else math.inf
+        answers: list[Attempts] = [answer or Attempts(None, [], None) for answer in self.team.gather(calls, within_s)]
+        state.pass_s = max(pass_s, default=state.pass_s)
         for answer in answers:
             state.offer(answer.best)
             state.blocked = answer.blocked or state.blocked
         if delays := [delay_ms for answer in answers for delay_ms in answer.delay_ms]:
             seen = _mean_of_known(delays)
             state.delay_ms = seen if state.delay_ms is None else _mean_of_known([state.delay_ms, seen])
-        return [answer.best for answer in answers]
+        return answers
 
     def elites(self, islands: list[Island | None], cautions: int) -> list[list[Routes]]:
         """For each shard, the best genomes of one island.
@@ -122,41 +129,43 @@ class PlannerPool:
         return [[routes_of(genome, self._jobs) for genome in (i.best.genome, *i.genomes[1:4])] for i in chosen]
 
     def polish(self, state: PathState, tries: int, seconds: float, heat: float) -> None:
-        """Run a neighbourhood search from the best plan in each shard, and keep the best outcome."""
-        key, shards = (self._seed, POLISHING + state.polishes), self._shards_within(seconds)
-        calls = [Call("polish", (state.best, Effort((*key, k), tries, seconds), heat)) for k in range(shards)]
-        if seconds < math.inf:  # an answer may come after `gather` has returned
-            calls = [call._replace(expected_s=seconds, on_answer=state.offer) for call in calls]
-        else:
-            calls = [call._replace(expected_s=SECONDS_A_JOB * (self._jobs + tries)) for call in calls]
-        for plan in self.team.gather(calls, seconds):
-            state.offer(plan)
+        """Run a neighbourhood search from the best plan in each shard. The best outcome takes in the others' gains."""
+        key, end = (self._seed, POLISHING + state.polishes), time.perf_counter() + seconds * (1 + MERGE_SHARE)
+        efforts = [Effort((*key, shard), tries, seconds) for shard in range(self._shards_within(seconds))]
+        calls = [Call("polish", (state.best, effort, heat), self._expected_s(effort)) for effort in efforts]
+        answers = sorted(filter(None, self.team.gather(calls, seconds)), key=lambda answer: answer[0].fitness)
+        best, gains = answers[0][0] if answers else None, [gain for _, own in answers[1:] for gain in own]
+        if gains and (left_s := min(end - time.perf_counter(), MERGE_SHARE * seconds)) > 0:
+            effort = Effort(key, len(gains), left_s)
+            best = self.team.gather([Call("merge", (best, gains, effort), self._expected_s(effort))], left_s)[0] or best
+        state.offer(best)
         state.polishes += 1
 
-    def roll(self, state: PathState, starts: list[Routes], steps: Steps, tries: int, seconds: float) -> None:
-        """Take these steps of the rolling horizon in each shard, and go on from the best. `starts` serve the first.
+    def roll(self, state: PathState, starts: list[Routes], count: int, tries: int, seconds: float) -> None:
+        """Take so many steps of the rolling horizon in each shard, and go on from the best. `starts` serve the first.
 
-        If all shards that answer are stuck, the horizon is given up: `state.steps` goes to its end, with no plan.
+        If all shards are stuck, the horizon is given up: `state.steps` goes to its end, with no plan.
         """
-        key, shards = (self._seed, ROLLING + steps.first), self._shards_within(seconds)
-        expected_ms = (self._traffic_ms(state) * Tuning.ROLLING_CAUTION).astype(np.int64)
-        least_s = state.pass_s * (steps.end - steps.first) / steps.steps
-        if seconds < 2 * least_s:  # there is no time to choose, and one shard alone is the quickest
+        key, shards = (self._seed, ROLLING + state.steps), self._shards_within(seconds)
+        steps, expected_ms = range(state.steps, state.steps + count), self._traffic_ms(state).astype(np.int64)
+        least_s = state.pass_s * count / self.horizons.steps
+        if seconds < 2 * least_s or not tries:  # there is no time to choose, and one shard alone is the quickest
             shards = 1
         calls = []
         for shard in range(shards):
-            start = state.rolled or starts[shard % len(starts)]
-            arguments = start, steps, expected_ms, Effort((*key, shard), tries, seconds)
-            calls.append(
-                Call("roll", arguments, seconds if seconds < math.inf else SECONDS_A_JOB * (self._jobs + tries))
-            )
-        answers = self.team.gather(calls, max(seconds, 2 * least_s, 0.05))
-        if not any(answers):  # no planner was free in time, or none answered: a late plan is better than none
-            answers = self.team.gather([Call("roll", (*arguments[:3], Effort(key, 0)), 2 * least_s)])
-        plan = min((answer for answer in answers if answer), key=lambda answer: answer.cost).plan
-        state.rolled, state.steps = plan, steps.end if plan else steps.steps
-        if state.steps == steps.steps:
-            state.offer(plan)
+            start, effort = state.rolled or starts[shard % len(starts)], Effort((*key, shard), tries, seconds)
+            calls.append(Call("roll", (start, steps, expected_ms, effort), max(least_s, self._expected_s(effort))))
+        answers = self.team.gather(calls, max(seconds, 2 * least_s, 0.05)) if shards > 1 else []
+        if not any(answers):  # if no planner answered in time, a late plan is better than none
+            answers = self.team.gather(calls[:1])
+        outcome = min(filter(None, answers), key=lambda answer: answer[1])[0]
+        if isinstance(outcome, Plan):
+            state.rolled, state.steps = outcome, steps.stop
+        else:
+            state.rolled, state.steps, state.is_stuck = None, self.horizons.steps, True
+            state.blocked = outcome or state.blocked
+        if state.steps == self.horizons.steps:
+            state.offer(state.rolled)
             state.rolled = None
 
     def untangle(self, state: PathState, budget: Budget, last_chance: bool) -> None:
@@ -171,7 +180,10 @@ class PlannerPool:
         if state.delay_ms is None or np.isnan(state.delay_ms).all():
             return np.zeros(2 * self._jobs)
         mean_ms = float(np.nanmean(state.delay_ms))
-        return Tuning.OWN_DELAY * np.nan_to_num(state.delay_ms, nan=mean_ms) + (1 - Tuning.OWN_DELAY) * mean_ms
+        return OWN_DELAY * np.nan_to_num(state.delay_ms, nan=mean_ms) + (1 - OWN_DELAY) * mean_ms
+
+    def _expected_s(self, effort: Effort) -> float:
+        return effort.seconds if effort.seconds < math.inf else SECONDS_A_JOB * (self._jobs + effort.tries)
 
     def _shards_within(self, seconds: float) -> int:
         """With a limit in seconds, taking turns would gain nothing, so there is one shard for each planner."""

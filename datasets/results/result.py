@@ -30,7 +30,7 @@ _COLUMNS = {  # a column is text unless a type follows it, and a question mark a
     "trajectories": "vehicle node arrive_s:real depart_s?:real",
     "waits": "job event station? vehicle? time_s:real wait_s:real cause by_job? by_event? by_vehicle? node? "
     "by_time_s?:real",
-    "progress": "epoch:whole island:whole generations:whole best:real mean:real",
+    "progress": "epoch:whole island:whole generations:whole best:real mean:real seconds?:real",
     "migrations": "epoch:whole source:whole island:whole migrant:real child:real kept:whole",
     "replannings": "time_s:real cause version:whole jobs:whole before?:real after?:real repair_s:real wall_s:real",
     "events": "time_s:real event target duration_s?:real",
@@ -51,9 +51,10 @@ _FILES = {table: table for table in SCHEMAS} | {"events": "events_seen"}  # so a
 
 
 def result_table(name: str, rows: list[Any]) -> pa.Table:
-    """Return one of a result's tables, given its name and its rows."""
+    """Return one of a result's tables, given its name and its rows. Rows from older checkpoints may be short."""
     schema = SCHEMAS[name]
-    return pa.table([[row[column] for row in rows] for column in range(len(schema))], schema=schema)
+    columns = [[row[column] if column < len(row) else None for row in rows] for column in range(len(schema))]
+    return pa.table(columns, schema=schema)
 
 
 @dataclass(frozen=True, eq=False)

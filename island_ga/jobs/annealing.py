@@ -16,7 +16,6 @@ from ...planning.scheduling.retiming import UndoLog, reprice, retime, undo
 from ...planning.scheduling.slack import Slack, find_slack
 from ...planning.scheduling.terms import MAKESPAN, VEHICLE_WAIT
 from ...planning.scheduling.timing import END, Model, Timing, evaluate, free_ms, profile_at, shortfall_kwh
-from ..parameters import Tuning
 from ..rng import allowed_rise, uniform
 from .draws import draw_move
 from .estimates import estimate_move
@@ -24,7 +23,8 @@ from .moves import Current, Move, exchange, follow_route, is_eligible, last_plac
 from .penalties import Penalties, penalty
 from .regions import Region
 
-UNFILTERED, HOPEFUL = Tuning.UNFILTERED, Tuning.HOPEFUL
+UNFILTERED = 20.0  # over the square of the number of places: the share of moves that meet no filter at all
+HOPEFUL = 0.02  # the share of moves that pass the filters as if they would gain all penalties
 ROUNDING_S = 1e-6  # a smaller gain is an error of adding up
 
 

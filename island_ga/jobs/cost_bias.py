@@ -10,20 +10,26 @@ import numpy as np
 from ...datasets.instance import Array
 from ...planning.scheduling.terms import MAKESPAN, TRAVEL, VEHICLE_WAIT
 from ...planning.scheduling.timing import Model
-from ..parameters import Tuning
 from ..problem import CostBias
+
+THRIFT = 0.25  # travel counts so much more at first
+URGENCY = 0.04  # the share of a station's weight that each of its turns carries at first
+LONG_STATION = (50, 1.2)  # beyond so many turns at a station, that share grows with this power of them
+FADED = 0.9  # the share of the cooling after which the prices are true
+LENIENCY = 0.1  # the share of its weight that a station has at first, if it is let off
+LENIENT_UNTIL = 0.3
 
 
 def biased(model: Model, bias: CostBias) -> Model:
     """The model with the prices of this point of a run. Odd seeds also let off half of the stations."""
-    strength = max(0, 1 - bias.done / Tuning.FADED) ** 2
+    strength = max(0, 1 - bias.done / FADED) ** 2
     weights = model.weights.copy()
-    weights[TRAVEL] *= 1 + Tuning.THRIFT * strength
+    weights[TRAVEL] *= 1 + THRIFT * strength
     price = model.price + _urgency(model) * strength * model.turn_price
-    if bias.seed % 2 and bias.done < Tuning.LENIENT_UNTIL:
+    if bias.seed % 2 and bias.done < LENIENT_UNTIL:
         last = np.flatnonzero(model.is_last_turn)
         let_off = last[np.random.default_rng(bias.seed).random(len(last)) < 0.5]
-        kept = Tuning.LENIENCY ** (1 - bias.done / Tuning.LENIENT_UNTIL)
+        kept = LENIENCY ** (1 - bias.done / LENIENT_UNTIL)
         price[let_off] -= model.turn_price[let_off] * (1 - kept)
     return model._replace(weights=weights, price=price)
 
@@ -35,8 +41,8 @@ def _urgency(model: Model) -> float:
     """
     is_dearest = model.turn_price == model.turn_price.max(initial=0)
     stations = is_dearest[model.is_last_turn].sum()
-    usual_turns, power = Tuning.LONG_STATION
-    return Tuning.URGENCY * max(1, is_dearest.sum() / max(1, stations) / usual_turns) ** power
+    usual_turns, power = LONG_STATION
+    return URGENCY * max(1, is_dearest.sum() / max(1, stations) / usual_turns) ** power
 
 
 def with_smooth_makespan(model: Model, finish_ms: Array, width_ms: float, mean_share: float = 1) -> Model:

@@ -5,15 +5,16 @@ from ...datasets.numbering import pickup_of
 from ...planning.kernels.jit import helper, index, int64
 from ...planning.scheduling.slack import Slack
 from ...planning.scheduling.timing import END, Model, Timing
-from ..parameters import Tuning
 from ..rng import below
 from .estimates import estimate_link, estimate_travel
 from .moves import WHOLE_TAIL, Current, Move, along, place_at
 from .regions import Region
 
 NO_MOVE = (-1, -1, -1, -1)
-LINK_DRAWS, LENGTH_DRAWS = Tuning.LINK_DRAWS, Tuning.LENGTH_DRAWS
-LONGEST_RUN, BLIND = Tuning.LONGEST_RUN, Tuning.BLIND
+LINK_DRAWS = 8  # tries for a move's first link
+LENGTH_DRAWS = 4  # tries for the lengths of its two runs
+LONGEST_RUN = 5
+BLIND = 16  # one in so many moves goes on though it fails the filters, which are rules of thumb
 
 
 @helper

@@ -11,13 +11,18 @@ from ...planning.scheduling.schedule import Schedule, links_of
 from ...planning.scheduling.terms import MAKESPAN
 from ...planning.scheduling.timing import Model
 from ..chromosome import genome_of, routes_of
-from ..parameters import Tuning
 from ..problem import CostBias
 from ..rng import stream
-from .cost_bias import with_smooth_makespan
+from .cost_bias import FADED, with_smooth_makespan
 from .penalties import penalty
 from .problem import JobProblem
 from .regions import Region
+
+PLAN_SMOOTHING = 0.3  # in empty legs: the width of the smooth makespan
+PROPOSAL_RUNS = 10
+PROPOSAL_MOVES = 100  # a run so short that it mostly changes one thing
+RESCHEDULING_HEAT = (1.5, 0.1)  # as multiples of COLD: at the start and at the end of that
+RESCHEDULING_MOVES = 5000  # between two looks at the clock
 
 
 class ScheduleGuide:
@@ -25,7 +30,7 @@ class ScheduleGuide:
 
     def __init__(self, problem: JobProblem, generator: np.random.Generator) -> None:
         self._problem, self._rng = problem, stream(generator)
-        self._width_ms = Tuning.PLAN_SMOOTHING * problem.leg_ms
+        self._width_ms = PLAN_SMOOTHING * problem.leg_ms
         self._region: tuple[Array, Region] | None = None
 
     def smoothed(self, model: Model, schedule: Schedule) -> Model:
@@ -42,7 +47,7 @@ class ScheduleGuide:
         return fitness + (model.weights[MAKESPAN] * stand_in_ms + smooth.curvature / 2 * squares) / 1000
 
     def penalty(self, schedule: Schedule) -> float:
-        rules, setdown_ms = self._problem.penalties, self._problem.model.setdown_ms
+        rules, setdown_ms = self._problem.work.penalties, self._problem.model.setdown_ms
         return penalty(rules, links_of(schedule.routes), schedule.time_ms, setdown_ms) if rules.active else 0.0
 
     def propose(self, routes: Routes, model: Model, places: Array) -> Routes:
@@ -51,27 +56,23 @@ class ScheduleGuide:
         with problem.using(model):
             if self._region is None or self._region[0] is not places:
                 self._region = places, problem.region(start, places)
-            for _ in range(Tuning.PROPOSAL_RUNS):
-                problem.anneal(
-                    genome, Tuning.PROPOSAL_MOVES, temperature, temperature, self._rng, region=self._region[1]
-                )
+            for _ in range(PROPOSAL_RUNS):
+                problem.anneal(genome, PROPOSAL_MOVES, temperature, temperature, self._rng, region=self._region[1])
                 if not np.array_equal(genome, start):
                     break
         return routes_of(genome, problem.genes)
 
     def reschedule(self, routes: Routes, model: Model, places: Array, shares: Callable[[], float]) -> Routes:
         problem, genome = self._problem, genome_of(routes)
-        hot, cold = (heat * problem.heat[2] for heat in Tuning.RESCHEDULING_HEAT)
+        hot, cold = (heat * problem.heat[2] for heat in RESCHEDULING_HEAT)
         if (done := shares()) >= 1:
             return routes
         with problem.using(model):
             in_turn = problem.places_in_turn(genome)
             region = problem.region(genome, in_turn[np.isin(in_turn, places)][: problem.window_places])
             while done < 1:
-                temperature, bias = hot * (cold / hot) ** done, CostBias(0, Tuning.FADED)
-                problem.anneal(
-                    genome, Tuning.RESCHEDULING_MOVES, temperature, temperature, self._rng, bias, region=region
-                )
+                temperature, bias = hot * (cold / hot) ** done, CostBias(0, FADED)
+                problem.anneal(genome, RESCHEDULING_MOVES, temperature, temperature, self._rng, bias, region=region)
                 done = shares()
         return routes_of(genome, problem.genes)
 

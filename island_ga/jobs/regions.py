@@ -12,7 +12,6 @@ from ...datasets.instance import Array
 from ...planning.kernels.jit import kernel
 from ...planning.scheduling.leg_table import LegTable, leg_ms
 from ...planning.scheduling.timing import END, INDEX, NO_DEADLINE, Model
-from ..parameters import Tuning
 
 
 class Region(NamedTuple):
@@ -23,11 +22,11 @@ class Region(NamedTuple):
     vehicles: Array  # those whose routes have an open place
 
 
-def region_of(model: Model, after: Array, owner: Array, is_open: Array) -> Region:
+def region_of(model: Model, after: Array, owner: Array, is_open: Array, nearest: int) -> Region:
     """The region with these open places, in the schedule `after`, whose places have the vehicles `owner`."""
     places = np.flatnonzero(is_open).astype(INDEX)
     jobs = np.sort(after[places][after[places] != END])
-    neighbours = np.zeros((len(jobs), min(Tuning.NEIGHBOURS, len(places))), INDEX)
+    neighbours = np.zeros((len(jobs), min(nearest, len(places))), INDEX)
     _find_nearest(
         model.approach, model.profile[owner], places, jobs, np.full(neighbours.shape, NO_DEADLINE), neighbours
     )

@@ -9,11 +9,14 @@ from ...datasets.instance import Array
 from ...planning.kernels.jit import index, kernel
 from ...planning.scheduling.model import Routes
 from ..chromosome import genome_of
-from ..parameters import Tuning
+from ..parameters import Parameters
 from ..problem import UNBIASED, CostBias
 from .annealing import anneal
 from .moves import HOME, new_tours
 
+TEMPERATURES = (0.5, 0.25, 0.012)  # where a founder starts, where a child starts, and where both end
+NEIGHBOURS = 16
+MOVES_PER_PAIR = 200
 OBJECTIVES = ("minmax", "minsum")
 
 
@@ -24,18 +27,21 @@ class TourProblem:
     settled = 0.0
     thesis_settings = (100, 0.2)  # Table 6-5
 
-    def __init__(self, distance: Array, salesmen: int, objective: str) -> None:
+    def __init__(self, distance: Array, salesmen: int, objective: str, parameters: Parameters | None = None) -> None:
+        parameters = parameters or Parameters()
         self.genes, self.routes = len(distance) - 1, salesmen
         self._longest = objective == "minmax"
         self.seed = genome_of(greedy_tours(distance, salesmen, self._longest))
         either_way = np.minimum(distance, distance.T)
         np.fill_diagonal(either_way, np.inf)
-        neighbours = np.argsort(either_way, axis=1, kind="stable")[:, : min(Tuning.TOUR_NEIGHBOURS, self.genes)]
+        neighbours = np.argsort(either_way, axis=1, kind="stable")[
+            :, : min(parameters.neighbours or NEIGHBOURS, self.genes)
+        ]
         self._tours = new_tours(distance.copy(), neighbours.astype(np.int32, order="C"), salesmen)
         self._weights = np.zeros(salesmen)
         scale = np.take_along_axis(either_way, neighbours[:, :5], axis=1).mean() or distance.mean() or 1.0
-        self.heat = (Tuning.TOUR_HEAT[0] * scale, Tuning.TOUR_HEAT[1] * scale, Tuning.TOUR_HEAT[2] * scale)
-        self.moves_per_child = max(5000, Tuning.TOUR_MOVES_PER_PAIR * self.genes**2)
+        self.heat = parameters.temperatures(TEMPERATURES, scale)
+        self.moves_per_child = max(5000, MOVES_PER_PAIR * self.genes**2)
 
     def score(self, genomes: Array, slots: Array, costs: Array) -> None:
         """Write the costs of the genomes in these slots."""

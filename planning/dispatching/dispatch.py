@@ -2,9 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +16,16 @@ from ..scheduling.schedule import timed
 from ..scheduling.timeline import Timeline
 from ..scheduling.timing import NO_DEADLINE, Model
 
-JOB, WANTED, HANDICAP = range(3)  # a row for an open job
-URGENT_PRICE = 5  # of a second by which an urgent job is later, against a second of a vehicle's time
+JOB, WANTED = range(2)  # an offer: a job that has opened
+PLACE, SEEN, OFFER, BEGIN = range(4)  # a vehicle's memory: from where it has seen how many offers, and the best
 GIVEN = NO_DEADLINE  # in place of the time at which a job is wanted
+
+
+class _Fleet(NamedTuple):
+    profile: Array
+    place: Array
+    free_ms: Array
+    memory: Array
 
 
 class Dispatcher:
@@ -34,6 +40,8 @@ class Dispatcher:
         self.open: dict[int, list[int]] = {}
         self.opened: list[int] = []  # all groups that have been open, in the order in which they opened
         self._least_carry_ms: list[int] = model.carry_ms.min(axis=0).tolist()
+        self._offers, self._offer_of = np.zeros((len(model.pickup_ms), 2), np.int64), dict[int, int]()
+        self._fleet = _Fleet(model.profile, self.place, self.free_ms, np.zeros((len(self.routes), 4), np.int64))
         self._waiting = self.groups.waits_for.tolist()
         self._open_groups([group for group, count in enumerate(self._waiting) if not count])
 
@@ -47,9 +55,15 @@ class Dispatcher:
         allowed_ms = self.timeline.allowed_ms
         return max(allowed_ms[pickup_of(job)], allowed_ms[setdown_of(job)] - self._least_carry_ms[job])
 
+    def first_to_begin(self) -> int:
+        """The open group whose first pickup can begin soonest."""
+        state = self._fleet, self.free_ms.argsort(), self._offers[: len(self.opened)]
+        return self.opened[_first_to_begin(self.model.approach, self.model.eligible, *state)]
+
     def give(self, group: int, vehicle: int | None = None) -> None:
         """Give the group's first job to `vehicle`, and the others (or all) to the vehicles that get there first."""
         jobs = self.open.pop(group)
+        self._offers[self._offer_of.pop(group), WANTED] = GIVEN
         queues: dict[int, list[int]] = {}
         for job, driver in zip(jobs, self._drivers(jobs, vehicle)):
             queues.setdefault(driver, []).extend([pickup_of(job), setdown_of(job)])
@@ -98,6 +112,8 @@ class Dispatcher:
             first, last = self.groups.first_member[group : group + 2]
             if first < last:
                 self.open[group] = self.groups.members[first:last].tolist()
+                job, self._offer_of[group] = self.open[group][0], len(self.opened)
+                self._offers[len(self.opened)] = job, self.wanted_ms(job)
                 self.opened.append(group)
             else:
                 groups += self._freed_by(group)
@@ -106,66 +122,35 @@ class Dispatcher:
 def nearest(prepared: PreparedInstance, model: Model) -> Routes:
     """Section 3.6: of all open jobs and all vehicles, take the pair whose pickup can begin first."""
     dispatcher = Dispatcher(prepared, model)
-    for group in _by_first_pickup(dispatcher, np.zeros(len(model.pickup_ms), np.int64)):
-        dispatcher.give(group)
-    return Routes.of(dispatcher.routes)
-
-
-def urgent_first(prepared: PreparedInstance, model: Model, thrifty: bool) -> Routes:
-    """Our own construction. It is `nearest`, except that a job for which nothing waits is put off by a job's length.
-
-    So the fleet serves the stations first. If it is `thrifty`, an urgent job goes to the vehicle that spends least time
-    on getting there and waiting, as long as that does not make the job much later.
-    """
-    dispatcher, ranks = Dispatcher(prepared, model), job_ranks(prepared)
-    urgent = np.array([ranks[group][0] < math.inf for group in prepared.groups.group_of], bool)
-    urgent |= [job.priority > 0 for job in prepared.instance.jobs]
-    urgent |= model.due_ms[SETDOWN : 2 * len(urgent) : 2] < NO_DEADLINE
-    job_ms = int(np.median(model.carry_ms.min(axis=0) + model.setdown_ms))
-    for group in _by_first_pickup(dispatcher, np.where(urgent, 0, job_ms)):
-        job, vehicle = dispatcher.open[group][0], None
-        if thrifty and urgent[job]:
-            begin_ms = np.maximum(dispatcher.arrival_ms(job), dispatcher.wanted_ms(job))
-            vehicle = int((URGENT_PRICE * begin_ms.astype(float) - dispatcher.free_ms).argmin())
-        dispatcher.give(group, vehicle)
-    return Routes.of(dispatcher.routes)
-
-
-def _by_first_pickup(dispatcher: Dispatcher, handicap_ms: Array) -> Iterator[int]:
-    """Again and again, the open group whose first pickup can begin soonest, plus its job's handicap. Give each out."""
-    model, known = dispatcher.model, 0
-    rows = np.zeros((len(model.pickup_ms), 3), np.int64)
     while dispatcher.open:
-        for group in dispatcher.opened[known:]:
-            job = dispatcher.open[group][0]
-            rows[known] = job, dispatcher.wanted_ms(job), handicap_ms[job]
-            known += 1
-        state = dispatcher.place, dispatcher.free_ms, np.argsort(dispatcher.free_ms)
-        first = _first_to_begin(model.approach, model.eligible, model.profile, *state, rows[:known])
-        rows[first, WANTED] = GIVEN
-        yield dispatcher.opened[first]
+        dispatcher.give(dispatcher.first_to_begin())
+    return Routes.of(dispatcher.routes)
 
 
 @kernel
-def _first_to_begin(
-    approach: LegTable, eligible: Array, profile: Array, place: Array, free_ms: Array, vehicles: Array, rows: Array
-) -> int:
-    """The first of the rows whose job can begin soonest. `vehicles` are sorted by `free_ms`."""
-    best, best_ms, least_handicap_ms = 0, GIVEN - 1, GIVEN
-    for row in range(len(rows)):
-        if rows[row, WANTED] != GIVEN:
-            least_handicap_ms = min(least_handicap_ms, rows[row, HANDICAP])
+def _first_to_begin(approach: LegTable, eligible: Array, fleet: _Fleet, vehicles: Array, offers: Array) -> int:
+    """The first of the offers whose job can begin soonest. `vehicles` are sorted by when they are free.
+
+    Each vehicle remembers its best offer. It looks at all of them again only if it has moved, or if that offer is gone
+    and was good enough to matter.
+    """
+    best, best_ms = 0, GIVEN - 1
     for vehicle in vehicles:
-        has_begun = place[vehicle] < len(eligible)  # only a first leg can take less than no time
-        if has_begun and free_ms[vehicle] + least_handicap_ms > best_ms:
+        place, memory = fleet.place[vehicle], fleet.memory[vehicle]
+        if place < len(eligible) and fleet.free_ms[vehicle] > best_ms:  # only a first leg can take less than no time
             continue
-        for row in range(len(rows)):
-            job, wanted_ms, handicap_ms = rows[row, JOB], rows[row, WANTED], rows[row, HANDICAP]
-            if wanted_ms + handicap_ms <= best_ms:
-                arrival_ms = free_ms[vehicle] + leg_ms(approach, profile[vehicle], place[vehicle], job)
-                begin_ms = max(arrival_ms, wanted_ms) + handicap_ms
-                if (begin_ms, row) < (best_ms, best) and eligible[job, vehicle]:
-                    best, best_ms = row, begin_ms
+        is_gone = offers[memory[OFFER], WANTED] == GIVEN and memory[BEGIN] <= best_ms
+        if memory[PLACE] != place or is_gone:
+            memory[PLACE], memory[SEEN], memory[BEGIN] = place, 0, GIVEN
+        for offer in range(memory[SEEN], len(offers)):
+            job, wanted_ms = offers[offer, JOB], offers[offer, WANTED]
+            if wanted_ms < memory[BEGIN] and eligible[job, vehicle]:
+                begin_ms = max(fleet.free_ms[vehicle] + leg_ms(approach, fleet.profile[vehicle], place, job), wanted_ms)
+                if begin_ms < memory[BEGIN]:
+                    memory[OFFER], memory[BEGIN] = offer, begin_ms
+        memory[SEEN] = len(offers)
+        if (memory[BEGIN], memory[OFFER]) < (best_ms, best):
+            best, best_ms = memory[OFFER], memory[BEGIN]
     return best
 
 

@@ -7,6 +7,7 @@ them, where a try needs none of the event graph and is far cheaper.
 
 import math
 from collections.abc import Callable, Iterable
+from itertools import takewhile
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,16 +15,17 @@ import numpy as np
 from ...datasets.instance import Array
 from ...datasets.numbering import NONE, pickup_of
 from ..scheduling.model import Routes
-from ..scheduling.schedule import Schedule, links_of
+from ..scheduling.schedule import Schedule, links_of, timed
 from ..scheduling.slack import Slack, find_slack, new_slack
 from ..scheduling.timing import Model, evaluate, new_timing
 from .leg_order import RouteLegs, legs_of
+from .paths import Leg
 from .planner import Horizon, Pass, Plan, Planner, with_fixed_times
 from .reservations import DEPART, FIRM
 
-MOST_SLACK_MS = 30_000
+MOST_SLACK = 0.6  # in the planner's `unit_ms`, as the next
+NOISES = (0.04, 0.2, 0.6)  # on the priorities of a try
 MOST_BLOCKERS = 3
-NOISES_MS = (2_000, 10_000, 30_000)  # on the priorities of a try
 REROUTE_SHARE = 0.5  # of the tries change who does which job; the others only who gives way
 
 
@@ -53,6 +55,14 @@ class Window(NamedTuple):
     horizon: Horizon | None = None
 
 
+class Gain(NamedTuple):
+    """A try that improved a plan, in a form in which it can be made again on another plan of the same jobs."""
+
+    cuts: dict[int, int]
+    routes: dict[int, tuple[list[int], list[int]]]  # the old and the new one of each vehicle whose route has changed
+    legs: dict[tuple[int, int], Leg]  # the new ones, by their vehicles and their numbers
+
+
 def delays(model: Model, plan: Plan, legs: RouteLegs) -> Array:
     """For each event: how much later it began than it could have without traffic. An unplanned one has the model's."""
     time_ms = plan.schedule.time_ms
@@ -69,10 +79,12 @@ def slack_of(model: Model, routes: Routes) -> tuple[Array, Slack]:
     return timing.time_ms, slack
 
 
-def head_starts(model: Model, routes: Routes, noise_ms: float, generator: np.random.Generator) -> Array:
+def head_starts(model: Model, routes: Routes, unit_ms: float, noise: float, generator: np.random.Generator) -> Array:
     """Priorities that let the legs with the least slack go first, with some noise."""
     time_ms, slack = slack_of(model, routes)
-    return generator.normal(0, noise_ms, len(time_ms)) - np.minimum(slack.latest_ms - time_ms, MOST_SLACK_MS)
+    return generator.normal(0, noise * unit_ms, len(time_ms)) - np.minimum(
+        slack.latest_ms - time_ms, MOST_SLACK * unit_ms
+    )
 
 
 def open_places(routes: Routes, fixed: Array) -> Array:
@@ -89,6 +101,7 @@ class _Incumbent:
     def __init__(self, model: Model, plan: Plan, guide: Guide, window: Window) -> None:
         self.plan = plan._replace(penalty=guide.penalty(plan.schedule))
         self.routes, self.cost = plan.schedule.routes, guide.cost(plan.schedule)
+        self.rank = (window.horizon is None) * self.plan.fitness, self.cost  # a finished plan's true cost comes first
         self.legs = legs = legs_of(model, *self.routes)
         time_ms, planned = plan.schedule.time_ms[: len(legs.number)], plan.planned(legs)
         delay_ms, fixed = delays(model, plan, legs), planned & (time_ms < window.since_ms)
@@ -118,9 +131,13 @@ def improve(
     in_time: Callable[[], bool],
     heat: float,
     generator: np.random.Generator,
-) -> Plan:
-    """The best plan met in so many tries. One that is worse by about `heat` may be stood at for a while."""
+) -> tuple[Plan, list[Gain]]:
+    """The best plan met in so many tries, and the tries that found a better one.
+
+    A plan that is worse by about `heat` may be stood at for a while.
+    """
     best = incumbent = _Incumbent(planner.model, plan, guide, window)
+    gains = []
     for _ in tries if len(best.blame) and best.blame[-1] else ():
         routes, first = incumbent.routes, list[int]()
         if generator.random() < REROUTE_SHARE:
@@ -130,20 +147,58 @@ def improve(
             cuts, first = _delayed_and_blockers(planner, incumbent, generator)
         if not cuts:
             continue
-        head_start_ms = head_starts(incumbent.model, routes, NOISES_MS[generator.integers(3)], generator)
-        head_start_ms[first] += (0, MOST_SLACK_MS, 4 * MOST_SLACK_MS)[generator.integers(3)]
+        head_start_ms = head_starts(incumbent.model, routes, planner.unit_ms, NOISES[generator.integers(3)], generator)
+        head_start_ms[first] += (0, 1, 4)[generator.integers(3)] * MOST_SLACK * planner.unit_ms
         outcome = planner.replan(
             incumbent.plan, cuts, Pass(routes, head_start_ms, in_time, window.horizon, is_repair=True)
         )
         allowance = -heat * math.log(1 - generator.random())
         if isinstance(outcome, Plan) and guide.cost(outcome.schedule) <= incumbent.cost + allowance:
-            incumbent = _Incumbent(planner.model, outcome, guide, window)
-            is_whole = window.horizon is None
-            if (is_whole * incumbent.plan.fitness, incumbent.cost) <= (is_whole * best.plan.fitness, best.cost):
-                best = incumbent
+            earlier, incumbent = incumbent, _Incumbent(planner.model, outcome, guide, window)
+            if incumbent.rank < best.rank:
+                gains.append(_gain(earlier.plan, outcome, cuts))
+            best = min(incumbent, best, key=lambda each: each.rank)
             if not incumbent.blame[-1]:
                 break
-    return best.plan
+    return best.plan, gains
+
+
+def merge(
+    planner: Planner, plan: Plan, gains: Iterable[Gain], guide: Guide, window: Window, in_time: Callable[[], bool]
+) -> Plan:
+    """The plan with those gains of other searches that improve it too.
+
+    A gain's legs are taken over where the reservations allow, and searched anew where they do not.
+    """
+    incumbent = _Incumbent(planner.model, plan, guide, window)
+    for gain in takewhile(lambda _: in_time(), gains):
+        lists = incumbent.routes.lists() if gain.routes else []
+        if any(lists[vehicle] != old for vehicle, (old, _) in gain.routes.items()):
+            continue
+        for vehicle, (_, new) in gain.routes.items():
+            lists[vehicle] = new
+        routes = Routes.of(lists) if lists else incumbent.routes
+        if timed(planner.model, routes).total == math.inf:
+            continue
+        head_start_ms = np.zeros(len(planner.model.release_ms))
+        task = Pass(routes, head_start_ms, in_time, window.horizon, is_repair=True, hints=gain.legs)
+        outcome = planner.replan(incumbent.plan, gain.cuts, task)
+        if isinstance(outcome, Plan) and guide.cost(outcome.schedule) < incumbent.cost:
+            incumbent = min(incumbent, _Incumbent(planner.model, outcome, guide, window), key=lambda each: each.rank)
+    return incumbent.plan
+
+
+def _gain(old: Plan, new: Plan, cuts: dict[int, int]) -> Gain:
+    before, after = old.schedule.routes, new.schedule.routes
+    pairs = () if before is after else enumerate(zip(before.lists(), after.lists()))
+    legs = {
+        (vehicle, number): leg
+        for vehicle, (theirs, ours) in enumerate(zip(old.paths.legs, new.paths.legs))
+        if ours is not theirs
+        for number, leg in enumerate(ours)
+        if number >= len(theirs) or leg is not theirs[number]
+    }
+    return Gain(cuts, {vehicle: pair for vehicle, pair in pairs if pair[0] != pair[1]}, legs)
 
 
 def _differences(old: Routes, new: Routes) -> dict[int, int]:

@@ -99,6 +99,7 @@ class Pass(NamedTuple):
     in_time: Callable[[], bool]
     horizon: Horizon | None = None
     is_repair: bool = False  # a try of the neighbourhood search, which may fail at no cost
+    hints: Mapping[tuple[int, int], Leg] = {}  # legs to take over if they fit, by their vehicles and their numbers
 
 
 def events_of(routes: Routes) -> list[list[int]]:
@@ -132,6 +133,7 @@ class Planner:
             sample.update(number for number, job in enumerate(jobs) if job.flips is not None)
         carry_ms, loaded = self._loaded_legs(prepared, sorted(sample))
         self.model = prepared.driven._replace(carry_ms=carry_ms)
+        self.unit_ms = float(np.median(carry_ms.min(axis=0))) if jobs else 1.0  # the time of a typical loaded leg
         self.finder.scratch.parking_penalty[:] = _parking_penalty(prepared.roads, jobs, loaded)
 
     def goal_of(self, event: int) -> tuple[int, int, int]:
@@ -182,7 +184,8 @@ class Planner:
                 return None
             if legs.time_ms[event] >= FAR:
                 return BlockedLeg(vehicle, event, ())
-            if (leg := self._add_leg(vehicle, event, order.allowed_ms.item(event), may_force)) is None:
+            hint = task.hints.get((vehicle, number))
+            if (leg := self._add_leg(vehicle, event, order.allowed_ms.item(event), hint, may_force)) is None:
                 return BlockedLeg(vehicle, event, tuple(sorted(traffic.blockers)))
             order.fix(leg.begin_ms)
         if traffic.settle() != NONE:
@@ -204,10 +207,12 @@ class Planner:
         wanted[list(self._in_the_air)] = True
         return close_backwards(self.model, legs, wanted, task.horizon.whole_jobs)
 
-    def _add_leg(self, vehicle: int, event: int, allowed_ms: int, may_force: Callable[[], bool] | None) -> Leg | None:
+    def _add_leg(
+        self, vehicle: int, event: int, allowed_ms: int, hint: Leg | None, may_force: Callable[[], bool] | None
+    ) -> Leg | None:
         node, flips, stay_ms = self.goal_of(event)
         request = self.traffic.request(vehicle, len(self.traffic.legs[vehicle]), node, flips, allowed_ms, stay_ms)
-        leg = self.traffic.extend(vehicle, request)
+        leg = hint if hint and self.traffic.adopt(vehicle, request, hint) else self.traffic.extend(vehicle, request)
         if leg is None and may_force:
             leg = self.traffic.force(vehicle, request, may_force)
         return None if leg and event in self._in_the_air and len(leg.visits) > 1 else leg

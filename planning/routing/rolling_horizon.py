@@ -8,6 +8,7 @@ latest ones by neighbourhood search.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,56 +23,75 @@ STEP_JOBS = 0.5  # for each vehicle: how far a step moves the horizon
 LOOK_BACK_JOBS = 1.5  # for each vehicle: how much of the plan before the horizon is still searched
 SHORT_JOBS = (100, 4)  # a schedule with no more jobs than this, in all or for each vehicle, is searched as a whole
 ORDERS_TRIED = 6
-NOISE_MS = 10_000
+NOISE = 0.2  # in the planner's `unit_ms`: on the priorities of a plan that is made again
 
 
-def count_steps(jobs: int, vehicles: int) -> int:
-    """In how many steps so many jobs are planned. 0 means that the schedule is too short for a rolling horizon."""
-    if jobs <= max(SHORT_JOBS[0], SHORT_JOBS[1] * vehicles):
-        return 0
-    return math.ceil(jobs / max(STEP_JOBS * vehicles, 5))
+class Horizons(NamedTuple):
+    """How the horizon rolls over so many jobs. With `fixed`, as in replanning, it stays there."""
+
+    jobs: int
+    vehicles: int
+    fixed: Horizon | None = None
+
+    @property
+    def coverage(self) -> float:
+        """The share of a finished plan, at its end, that is worth searching. It is 1 while the schedule is short."""
+        short, jobs = max(SHORT_JOBS[0], SHORT_JOBS[1] * self.vehicles), max(1, self.jobs)
+        return 1 if self.fixed else min(1, max((short / jobs) ** 2, LOOK_BACK_JOBS * self.vehicles / jobs))
+
+    @property
+    def steps(self) -> int:
+        """In how many steps the jobs are planned, or 0 if they are planned at once."""
+        return 0 if self.coverage == 1 else math.ceil(self.jobs / max(STEP_JOBS * self.vehicles, 5))
+
+    def window(self, schedule: Schedule, step: int) -> Window:
+        """The window of a step, counted from 0. The last has no horizon."""
+        end = self.jobs * (step + 1) / self.steps
+        horizon = Horizon(_time_of(schedule, end), whole_jobs=False) if step + 1 < self.steps else None
+        return Window(_time_of(schedule, end - LOOK_BACK_JOBS * self.vehicles), horizon)
+
+    def last_window(self, schedule: Schedule) -> Window:
+        """The window in which a finished plan is searched."""
+        return Window(_time_of(schedule, self.jobs * (1 - self.coverage)), self.fixed)
 
 
-def window_at(schedule: Schedule, planned_jobs: float) -> Window:
-    """The window whose horizon has the legs of about so many jobs before it."""
-    routes = schedule.routes
-    times_ms = np.sort(schedule.time_ms[: 2 * len(routes.order)])
-    last = min(int(2 * planned_jobs), len(times_ms) - 1)
-    first = last - int(2 * LOOK_BACK_JOBS * len(routes.counts))
-    window = Window(horizon=Horizon(int(times_ms[last]), whole_jobs=False))
-    return window._replace(since_ms=int(times_ms[first])) if first > 0 else window
+class Rolled(NamedTuple):
+    """How far a plan has got. It is finished if all steps of its horizon have been taken."""
+
+    plan: Plan
+    steps: int
 
 
-def window_of_step(schedule: Schedule, step: int, steps: int) -> Window:
-    """The window of one of so many steps, counted from 0. The last has no horizon."""
-    window = window_at(schedule, len(schedule.routes.order) * (step + 1) / steps)
-    return window if step + 1 < steps else window._replace(horizon=None)
+def _time_of(schedule: Schedule, jobs: float) -> int:
+    """When about so many jobs have been done."""
+    times_ms = np.sort(schedule.time_ms[: 2 * len(schedule.routes.order)])
+    return int(times_ms[min(int(2 * jobs), len(times_ms) - 1)]) if jobs >= 0.5 else Window().since_ms
 
 
 def planned(
     planner: Planner,
     routes: Routes,
     guide: Guide,
-    horizon: Horizon | None,
+    horizons: Horizons,
     in_time: Callable[[], bool],
-    noise_ms: float,
+    noise: float,
     generator: np.random.Generator,
-) -> Plan | BlockedLeg | None:
-    """A plan of these very routes, or None if time ran out.
+) -> Rolled | BlockedLeg | None:
+    """A plan of these very routes. If time runs out, it has the steps that were begun, or is None if it has no steps.
 
     A long one is made in steps even without any search, since each step sets the priorities by the slack that is left.
     """
     start = plan = empty_plan(planner, routes)
-    steps = 0 if horizon else count_steps(len(routes.order), len(routes.counts))
-    for step in range(steps):
-        step_horizon = window_of_step(plan.schedule, step, steps).horizon
-        outcome = extended(planner, plan, guide, step_horizon, in_time, noise_ms, generator)
+    for step in range(horizons.steps):
+        horizon = horizons.window(plan.schedule, step).horizon
+        outcome = extended(planner, plan, guide, horizon, lambda: True, noise, generator)
         if not isinstance(outcome, Plan):
             break
-        if step + 1 == steps:
-            return outcome
+        if step + 1 == horizons.steps or not in_time():
+            return Rolled(outcome, step + 1)
         plan = outcome
-    return extended(planner, start, guide, horizon, in_time, noise_ms, generator)
+    outcome = extended(planner, start, guide, horizons.fixed, in_time, noise, generator)
+    return Rolled(outcome, horizons.steps) if isinstance(outcome, Plan) else outcome
 
 
 def empty_plan(planner: Planner, routes: Routes) -> Plan:
@@ -94,7 +114,7 @@ def extended(
     guide: Guide,
     horizon: Horizon | None,
     in_time: Callable[[], bool],
-    noise_ms: float,
+    noise: float,
     generator: np.random.Generator,
 ) -> Plan | BlockedLeg | None:
     """The plan with legs up to the horizon, or None if time ran out.
@@ -108,8 +128,8 @@ def extended(
     cuts: dict[int, int] = {}
     blocked = None
     for attempt in range(ORDERS_TRIED):
-        head_start_ms = head_starts(model, routes, noise_ms + NOISE_MS * attempt**2, generator)
-        head_start_ms[first] += NOISE_MS * 4**attempt
+        head_start_ms = head_starts(model, routes, planner.unit_ms, noise + NOISE * attempt**2, generator)
+        head_start_ms[first] += NOISE * planner.unit_ms * 4**attempt
         outcome = planner.replan(plan, cuts, Pass(routes, head_start_ms, in_time, horizon))
         if isinstance(outcome, Plan):
             return outcome._replace(penalty=guide.penalty(outcome.schedule))

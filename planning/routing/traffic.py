@@ -146,6 +146,17 @@ class Traffic:
             self.blockers = set(self._pinned)
             self._unpin(list(self._pinned))
 
+    def adopt(self, vehicle: int, request: Request, leg: Leg) -> bool:
+        """Add a leg that was found for this vehicle in another plan, if it meets the request and no other leg."""
+        (start, since_ms, _), (goal, _, depart_ms) = leg.visits[0].tolist(), leg.visits[-1].tolist()
+        asked = request.start, request.since_ms, request.goal, request.stay_ms
+        if (start, since_ms, goal, depart_ms - leg.begin_ms) != asked or leg.begin_ms < request.not_before_ms:
+            return False
+        if request.flips >= 0 and request.flips != self._flips_on(leg.visits, request.profile):
+            return False
+        is_free = self.reservations.in_the_way(leg.visits, FIRM, len(self.legs)).keys() <= {vehicle}
+        return is_free and self._add_leg(vehicle, leg) == NONE
+
     def force(self, vehicle: int, request: Request, in_time: Callable[[], bool]) -> Leg | None:
         """Add a leg after the others have been pushed out of its way, or change nothing. All refuges must last.
 

@@ -16,6 +16,7 @@ from ..network.roads import FAR
 CORRIDOR, OFFSET = range(2)  # the first columns of both `starts` and `goals`
 ROW, STOP, IDLE = range(2, 5)
 GATE, REST, OTHER_GATE, OTHER_REST = range(2, 6)
+MOST_WRITTEN_OUT = 1_000_000  # pairs of a place and a job. A larger table would not stay in the processor's cache
 _UNUSED = np.zeros((0, 0, 0), np.int32)
 
 
@@ -33,12 +34,13 @@ def leg_ms(table: LegTable, profile: int, place: int, job: int) -> int:
     profile, place, job = index(profile), index(place), index(job)
     if not len(table.starts):
         return int64(table.time_ms[profile, place, job])
-    return _by_gates(table.time_ms[profile], table.starts[profile, place], table.goals[profile, job])
+    return _by_gates(table, profile, place, job)
 
 
-@helper
-def _by_gates(time_ms: Array, start: Array, goal: Array) -> int:
-    row = time_ms[index(start[ROW])]
+@kernel
+def _by_gates(table: LegTable, profile: int, place: int, job: int) -> int:
+    start, goal = table.starts[profile, place], table.goals[profile, job]
+    row = table.time_ms[profile, index(start[ROW])]
     time = min(int64(row[index(goal[GATE])]) + goal[REST], int64(row[index(goal[OTHER_GATE])]) + goal[OTHER_REST])
     if start[CORRIDOR] == goal[CORRIDOR]:
         if start[OFFSET] == goal[OFFSET]:
@@ -57,8 +59,10 @@ def leg_times(table: LegTable, profiles: Array | int, places: Array | int, jobs:
     return columns[3]
 
 
-def written_out(table: LegTable, places: Array, jobs: Array) -> LegTable:
+def selected(table: LegTable, places: Array, jobs: Array) -> LegTable:
     """The table from these places to these jobs, in which each is known by its position."""
+    if len(table.starts) and len(places) * len(jobs) > MOST_WRITTEN_OUT:
+        return LegTable(table.time_ms, table.starts.take(places, 1), table.goals.take(jobs, 1))
     time_ms = np.empty((len(table.time_ms), len(places), len(jobs)), np.int32)
     _write_out(table, places.astype(np.int64), jobs.astype(np.int64), time_ms)
     return LegTable(time_ms)

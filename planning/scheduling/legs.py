@@ -13,13 +13,12 @@ from ..kernels.machine import local_cpus
 from ..network.corridors import Corridors, find_corridors
 from ..network.roads import FAR
 from ..network.travel import Travel
-from .leg_table import CORRIDOR, IDLE, OFFSET, REST, ROW, STOP, LegTable, leg_times, written_out
+from .leg_table import CORRIDOR, IDLE, OFFSET, REST, ROW, STOP, LegTable, leg_times, selected
 from .situation import Start
 
 MOST_CAUSES = 4
 MOST_THREADS = 8
 THREADED_NODES = 4000  # on a smaller map, a field takes less time than handing it to a thread
-MOST_WRITTEN_OUT = 1_000_000  # pairs of a place and a job. A larger table would not stay in the processor's cache
 
 
 class Legs(NamedTuple):
@@ -44,10 +43,11 @@ def find_legs(instance: Instance, travels: Sequence[tuple[Travel, Travel]], star
     shortest, approach = (_stacked([empty[travel][kind] for travel, _ in travels]) for kind in range(2))
     if starts is not None:
         _add_stops(instance, approach, starts)
-    shortest = _compact(shortest)
+    everything = np.arange(shortest.starts.shape[1]), np.arange(len(instance.jobs))
+    shortest = selected(shortest, *everything)
     return Legs(
         shortest,
-        shortest if starts is None else _compact(approach),
+        shortest if starts is None else selected(approach, *everything),
         *np.stack([loaded[travel] for _, travel in travels], axis=1),
     )
 
@@ -131,12 +131,6 @@ def _add_stops(instance: Instance, approach: LegTable, starts: list[Start]) -> N
             load = approach.goals[:, start.load]
             load[:, REST::2], load[:, CORRIDOR], load[:, OFFSET] = FAR, -1 - place, first_leg[:, OFFSET]
             first_leg[:, IDLE] -= instance.handling_ms[pickup_of(start.load)] + spec.accelerate_ms
-
-
-def _compact(table: LegTable) -> LegTable:
-    """The table in the form that suits its size."""
-    places, jobs = table.starts.shape[1], table.goals.shape[1]
-    return table if places * jobs > MOST_WRITTEN_OUT else written_out(table, np.arange(places), np.arange(jobs))
 
 
 def can_park_after(instance: Instance, travels: Sequence[tuple[Travel, Travel]]) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import straddle
-from straddle.coordinator.options import as_method
+from straddle.coordinator.options import method_of
 from straddle.coordinator.solving.warm_start import routes_from
 from straddle.datasets.results.result import result_table
 
@@ -25,9 +25,9 @@ def test_the_command_line_imports_nothing_heavy(tmp_path):
 
 
 def test_a_function_as_the_method_is_a_policy():
-    assert (as_method(min).name, as_method(min).policy) == ("policy", min)
+    assert (method_of({"method": min, "parameters": None}).name, method_of({"method": min, "parameters": None}).policy) == ("policy", min)
     with pytest.raises(straddle.InputError, match="not one of"):
-        as_method("policy")
+        method_of({"method": "policy", "parameters": None})
 
 
 @pytest.mark.parametrize("command", [straddle.schedule, straddle.plan, straddle.simulate])
@@ -56,3 +56,22 @@ def test_a_run_may_start_from_a_folder(tmp_path):
     result = straddle.schedule(instance, start=tmp_path, engine="inline", generations=1, islands=2)
     assert straddle.verify(instance, result).ok
     assert f"Inserted 1 job that the starting result lacks: {instance.jobs[0].id}." in " ".join(result.summary["notes"])
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [({"migration_intervall": 3}, "migration_interval"), ({"neighbours": 2.5}, "whole"), ([3], "mapping")],
+)
+def test_a_bad_parameter_is_refused(tiny, parameters, message):
+    with pytest.raises(straddle.InputError, match=message):
+        straddle.schedule(tiny, parameters=parameters)
+
+
+@pytest.mark.parametrize(
+    "parameter", [{"migration_interval": 2}, {"start_temperature": 9}, {"end_temperature": 1}, {"neighbours": 2}]
+)
+def test_a_parameter_changes_the_search(parameter):
+    small = straddle.generate("small", jobs=80)
+    options = {"engine": "inline", "generations": 6, "islands": 2}
+    usual, changed = (straddle.schedule(small, parameters=given, **options) for given in ({}, parameter))
+    assert changed.progress["best"] != usual.progress["best"]

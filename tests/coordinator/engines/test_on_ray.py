@@ -137,7 +137,12 @@ def before_calls(monkeypatch):
 
 
 def tables(result):
-    return result.schedule, result.trajectories, result.progress, result.cost
+    return (
+        result.schedule,
+        result.trajectories,
+        result.progress and result.progress.drop_columns("seconds"),
+        result.cost,
+    )
 
 
 def send(process, number):

@@ -36,7 +36,7 @@ def test_an_interrupted_run_leaves_its_best_and_resumes_to_the_undisturbed_resul
     resumed = solve(small, tmp_path, resume=True, progress=lambda stage, done, cost: stages.append(done), **options)
     undisturbed = solve(small, **options)
     assert (resumed.schedule, resumed.trajectories) == (undisturbed.schedule, undisturbed.trajectories)
-    assert resumed.progress == undisturbed.progress
+    assert resumed.progress.drop_columns("seconds") == undisturbed.progress.drop_columns("seconds")
     assert min(done for done in stages if done) > 0.2
     assert not (tmp_path / FILE_NAME).exists()
 

@@ -15,6 +15,7 @@ from straddle.coordinator.teams.planner_pool import PlannerPool
 from straddle.island_ga.island import Epoch, Island, Migrant
 from straddle.island_ga.jobs.problem import JobProblem
 from straddle.planning.routing.planner import BlockedLeg
+from straddle.planning.routing.traffic import Traffic
 
 
 @pytest.fixture
@@ -32,6 +33,7 @@ def fake_clock(monkeypatch):
 
     monkeypatch.setattr(time, "perf_counter", look)
     monkeypatch.setattr(JobProblem, "anneal", timed_anneal)
+    return now
 
 
 def test_a_timed_schedule_keeps_its_budget_and_finds_the_optimum(tiny, fake_clock):
@@ -46,6 +48,23 @@ def test_a_timed_plan_keeps_its_budget_and_leaves_dispatch_far_behind(small, fak
     assert 0.5 < result.summary["seconds"]["wall"] < 0.7
     assert result.cost["total"] < 0.75 * result.summary["nearest"]["total"]
     assert "first_plan" not in result.summary
+
+
+@pytest.mark.parametrize("pass_s", [0.1, 0.8, 1.9])
+def test_a_long_plan_rolls_under_the_clock_however_slow_a_pass_is(monkeypatch, fake_clock, pass_s):
+    """A pass that takes over a quarter of the time is left unfinished, and one that takes most of it goes on."""
+    instance, extend = straddle.generate("small", jobs=250), Traffic.extend
+
+    def slowly(*arguments):
+        fake_clock[0] += pass_s / 500
+        return extend(*arguments)
+
+    monkeypatch.setattr(Traffic, "extend", slowly)
+    result = straddle.plan(instance, time=2.5, engine="inline", islands=1)
+    assert straddle.verify(instance, result).faults == []
+    assert result.summary["seconds"]["wall"] < 2.5 * 1.05
+    assert "first_plan" not in result.summary
+    assert (result.summary["nearest"] is not None) == (pass_s == 0.1)
 
 
 def test_epochs_of_one_generation_cool_to_the_end(monkeypatch):
@@ -97,7 +116,7 @@ def test_routes_that_get_no_paths_do_not_lend_their_name_to_dispatch(small, monk
 
 def test_a_result_that_the_search_did_not_improve_is_called_the_first_plan():
     """The only vehicle must turn round at b, which the bound does not see."""
-    assert straddle.plan(drawn("a.b\n  .\nc..", "c", ["ab", "ba"]), **QUICK).summary["first_plan"]
+    assert straddle.plan(drawn("a.b\n  .\nc..", "c", ["ab", "ba", "ab"]), **QUICK).summary["first_plan"]
 
 
 def test_a_users_crossover_is_called_on_a_large_instance_and_the_work_is_counted():

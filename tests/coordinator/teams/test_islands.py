@@ -10,7 +10,7 @@ import straddle
 from straddle.agents.island_worker import IslandWorker
 from straddle.coordinator.checkpoints.checkpoint import FILE_NAME
 from straddle.coordinator.engines import threads
-from straddle.coordinator.teams import search
+from straddle.coordinator.teams import search, search_state
 
 pytestmark = pytest.mark.filterwarnings("ignore:Worker")
 REPEATABLE = {"engine": "inline", "generations": 30, "islands": 3}
@@ -41,7 +41,8 @@ def test_a_population_is_sent_only_after_a_crash_and_the_result_stays_the_same(s
 
     before_epochs(monkeypatch, act)
     result = straddle.schedule(small, **REPEATABLE)
-    assert (result.schedule, result.progress) == (undisturbed.schedule, undisturbed.progress)
+    assert result.schedule == undisturbed.schedule
+    assert result.progress.drop_columns("seconds") == undisturbed.progress.drop_columns("seconds")
     assert restored == [0, 2]  # the two islands of the first worker
 
 
@@ -79,7 +80,7 @@ def test_under_a_time_no_island_waits_for_one_that_hangs(monkeypatch):
 
 
 def test_logs_are_thinned_evenly_and_keep_the_last_epoch(monkeypatch):
-    monkeypatch.setattr(search, "MOST_LOG_ROWS", 20)
+    monkeypatch.setattr(search_state, "MOST_LOG_ROWS", 20)
     monkeypatch.setitem(search.EPOCH_GENERATIONS, "ga", (1, 1))
     summary = straddle.mtsp(random_cities(9), 2, method="ga", engine="inline", generations=51, islands=2).summary
     assert summary["search"]["logged_every"] == 8

@@ -12,7 +12,8 @@ from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.jobs.problem import JobProblem
 from straddle.island_ga.problem import CostBias
 from straddle.island_ga.rng import stream
-from straddle.planning.dispatching.dispatch import nearest, urgent_first
+from straddle.planning.dispatching.dispatch import nearest
+from straddle.planning.dispatching.urgency import urgent_first
 from straddle.planning.scheduling.model import prepare
 from straddle.planning.scheduling.schedule import links_of, timed
 
@@ -62,7 +63,7 @@ def test_the_smooth_makespan_weighs_as_much_as_the_makespan(small):
 
 def test_the_construction_serves_the_cranes_better_than_dispatch():
     prepared = prepare(straddle.generate("small", jobs=200))
-    ours, theirs = urgent_first(prepared, prepared.model, thrifty=False), nearest(prepared, prepared.model)
+    ours, theirs = urgent_first(prepared, prepared.model), nearest(prepared, prepared.model)
     assert timed(prepared.model, ours).cost["crane_wait"] < timed(prepared.model, theirs).cost["crane_wait"]
 
 

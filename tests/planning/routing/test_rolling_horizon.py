@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -6,11 +7,14 @@ from cases import QUICK
 
 import straddle
 from straddle.agents.path_planner import Effort, PathPlanner
+from straddle.coordinator.engines.engine import InlineEngine
+from straddle.coordinator.teams.fleet import Fleet
 from straddle.island_ga.chromosome import genome_of
 from straddle.island_ga.jobs.penalties import new_penalties
+from straddle.island_ga.parameters import Parameters
 from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.routing.leg_order import legs_of
-from straddle.planning.routing.rolling_horizon import count_steps
+from straddle.planning.routing.rolling_horizon import Horizons
 from straddle.planning.scheduling.model import prepare
 from straddle.planning.scheduling.situation import Situation
 
@@ -19,8 +23,8 @@ RULES = {"due": 0.3, "vehicle_types": 2, "restricted": 0.2, "own_handling": 0.3,
 
 @pytest.fixture(scope="module")
 def long():
-    instance = straddle.generate("small", jobs=120, **RULES)
-    assert count_steps(len(instance.jobs), len(instance.vehicles))
+    instance = straddle.generate("small", jobs=150, **RULES)
+    assert Horizons(len(instance.jobs), len(instance.vehicles)).steps
     return instance
 
 
@@ -51,8 +55,8 @@ def test_a_run_that_is_interrupted_in_mid_horizon_hands_in_a_whole_plan_and_resu
 def test_a_partial_plan_has_whole_jobs_and_all_that_they_wait_for(long, horizon_ms):
     prepared = prepare(long, paths=True, situation=replace(Situation.at_start(long), horizon_ms=horizon_ms))
     routes = nearest(prepared, prepared.driven)
-    planner = PathPlanner(prepared, new_penalties(long), genome_of(routes), lambda: None)
-    plan = planner.polish(planner.plan([routes], Effort((0,), 1)).best, Effort((1,), 20), 0)
+    planner = PathPlanner(prepared, new_penalties(long), genome_of(routes), Parameters(), lambda: None)
+    plan = planner.polish(planner.plan([routes], Effort((0,), 1)).best, Effort((1,), 20), 0)[0]
     planned = plan.planned(legs_of(prepared.driven, *plan.schedule.routes))
     assert (planned[::2] == planned[1::2]).all()
     assert planned.any() == (horizon_ms > 0)
@@ -61,3 +65,24 @@ def test_a_partial_plan_has_whole_jobs_and_all_that_they_wait_for(long, horizon_
     assert (planned[arcs[:, 0]] >= planned[arcs[:, 1]]).all()
     begins = [leg.begin_ms for legs in plan.paths.legs for leg in legs]
     assert sorted(begins) == sorted(plan.schedule.time_ms[: len(planned)][planned])
+
+
+def test_the_share_that_is_searched_as_a_whole_has_no_jump():
+    shares = [Horizons(jobs, 10).coverage for jobs in range(1, 2000)]
+    assert (shares[99], shares[-1]) == (1, 15 / 1999)
+    assert all(0 <= more - less < 0.02 for more, less in pairwise(shares))
+
+
+def test_merged_gains_give_a_valid_plan_that_beats_each_planner_alone():
+    instance = straddle.generate("small", jobs=90, vehicles=20).with_objective("service")
+    prepared = prepare(instance, paths=True)
+    routes = nearest(prepared, prepared.driven)
+    planner = PathPlanner(prepared, new_penalties(instance), genome_of(routes), Parameters(), lambda: None)
+    first = planner.plan([routes], Effort((0,), 1)).best
+    (one, _), (other, gains) = (planner.polish(first, Effort((seed,), 15), 0) for seed in (1, 2))
+    assert planner.merge(first, gains, Effort((), 1)).total == pytest.approx(other.total, rel=0.01)
+    merged = planner.merge(one, gains, Effort((), 1))
+    assert merged.total < min(one.total, other.total)
+    fleet = Fleet(InlineEngine(1), instance)
+    fleet.commit(fleet.proposal(instance, merged, range(len(instance.jobs)), instance))  # the vehicles would object
+    assert fleet.version == 1

@@ -9,7 +9,7 @@ import straddle
 from straddle.planning.network.corridors import find_corridors
 from straddle.planning.network.roads import FAR
 from straddle.planning.network.travel import travel_on
-from straddle.planning.scheduling import legs
+from straddle.planning.scheduling import leg_table
 from straddle.planning.scheduling.leg_table import leg_times
 from straddle.planning.scheduling.model import prepare
 
@@ -32,7 +32,7 @@ def test_a_corridor_ends_before_a_junction():
 
 @pytest.mark.parametrize("most_written_out", [0, 1_000_000])
 def test_every_leg_is_the_shortest(monkeypatch, most_written_out):
-    monkeypatch.setattr(legs, "MOST_WRITTEN_OUT", most_written_out)
+    monkeypatch.setattr(leg_table, "MOST_WRITTEN_OUT", most_written_out)
     terminal = straddle.generate("tiny", jobs=60)
     for instance in [terminal, *(random_instance(seed, jobs=14) for seed in seeds(40))]:
         try:

@@ -1,0 +1,102 @@
+"""Islands that share one long schedule: each anneals a part, and TCX crosses its patch into the incumbent.
+
+The incumbent is kept as the annealing run of every island, so a checkpoint looks as it does with populations.
+"""
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...datasets.instance import Array
+from ...island_ga.island import AnnealingRun, Island, Migrant
+from ...island_ga.jobs.incumbent import Claim, Incumbent
+from ...island_ga.jobs.patches import Patch, Task
+from ...island_ga.jobs.problem import JobProblem
+from ...island_ga.problem import MOVES_PER_GENERATION
+from ..engines.team import Actor, Call
+from .search import COUNTED_EPOCH_S, Search, SearchSetup
+
+MIGRATION_INTERVAL = 2  # generations, unless the parameter says otherwise. A short search gains a little from 1
+
+
+class PartSearch(Search):
+    """`problem` is the coordinator's own copy, with which it draws parts and prices children."""
+
+    def __init__(self, setup: SearchSetup, problem: JobProblem) -> None:
+        super().__init__(setup)
+        self._problem, self._interval = problem, self._interval or MIGRATION_INTERVAL
+        self._run = self._resumed_run()
+        self._incumbent = Incumbent(problem, self._run)
+        self._begun = sum(island.offspring for island in self._state.living)  # parts
+        self._working: set[int] = set()  # under a budget of time: the islands whose patches are awaited
+        self._cooled_at, self._call_s = math.inf, 0.0
+
+    def begin(self, remaining: float, delays_ms: list[Array] | None = None) -> None:
+        """All islands expect the last of the delays, since they share a schedule."""
+        if delays_ms and not np.array_equal(delays_ms[-1], self._problem.model.delay_ms):
+            self._problem.expect_delays(delays_ms[-1])
+            self._incumbent.price()
+        super().begin(remaining, delays_ms)
+
+    def _resumed_run(self) -> AnnealingRun:
+        """The run of the best island, which may have been a population's. With no island, it begins at the seed."""
+        problem, living = self._problem, self._state.living
+        if not living:
+            return AnnealingRun(problem.seed.copy(), problem.seed, problem.heat[0], problem.settled)
+        island = min(living, key=lambda island: island.best.cost)
+        if island.annealing and not len(island.genomes):
+            return replace(island.annealing, best=island.best.genome)
+        return AnnealingRun(island.best.genome, island.best.genome, problem.heat[0], done=1 - 1e-3)
+
+    def _run_counted(self, generations: float) -> None:
+        length, done, numbers = int(self._generations(generations)), self._run.done, range(len(self._state.islands))
+        cooling = done, done + (1 - done) * length / generations
+        claims, tasks = zip(*(self._claim(len(numbers), cooling, length) for _ in numbers))
+        patches = self.team.gather([self._call(task) for task in tasks])
+        self._run.done = cooling[1]
+        for number, claim, patch in zip(numbers, claims, patches):
+            self._take(number, claim, patch)
+
+    def _next_call(self, actor: Actor) -> Call | None:
+        """The island that is furthest behind takes the next part. The clock does the cooling."""
+        islands, now = self._state.islands, time.perf_counter()
+        waiting = set(range(len(islands))) - self._working
+        if not waiting or not (left_s := self._seconds_for_a_call()):
+            return None
+        number = min(waiting, key=lambda number: (island.generations if (island := islands[number]) else 0, number))
+        since_s, self._cooled_at = max(0, now - self._cooled_at), now
+        self._run.done = done = self._run.done + (1 - self._run.done) * since_s / (since_s + left_s)
+        cooling = done, done + (1 - done) * min(1, self._call_s / left_s)
+        claim, task = self._claim(len(self.team.actors), cooling, int(self._generations(math.inf)))
+        self._working.add(number)
+        return self._call(task._replace(seconds=left_s))._replace(
+            within_s=left_s, on_answer=partial(self._take, number, claim), on_loss=partial(self._release, number, claim)
+        )
+
+    def _claim(self, workers: int, cooling: tuple[float, float], generations: int) -> tuple[Claim, Task]:
+        key, self._begun = (self._seed, self._begun), self._begun + 1
+        claim = self._incumbent.claim(workers, key[1] // workers, np.random.default_rng(key))
+        return claim, Task(self._incumbent.after, claim.places, cooling, generations, (*key, 1))
+
+    def _call(self, task: Task) -> Call:
+        return Call("improve", (task, self._delays_ms[-1] if self._delays_ms else None), COUNTED_EPOCH_S)
+
+    def _take(self, number: int, claim: Claim, patch: Patch) -> None:
+        islands, run = self._state.islands, self._run
+        self._note_report(number, [self._incumbent.cross(number, claim, patch)])
+        self._release(number, claim)
+        self._call_s, best = self.team.latest_s, Migrant(number, run.best, self._incumbent.best_cost)
+        island = islands[number] = islands[number] or Island(np.empty((0, len(run.best)), np.int32), np.empty(0), best)
+        island.generations += patch.generations
+        island.moves += patch.generations * MOVES_PER_GENERATION
+        island.offspring, island.crossovers = island.offspring + 1, island.crossovers + 1
+        island.annealing_runs += 1
+        for other in self._state.living:
+            other.genomes, other.costs, other.best, other.annealing = other.genomes[:0], other.costs[:0], best, run
+
+    def _release(self, number: int, claim: Claim) -> None:
+        self._working.discard(number)
+        self._incumbent.release(claim)

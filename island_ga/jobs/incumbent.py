@@ -1,0 +1,145 @@
+"""The one schedule that all islands improve, a part each, when it is too long for a population.
+
+A part is claimed for as long as islands work on it, so no two parts share a link. Migration is a two-part chromosome
+crossover: the child takes the part's segments of the routes from the migrant and all others from the incumbent, and
+its routes are counted anew. Where the thesis's TCX draws one segment of each route at random, these are chosen by time.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...datasets.instance import Array
+from ...planning.scheduling.terms import CRANE_WAIT, LATENESS, TRUCK_WAIT
+from ...planning.scheduling.timing import list_routes
+from ..island import AnnealingRun, Migration
+from .patches import Patch
+from .problem import NEAR_SHARE, JobProblem
+from .workspace import in_turn, load
+
+LEAST_PLACES = 200  # in any part
+LEAST_VEHICLES = 10  # in a part that is a set of whole routes
+ROUTES_EVERY = 4  # one round in so many has such parts in any case, so that jobs can move far in time
+ADJACENT_SHARE = 0.2  # of the other parts have their two slices of time next to each other
+SLIP = 10.0  # in start temperatures: by how much a child may raise the cost of delays all the same, at first
+_DELAYS = [CRANE_WAIT, TRUCK_WAIT, LATENESS]
+
+
+def count_parts(problem: JobProblem) -> int:
+    """How many parts of a useful size the schedule has. With fewer than 2, it is short."""
+    if len(problem.model.energy.vehicles):  # a battery ties each route together from end to end
+        return 1
+    return int((problem.genes + problem.routes) / _part_places(problem))
+
+
+def _part_places(problem: JobProblem) -> float:
+    if _is_cut_by_vehicles(problem):
+        return max(LEAST_PLACES, LEAST_VEHICLES * (problem.genes / problem.routes + 1))
+    return max(LEAST_PLACES, problem.parameters.part_size * problem.routes)
+
+
+def _is_cut_by_vehicles(problem: JobProblem) -> bool:
+    return not problem.is_seed_anchored and problem.routes >= 2 * LEAST_VEHICLES
+
+
+@dataclass(eq=False)
+class Claim:
+    """A part that islands are working on."""
+
+    places: Array
+    working: int = 1
+    cost: float = math.inf  # the least that an island has reported
+
+
+class Incumbent:
+    """Keeps `run` up to date: its genome is the schedule that the annealing stands at."""
+
+    def __init__(self, problem: JobProblem, run: AnnealingRun) -> None:
+        self._problem, self._run = problem, run
+        self.after = problem.links_of(run.genome)
+        self._claims: list[Claim] = []
+        self.price()
+
+    def price(self) -> None:
+        """Work out the costs anew, after the delays that the problem expects have changed."""
+        self.best_cost = self._problem.cost_of(self._problem.links_of(self._run.best))
+        self._now = self._costs(self.after)
+
+    def claim(self, workers: int, round: int, generator: np.random.Generator) -> Claim:
+        """A part for one of so many islands that work at once. If none is left, it joins in on another's."""
+        problem, is_free = self._problem, np.ones(len(self.after), bool)
+        for claim in self._claims:
+            is_free[claim.places] = False
+        size = _part_places(problem)
+        if is_free.sum() < 0.75 * size:
+            claim = min(reversed(self._claims), key=lambda claim: (claim.cost < math.inf, claim.working))
+            claim.working += 1
+            return claim
+        load(problem.model, problem.work, self.after)
+        if _is_cut_by_vehicles(problem) or round % ROUTES_EVERY == 0:
+            places = self._draw_routes(is_free, np.clip(len(is_free) / workers, size, 2 * size), generator)
+        else:
+            from_start = problem.near_first and generator.random() < 2 * NEAR_SHARE
+            places = _draw_slices(in_turn(problem.model, problem.work), is_free, size, from_start, generator)
+        self._claims.append(Claim(places))
+        return self._claims[-1]
+
+    def release(self, claim: Claim) -> None:
+        """An island has stopped working on the part."""
+        claim.working -= 1
+        if not claim.working:
+            self._claims.remove(claim)
+
+    def cross(self, island: int, claim: Claim, patch: Patch) -> Migration:
+        """Go on from the child of the patch, unless another island did better on the same part.
+
+        The child is also dropped if it is a deadlock, or if it costs more by making stations wait or jobs late. Later
+        parts would agree on those later times, and no part alone could win them back.
+        """
+        genes, child, genome = self._problem.genes, self.after.copy(), self._run.genome.copy()
+        child[claim.places] = patch.jobs
+        is_whole = list_routes(child, genome[:genes], genome[genes:]) == genes
+        cost, delays = self._costs(child) if is_whole else (math.inf, math.inf)
+        slips = cost > self._now[0] and delays > self._now[1] + SLIP * self._problem.heat[0] * (1 - self._run.done)
+        if kept := cost < math.inf and patch.cost < claim.cost and not slips:
+            self.after, self._run.genome, claim.cost, self._now = child, genome, patch.cost, (cost, delays)
+            if cost < self.best_cost:
+                self._run.best, self.best_cost = genome, cost
+        return Migration(island, patch.cost, cost, kept)
+
+    def _costs(self, after: Array) -> tuple[float, float]:
+        """A schedule's cost, and how much of that is for stations that wait and jobs that are late."""
+        problem, cost = self._problem, self._problem.cost_of(after)
+        return cost, float(problem.model.weights[_DELAYS] @ problem.work.timing.parts[_DELAYS]) / 1000
+
+    def _draw_routes(self, is_free: Array, size: float, generator: np.random.Generator) -> Array:
+        """The free places of some vehicles."""
+        owner = self._problem.work.current.owner
+        places = np.flatnonzero(is_free)
+        rank = generator.permutation(self._problem.routes)[owner[places]]
+        return places[rank <= np.sort(rank)[: int(size)][-1]]
+
+
+def _draw_slices(
+    in_turn: Array, is_free: Array, size: float, from_start: bool, generator: np.random.Generator
+) -> Array:
+    """Two slices of time, mostly far apart, so that jobs can move between periods.
+
+    A slice begins a whole number of its lengths after a claimed one, which leaves no scraps between them.
+    """
+    is_free, slices = is_free[in_turn], list[Array]()
+    length = int(size / 2 * generator.uniform(0.85, 1.15))
+    is_adjacent = generator.random() < ADJACENT_SHARE
+    for number in range(2):
+        free = np.flatnonzero(is_free)
+        if not len(free):
+            break
+        first = 0 if from_start and not number else int(generator.integers(len(free)))
+        if number and is_adjacent:
+            first = int(np.searchsorted(free, slices[-1][-1]))
+        elif len(claimed := np.flatnonzero(~is_free[: free[first]])):
+            first -= (free[first] - claimed[-1] - 1) % length
+        slices.append(np.roll(free, -first)[:length])
+        is_free[slices[-1]] = False
+    return in_turn[np.concatenate(slices)]

@@ -1,0 +1,72 @@
+"""An island's work on a long schedule: it anneals one part of the incumbent, and sends back that part's links."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from ...datasets.instance import Array
+from ...planning.scheduling.slack import find_slack, new_slack
+from ..problem import MOVES_PER_GENERATION, CostBias
+from ..rng import stream
+from .annealing import anneal
+from .parts import Cutter
+from .problem import JobProblem
+from .regions import region_of
+from .workspace import jobs_only, load, new_work
+
+START_SHARE = 0.75  # of the start temperature: a part has fewer ways back from a bad start than the whole
+QUENCH = (0.05, 20)  # over this last share of the cooling, the temperature falls by this further factor
+THRIFT = 0.3  # travel counts so much more in a part, until near the end: it cannot gain from time that it saves
+
+
+class Task(NamedTuple):
+    """A part to anneal, over a stretch of the cooling. It ends with its generations, or else with its seconds."""
+
+    after: Array  # the incumbent
+    places: Array
+    done: tuple[float, float]  # the share of the cooling at the start and at the end
+    generations: int
+    key: tuple[int, ...]  # of its random stream
+    seconds: float = math.inf
+
+
+class Patch(NamedTuple):
+    """The jobs that now follow a task's places, and the cost of the task's incumbent with these links."""
+
+    jobs: Array
+    cost: float
+    generations: int
+
+
+class PartAnnealer:
+    def __init__(self, problem: JobProblem) -> None:
+        self._problem, self._sure = problem, new_slack(problem.model)
+        self._cutter = Cutter(problem.model, problem.job_ms)
+
+    def improve(self, task: Task) -> Patch:
+        """Anneal the part by itself. If its new links deadlock with the rest, the old ones stay."""
+        problem, whole, end = self._problem, self._problem.work, time.perf_counter() + task.seconds
+        rng, done = stream(np.random.default_rng(task.key)), task.done[1]
+        model = problem.guiding_model(task.after, CostBias(0, done))
+        load(model, whole, task.after)
+        find_slack(jobs_only(model), task.after, whole.timing, self._sure)
+        part = self._cutter.cut(model, whole, self._sure, task.places, THRIFT * min(1, 10 * (1 - done)))
+        jobs = part.places[: len(part.model.pickup_ms)]
+        work = new_work(part.model, whole.penalties.of_part(jobs, whole.current.owner), whole.leeway, whole.queue_price)
+        load(part.model, work, part.after)
+        region = region_of(part.model, work.current.after, work.current.owner, part.is_open, problem.neighbours)
+        heat, generations = [self._temperature(share) for share in np.linspace(*task.done, task.generations + 1)], 0
+        while generations < task.generations and not (generations and time.perf_counter() > end):
+            anneal(part.model, work, region, MOVES_PER_GENERATION, heat[generations], heat[generations + 1], rng)
+            generations += 1
+        after, (places, following) = task.after.copy(), part.links(work.current.after)
+        after[places] = following
+        if (cost := problem.cost_of(after)) == math.inf:
+            after, cost = task.after, problem.cost_of(task.after)
+        return Patch(after[task.places], cost, generations)
+
+    def _temperature(self, done: float) -> float:
+        hot, cold = START_SHARE * self._problem.heat[0], self._problem.heat[2]
+        return hot * (cold / hot) ** done / QUENCH[1] ** max(0, 1 - (1 - done) / QUENCH[0])

@@ -1,0 +1,96 @@
+"""Islands that share one long schedule in parts."""
+
+from dataclasses import replace
+from itertools import count
+
+import pytest
+
+import straddle
+from straddle import Method
+from straddle.agents.island_worker import IslandWorker
+from straddle.coordinator.engines import threads
+
+pytestmark = pytest.mark.filterwarnings("ignore:Worker")
+OPTIONS = {"engine": "inline", "generations": 8, "islands": 4}
+RULES = {"due": 0.3, "vehicle_types": 2, "restricted": 0.2, "own_handling": 0.3, "moved_twice": 0.1}
+
+
+@pytest.fixture(scope="module")
+def long():
+    return straddle.generate("patrick", jobs=900, vehicles=20)
+
+
+@pytest.fixture(scope="module")
+def undisturbed(long):
+    return straddle.schedule(long, **OPTIONS)
+
+
+def test_the_gains_of_islands_add_up(long, undisturbed):
+    one = straddle.schedule(long, **OPTIONS | {"islands": 1})
+    copying = straddle.schedule(long, method=Method(migration="copy"), **OPTIONS)
+    assert undisturbed.cost["total"] < min(one.cost["total"], copying.cost["total"])
+    assert undisturbed.summary["search"]["crossovers"] == len(undisturbed.migrations) == 4 * 4
+
+
+@pytest.mark.parametrize("objective", [None, "makespan", "service"])
+@pytest.mark.parametrize("method", [Method(), Method(most_vehicles=3, contention=1)])
+def test_parts_keep_every_rule_and_improve_on_the_first_schedule(objective, method):
+    instance = straddle.generate("patrick", jobs=500, vehicles=12, **RULES)
+    vehicles = [replace(v, until_ms=2_000_000) if k % 4 == 0 else v for k, v in enumerate(instance.vehicles)]
+    instance = replace(instance, vehicles=tuple(vehicles))
+    result = straddle.schedule(instance, objective=objective, method=method, **OPTIONS | {"generations": 4})
+    assert straddle.verify(instance, result).faults == []
+    assert result.summary["search"]["crossovers"] == 8
+    assert "first_plan" not in result.summary
+
+
+def test_the_result_depends_neither_on_the_cores_nor_on_a_crash(long, undisturbed, monkeypatch):
+    improve, calls = IslandWorker.improve, count()
+
+    def crashing(*arguments):
+        if next(calls) == 5:
+            raise MemoryError
+        return improve(*arguments)
+
+    monkeypatch.setattr(IslandWorker, "improve", crashing)
+    monkeypatch.setattr(threads, "local_cpus", lambda: 3)
+    assert straddle.schedule(long, **OPTIONS).schedule == undisturbed.schedule
+
+
+def test_an_interrupted_run_resumes_to_the_same_result(long, undisturbed, tmp_path):
+    def stop(stage, done, cost):
+        if done > 0.4:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        straddle.schedule(long, tmp_path, progress=stop, **OPTIONS)
+    assert straddle.schedule(long, tmp_path, resume=True, **OPTIONS).schedule == undisturbed.schedule
+
+
+def test_under_a_time_more_islands_than_parts_or_cores_all_take_turns(long):
+    def stop(stage, done, cost):
+        costs.append(cost)
+        if len(costs) > 5:
+            raise KeyboardInterrupt
+
+    costs = []
+    with pytest.raises(KeyboardInterrupt):
+        straddle.schedule(long, engine="inline", time=1000, islands=7, progress=stop)
+    known = [cost for cost in costs if cost]
+    assert known == sorted(known, reverse=True)
+    assert known[-1] < straddle.schedule(long, method="nearest").cost["total"]
+
+
+def test_the_migration_interval_sets_the_number_of_patches(long):
+    result = straddle.schedule(long, parameters={"migration_interval": 4}, **OPTIONS)
+    assert len(result.migrations) == 4 * 2
+
+
+def test_settings_that_change_nothing_get_a_note(long, tiny):
+    def notes(instance, method):
+        return " ".join(straddle.schedule(instance, method=method, **OPTIONS | {"generations": 1}).notes)
+
+    assert "do not use topology" in notes(long, Method(topology="star"))
+    assert "does not use mutation_rate" in notes(tiny, Method(mutation_rate=0.5))
+    assert "does not use parameters" in notes(tiny, Method("ga", parameters={"neighbours": 3}))
+    assert "not use" not in notes(tiny, Method("ga", mutation_rate=0.5, topology="star"))
