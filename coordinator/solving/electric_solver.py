@@ -6,7 +6,7 @@ threshold rule adds the stops.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from functools import partial
 
@@ -17,9 +17,9 @@ from ...datasets.results.result import Result
 from ...island_ga.electric.problem import ElectricProblem, annealed, fleet_of, warm_up_electric
 from ...planning.charging.as_jobs import StopsAsJobs, as_jobs
 from ...planning.charging.batteries import Batteries, Margins
-from ...planning.charging.itineraries import Charge, Itinerary, is_feasible, timed_with_stops, trimmed
+from ...planning.charging.itineraries import Charge, Itinerary, Stop, is_feasible, timed_with_stops, trimmed
 from ...planning.charging.reach import shortfall_error, within_range
-from ...planning.charging.resizing import kept, resized
+from ...planning.charging.resizing import StopsBefore, kept, resized
 from ...planning.charging.threshold import by_threshold
 from ...planning.network.travel import RoadNetwork
 from ...planning.scheduling.model import PreparedInstance, Routes, prepare
@@ -32,12 +32,10 @@ from .run import Run
 SHORT_JOBS = (60, 300)  # up to so many are annealed with their stops: if rules couple the routes, and if none do
 PLAN_MARGINS = Margins(arrival=1)  # the reserve pays for detours, also on the way to a charger
 TRIAL_GENERATIONS_A_SECOND = 5  # of the budget go to the search that shows which stops are needed
-REPAIR_GENERATIONS = 30
-
-
-class K:
-    ROUNDS = 1
-    PAD = 0.05
+REPAIR_GENERATIONS = 200
+TINY_JOBS = 12  # so few need no such search
+LEEWAY = 0.12  # the share of a battery that a stop takes beyond the need, so that the search can change its route
+LAST_LEEWAY = 0.05  # the same, once the routes have been searched
 
 
 class ElectricSolver:
@@ -82,7 +80,7 @@ class ElectricSolver:
         else:
             itineraries = self._by_rule(engine)
         run.settle(engine)
-        self._check(itineraries)
+        self.check(itineraries)
         if self._searches:
             itineraries = [trimmed(self.batteries, vehicle, own) for vehicle, own in enumerate(itineraries)]
         schedule, charges = timed_with_stops(self.batteries, model, itineraries)
@@ -97,7 +95,7 @@ class ElectricSolver:
         solver, longer = self.with_stops(engine)
         best, work, trajectories, summary = solver.committed_plan(engine, vehicle_actors)
         itineraries, model = longer.itineraries(best.schedule.routes), self.prepared.model
-        self._check(itineraries)
+        self.check(itineraries)
         schedule, _ = timed_with_stops(self.batteries, model, itineraries, longer.own_times(best.schedule.time_ms))
         charges = longer.charges(self.batteries, best.schedule)
         own: Work = [row for row in work if row[0] < longer.first_stop]
@@ -106,43 +104,40 @@ class ElectricSolver:
             summary["empty_map"] = timed_with_stops(self.batteries, self.prepared.driven, itineraries)[0].cost
         return self._plain.result(own, trajectories, summary, engine, {"charges": self._rows(charges)})
 
-    def with_stops(
-        self, engine: Engine, earlier: list[Itinerary] | None = None, taken_ids: frozenset[str] = frozenset()
-    ) -> tuple[JobSolver, StopsAsJobs]:
+    def with_stops(self, engine: Engine, earlier: Sequence[StopsBefore] = ()) -> tuple[JobSolver, StopsAsJobs]:
         """Settle which stops there are. Returns the solver of the instance in which they are jobs, and that instance.
 
-        The stops of `earlier` itineraries are kept where they still serve.
+        The stops that the vehicles had `earlier` are kept where they still serve.
         """
-        run, given = self._run, self._plain.given
-        if not self._searches:
-            itineraries = self._by_rule(engine)
-        else:
+        run = self._run
+        if self._searches:
             with run.budget.spending("search"):
                 itineraries = self._settle_stops(earlier)
-            given = 1.0 if self._is_short else given
+        else:
+            itineraries = self._by_rule(engine)
         run.bound = -math.inf  # with stops as jobs, the search's costs lack the time spent on charging
         with run.budget.spending("search"):
-            longer = as_jobs(self.batteries, itineraries, taken_ids)
+            longer = as_jobs(self.batteries, itineraries)
             prepared = self._prepare(longer)
-        return self._solver(longer, prepared, run, given), longer
+        return self._solver(longer, prepared, run), longer
 
-    def _settle_stops(self, earlier: list[Itinerary] | None) -> list[Itinerary]:
+    def _settle_stops(self, earlier: Sequence[StopsBefore]) -> list[Itinerary]:
         """The effort is counted and not timed, so that a run that is resumed comes to the same stops."""
         budget = self._run.budget
         generations = math.ceil(budget.total * TRIAL_GENERATIONS_A_SECOND if budget.timed else budget.total / 5)
         itineraries = self._first_itineraries(self._plain.first_routes, earlier)
-        if self._is_short:
-            itineraries = annealed(self.batteries, itineraries, generations, self._run.seed)
-            return [trimmed(self.batteries, vehicle, own) for vehicle, own in enumerate(itineraries)]
-        itineraries = resized(self.batteries, itineraries, K.PAD)
-        for _ in range(K.ROUNDS if self._network is None else 0):
-            trial = Run(self._run.method, Budget(math.ceil(generations / K.ROUNDS), False), self._run.seed, 2)
-            longer = as_jobs(self.batteries, itineraries)
+        if not any(isinstance(item, Stop) for own in itineraries for item in own):
+            return itineraries
+        if self._network is None and len(self.prepared.instance.jobs) > TINY_JOBS:
+            longer = as_jobs(self.batteries, resized(self.batteries, itineraries, LEEWAY))
+            trial = Run(self._run.method, Budget(generations, False), self._run.seed, islands=2)
             with closing(InlineEngine()) as engine:
-                routes = self._solver(longer, self._prepare(longer), trial, self._plain.given).routes(engine)
+                itineraries = longer.itineraries(self._solver(longer, self._prepare(longer), trial).routes(engine))
             trial.finish()
-            itineraries = resized(self.batteries, longer.itineraries(routes), K.PAD)
-        return itineraries
+        if self._is_short:
+            itineraries = resized(self.batteries, itineraries, 0)
+            itineraries = annealed(self.batteries, itineraries, generations, self._run.seed)
+        return resized(self.batteries, itineraries, 0 if self._is_short else LAST_LEEWAY)
 
     def _evolve(self, engine: Engine) -> list[Itinerary]:
         """Spend the whole budget on routes and stops together."""
@@ -163,7 +158,7 @@ class ElectricSolver:
             return self._first_itineraries(routes)
 
     def _first_itineraries(
-        self, routes: Routes, earlier: list[Itinerary] | None = None, repairs: bool = True
+        self, routes: Routes, earlier: Sequence[StopsBefore] = (), repairs: bool = True
     ) -> list[Itinerary]:
         """The routes with stops. A vehicle that cannot keep the margins gives them up.
 
@@ -172,7 +167,7 @@ class ElectricSolver:
         itineraries: list[Itinerary] = []
         failed = []
         for vehicle, route in enumerate(routes.lists()):
-            own = earlier and kept(self.batteries, vehicle, route, earlier[vehicle])
+            own = kept(self.batteries, vehicle, route, earlier[vehicle]) if earlier else None
             if not own and (own := by_threshold(self.batteries, vehicle, route)) is None:
                 self.batteries = self.batteries.without_margins([vehicle])
                 own = by_threshold(self.batteries, vehicle, route)
@@ -188,12 +183,13 @@ class ElectricSolver:
             raise InputError(f"The policy {name} gave routes that no charging makes possible: {lacks}.")
         self.batteries = self.batteries.without_margins(range(len(itineraries)))
         itineraries = annealed(self.batteries, itineraries, REPAIR_GENERATIONS, run.seed, until_feasible=True)
-        self._check(itineraries)
+        self.check(itineraries)
         if not self._searches:
             run.notes.append(f"No charging made the routes of the method {method.name} possible, so they were changed.")
         return itineraries
 
-    def _check(self, itineraries: list[Itinerary]) -> None:
+    def check(self, itineraries: list[Itinerary]) -> None:
+        """Raise `Impossible` if a battery falls short by rule 12."""
         batteries = self.batteries.without_margins(range(len(itineraries)))
         if not all(is_feasible(batteries, vehicle, own) for vehicle, own in enumerate(itineraries)):
             raise shortfall_error(batteries, itineraries)
@@ -201,7 +197,8 @@ class ElectricSolver:
     def _prepare(self, longer: StopsAsJobs) -> PreparedInstance:
         return prepare(longer.instance, paths=self._paths, situation=longer.situation, network=self.prepared.network)
 
-    def _solver(self, longer: StopsAsJobs, prepared: PreparedInstance, run: Run, given: float) -> JobSolver:
+    def _solver(self, longer: StopsAsJobs, prepared: PreparedInstance, run: Run) -> JobSolver:
+        given = self._plain.given
         return JobSolver(longer.instance, run, paths=self._paths, network=self._network, prepared=prepared, given=given)
 
     def _dispatch_cost(self) -> dict[str, float] | None:

@@ -27,8 +27,8 @@ from .moves import Places
 NEIGHBOURS = 8
 TEMPERATURES = (0.6, 0.2, 0.02)  # where a founder starts, where a child starts and where both end, in typical jobs
 MOVES_PER_PAIR = 100
-MOVES_AT_ONCE = 30_000
-MOST_RUNS = 6
+JOBS_TIMED_A_GENERATION, MOVE_OVERHEAD_JOBS = 400_000, 10  # a move takes as long as timing all jobs and so many more
+MOST_RUNS, STEPS = 6, 4
 SHORTFALL_PRICE = 2  # of a whole battery's energy, as a multiple of what a stop to fill it costs
 EVENNESS_PRICE = 10  # in stops
 PRICE_STEP = 1.0005
@@ -145,15 +145,20 @@ class ElectricProblem:
 def annealed(
     batteries: Batteries, first: list[Itinerary], generations: int, seed: int, until_feasible: bool = False
 ) -> list[Itinerary]:
-    """The best itineraries of annealing runs that take at most so many generations together, here and now."""
+    """The best itineraries of a few annealing runs, here and now.
+
+    Together they take about as long as so many generations of a search without batteries. With too few moves for a
+    whole run, it starts cooler.
+    """
     problem, rng = ElectricProblem(fleet_of(batteries), first), stream(np.random.default_rng(seed))
-    (hot, _, cold), moves = problem.heat, min(MOVES_AT_ONCE, problem.moves_per_child)
-    steps = min(generations, -(-problem.moves_per_child // moves))
+    moves = generations * JOBS_TIMED_A_GENERATION // (len(batteries.prepared.instance.jobs) + MOVE_OVERHEAD_JOBS)
+    share, (hot, _, cold) = moves / problem.moves_per_child, problem.heat
+    temperatures = np.geomspace(cold * (hot / cold) ** min(1, share**0.5), cold, STEPS + 1)
     least, best = problem.cost(problem.seed), problem.seed
-    for run in range(min(generations // steps, MOST_RUNS)):
-        genome = problem.seed.copy()
-        for start, end in pairwise(np.geomspace(hot, cold, steps + 1)):
-            found = problem.anneal(genome, moves, start, end, rng, CostBias(run + 1, 1.0))
+    for run in range(min(max(1, int(share)), MOST_RUNS)):
+        genome, step_moves = problem.seed.copy(), min(moves, problem.moves_per_child) // STEPS + 1
+        for start, end in pairwise(temperatures):
+            found = problem.anneal(genome, step_moves, start, end, rng, CostBias(run + 1, 1.0))
             if (cost := problem.cost(found)) < least:
                 least, best = cost, found
             if until_feasible and least < SHORTFALL_S:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...datasets.instance import Array, Instance, Job
 from ...datasets.numbering import pickup_of
-from ..scheduling.energy import GAIN
+from ..scheduling.energy import CAPACITY, GAIN
 from ..scheduling.events import Events
 from ..scheduling.model import Routes
 from ..scheduling.schedule import Schedule
@@ -55,13 +55,15 @@ class StopsAsJobs(NamedTuple):
         return charges
 
 
-def as_jobs(batteries: Batteries, itineraries: list[Itinerary], taken_ids: frozenset[str] = frozenset()) -> StopsAsJobs:
-    """The new jobs get ids that neither the instance nor `taken_ids` has."""
+def as_jobs(batteries: Batteries, itineraries: list[Itinerary]) -> StopsAsJobs:
+    """A swap fills the battery, whichever vehicle makes it."""
     instance, situation = batteries.prepared.instance, batteries.prepared.situation
     first, numbers = len(instance.jobs), count(len(instance.jobs))
     routes = [[next(numbers) if isinstance(item, Stop) else item for item in own] for own in itineraries]
     stops = [item for own in itineraries for item in own if isinstance(item, Stop)]
-    taken = taken_ids.union(job.id for job in instance.jobs)
+    full_kwh = float(batteries.energy.vehicles[:, CAPACITY].max())
+    stops = [stop if batteries.chargers.ms_per_kwh[stop.charger] else stop._replace(kwh=full_kwh) for stop in stops]
+    taken = {job.id for job in instance.jobs}
     names = (name for number in count(1) if (name := f"charge {number}") not in taken)
     jobs = tuple(_job(batteries, stop, name) for stop, name in zip(stops, names))
     layers = np.zeros((len(batteries.energy.jobs), len(stops), 3))

@@ -22,7 +22,11 @@ class Margins(NamedTuple):
 
     driving: float = 0  # the share by which legs may take more energy
     arrival: float = 0  # the share of the reserve that is still there on reaching a charger
-    way_back: bool = False  # whether a charger must be in reach after every job
+    way_back: bool = False  # whether a charger, and the vehicle's end, must be in reach after every job
+    least: float = 0  # the share of the battery that is kept even if the reserve is smaller
+
+    def reserve_kwh(self, spec: VehicleSpec) -> float:
+        return max(spec.reserve_kwh, self.least * spec.battery_kwh)
 
 
 class Chargers(NamedTuple):
@@ -78,32 +82,42 @@ def _rate(spec: VehicleSpec) -> float:
 
 
 def _energy(prepared: PreparedInstance, chargers: Chargers, margins: Margins) -> Energy:
-    instance, kinds = prepared.instance, dict[tuple[int, VehicleSpec], int]()
+    instance, kinds = prepared.instance, dict[tuple[int, VehicleSpec, tuple[int, ...]], int]()
     table = np.zeros((len(instance.vehicles), 5))
     for row, vehicle, profile, spec in zip(table, instance.vehicles, instance.profiles, instance.specs):
-        row[KIND] = 2 * kinds.setdefault((profile, spec), len(kinds))
+        row[KIND] = 2 * kinds.setdefault((profile, spec, vehicle.ends * margins.way_back), len(kinds))
         if spec.battery_kwh:
             row[CAPACITY], row[START] = (
                 spec.battery_kwh,
                 spec.battery_kwh if vehicle.charge_kwh is None else vehicle.charge_kwh,
             )
-            row[RATE], row[ARRIVAL] = _rate(spec) * (1 + margins.driving), spec.reserve_kwh * margins.arrival
+            row[RATE], row[ARRIVAL] = _rate(spec) * (1 + margins.driving), margins.reserve_kwh(spec) * margins.arrival
     layers = [_layer(prepared, chargers, *kind, own) for kind in kinds for own in (margins, Margins())]
     return Energy(table, np.array(layers))
 
 
-def _layer(prepared: PreparedInstance, chargers: Chargers, profile: int, spec: VehicleSpec, margins: Margins) -> Array:
+def _layer(
+    prepared: PreparedInstance,
+    chargers: Chargers,
+    profile: int,
+    spec: VehicleSpec,
+    ends: tuple[int, ...],
+    margins: Margins,
+) -> Array:
     """What each job takes from such a vehicle's battery, and what it must leave."""
     jobs = prepared.instance.jobs
     layer = np.zeros((len(jobs), 3))
     if spec.battery_kwh:
         driving_kwh = spec.loaded_kw * (1 + margins.driving) * prepared.model.loaded_ms[profile] / HOUR_MS
         layer[:, USE] = driving_kwh + [spec.job_kwh if job.energy_kwh is None else job.energy_kwh for job in jobs]
-        layer[:, FLOOR] = spec.reserve_kwh
+        layer[:, FLOOR] = margins.reserve_kwh(spec)
         if margins.way_back:
-            back_ms = chargers.to_ms[profile, : len(jobs)].min(axis=1, initial=FAR)
-            back_kwh = _rate(spec) * (1 + margins.driving) * back_ms + spec.reserve_kwh * margins.arrival
-            layer[:, FLOOR] = np.maximum(layer[:, FLOOR], back_kwh * (back_ms < FAR))
+            travel = prepared.network.travel(prepared.instance.profiles.index(profile), loaded=False)
+            places = np.array([job.destination for job in jobs], np.int64)
+            to_ends_ms = np.min([np.full(len(jobs), FAR), *(travel.between(places, end)[0] for end in ends)], axis=0)
+            for back_ms in (chargers.to_ms[profile, : len(jobs)].min(axis=1, initial=FAR), to_ends_ms):
+                back_kwh = _rate(spec) * (1 + margins.driving) * back_ms + margins.reserve_kwh(spec) * margins.arrival
+                layer[:, FLOOR] = np.maximum(layer[:, FLOOR], back_kwh * (back_ms < FAR))
         layer[[start.load for start in prepared.situation.starts if start.load != NONE], FLOOR] = UNAVOIDABLE
     return layer
 

@@ -92,14 +92,15 @@ def _check_total(batteries: Batteries, working: list[int]) -> None:
     """Refuse more work than these vehicles have energy for, none of which can charge."""
     layers = np.array([batteries.of_jobs(vehicle) for vehicle in working])
     to_do = np.flatnonzero((layers[:, :, FLOOR] >= 0).all(axis=0))  # a box in the air is delivered in any case
-    needed_kwh = layers[:, to_do, USE].min(axis=0).sum()
+    summed_kwh = np.cumsum(layers[:, to_do, USE].min(axis=0))
+    needed_kwh = summed_kwh.max(initial=0)
     held_kwh = sum(max(0, batteries.energy.vehicles[v, START] - batteries.spec(v).reserve_kwh) for v in working)
     if needed_kwh > held_kwh + TOLERANCE_KWH:
         raise Impossible(
             f"The fleet runs out: the jobs take at least {needed_kwh:.4g} kWh, the batteries have {held_kwh:.4g} kWh "
             "above their reserves, and no charger is in reach",
             "Check the table chargers, and charge_kwh.",
-            tuple(to_do[-1:].tolist()),
+            tuple(to_do[summed_kwh > held_kwh + TOLERANCE_KWH].tolist()),
         )
 
 

@@ -1,23 +1,20 @@
 """Fits the stops of long itineraries to their routes again: whether each is needed, and for how much."""
 
+from collections.abc import Mapping
+
 from ..scheduling.energy import CAPACITY, TOLERANCE_KWH
 from .batteries import Batteries
 from .itineraries import Itinerary, Stop, calls_of, is_feasible, trimmed
 
+StopsBefore = Mapping[int, list[Stop]]  # one vehicle's stops, by the job that follows them
 
-def kept(batteries: Batteries, vehicle: int, route: list[int], earlier: Itinerary) -> Itinerary | None:
-    """The route with the stops that came before its jobs in an earlier itinerary, or None if those will not do.
+
+def kept(batteries: Batteries, vehicle: int, route: list[int], stops_before: StopsBefore) -> Itinerary | None:
+    """The route with the stops that came before its jobs in an earlier plan, or None if those will not do.
 
     If the battery now falls short, the stops take more.
     """
-    stops_before: dict[int, Itinerary] = {}
-    run: Itinerary = []
-    for item in earlier:
-        if isinstance(item, Stop):
-            run.append(item)
-        else:
-            stops_before[item], run = run, []
-    itinerary = [item for job in route for item in (*stops_before.get(job, ()), job)]
+    itinerary: Itinerary = [item for job in route for item in (*stops_before.get(job, ()), job)]
     for position, item in enumerate(itinerary):
         if isinstance(item, Stop):
             lack_kwh = _lack_after(batteries, vehicle, itinerary, position)

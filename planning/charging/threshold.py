@@ -71,26 +71,3 @@ def _next_chargers(is_last: Array, in_range: Array) -> Array:
         sources = np.flatnonzero(hops.any(axis=1))
         onward[sources], reached = reached[hops[sources].argmax(axis=1)], sources
     return onward
-
-
-class Pauses:
-    """Tells a dispatch rule for how long the threshold keeps a vehicle from its next job."""
-
-    def __init__(self, batteries: Batteries) -> None:
-        self._batteries, self._levels = batteries, batteries.energy.vehicles[:, START].copy()
-
-    def __call__(self, vehicle: int, place: int, job: int) -> int:
-        """The vehicle has come from `place` and done `job`."""
-        batteries = self._batteries
-        model, own, row = batteries.prepared.model, batteries.energy.vehicles[vehicle], batteries.of_jobs(vehicle)[job]
-        taken_kwh = own[RATE] * int(leg_times(model.empty, model.profile[vehicle], place, job)) + row[USE]
-        self._levels[vehicle] -= taken_kwh
-        if self._levels[vehicle] >= max(THRESHOLD * own[CAPACITY], row[FLOOR]):
-            return 0
-        to_ms = batteries.chargers.to_ms[model.profile[vehicle], job]
-        if to_ms.min(initial=FAR) >= FAR:
-            return FAR // 16  # it is used again only if nobody else is left
-        charger = int(to_ms.argmin())
-        kwh = own[CAPACITY] - self._levels[vehicle] + own[RATE] * to_ms[charger]
-        self._levels[vehicle] = own[CAPACITY]
-        return int(to_ms[charger]) + batteries.duration_ms(charger, kwh)
