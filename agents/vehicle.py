@@ -30,12 +30,14 @@ from ..planning.execution.orders import (
     VehicleState,
     visit_at,
 )
+from .battery import alarms, levels_along, objection_to
 from .noise import exponential_draws, keys_of
 
 
 class Driven(NamedTuple):
     orders: Orders  # what is left
     moves: list[tuple[int, int, int]]  # the departure, the node reached and the arrival
+    gains_kwh: list[float]  # what each handling that was begun has added to the battery, if there is one
 
 
 class Vehicle:
@@ -51,6 +53,7 @@ class Vehicle:
         self._proposed: tuple[Orders, Stretches | None] | None = None
         self._accepted: Orders | None = None
         self._moves: list[tuple[int, int, int]] = []
+        self._battery, self._gains_kwh = parameters.battery(number), list[float]()
 
     def orders(self) -> Orders:
         return self._orders
@@ -62,7 +65,7 @@ class Vehicle:
             return Objection(reason)
         visits = visits_ahead(orders)
         fault = driving_fault(self._map, self._number, orders, visits) if self._map else None
-        if objection := fault or self._missed_work(orders):
+        if objection := fault or self._missed_work(orders) or (self._battery and objection_to(self._battery, orders)):
             return objection
         stretches = cut(self._map, visits) if self._map else None
         self._proposed = orders, stretches
@@ -95,26 +98,17 @@ class Vehicle:
         self._orders = self._orders.without(job)
 
     def durations(self) -> Durations:
-        """A link's noise depends on its nodes and on the handling that it leads to, or else on the vehicle."""
-        (_, _, trajectory, handlings, _), parameters = self._orders, self._parameters
-        drive_ms = [arrive - (depart or 0) for (_, _, depart), (_, arrive, _) in pairwise(trajectory)]
-        if not parameters.noise:
-            return Durations(drive_ms, [0] * len(handlings))
-        assert parameters.node_keys is not None
-        names = (f"{handling.job_id} {kind_of(handling.event)}" for handling in handlings)
-        purposes = keys_of([*names, parameters.vehicle_ids[self._number]])
-        stops = [visit_at(trajectory, handling.begin_ms) for handling in handlings]
-        nodes = parameters.node_keys[[node for node, _, _ in trajectory]]
-        links = purposes[np.searchsorted(stops, np.arange(1, len(nodes)))], nodes[:-1], nodes[1:]
-        handling_ms = [parameters.duration_ms(handling) for handling in handlings]
-        drive_ms = (self._extra_ms(drive_ms, *links) + drive_ms).astype(int).tolist()
-        return Durations(drive_ms, self._extra_ms(handling_ms, purposes[:-1]).tolist())
+        """What will really happen along the orders."""
+        drive_ms, stretch_ms = self._real_times()
+        if not self._battery:
+            return Durations(drive_ms, stretch_ms)
+        return Durations(drive_ms, stretch_ms, *alarms(self._battery, self._orders, drive_ms, self._parameters.noise))
 
     def drive(self, authority: MovementAuthority) -> Driven:
         """Drive the links and do the handlings that the authority allows. Returns the moves, and what is left to do."""
         if authority.clock_ms > self._orders.state.clock_ms:
             version, state, trajectory, handlings, flips = self._orders
-            links, drive_ms = len(authority.depart_ms), self.durations().drive_ms
+            links, drive_ms = len(authority.depart_ms), self._real_times()[0]
             self._moves = [
                 (time, trajectory[k + 1][0], time + drive_ms[k]) for k, time in enumerate(authority.depart_ms)
             ]
@@ -124,10 +118,32 @@ class Vehicle:
                 state, reached = self._handled(self._moved(state, reached, visit), handling, begin_ms), visit
             state = self._moved(state, reached, links)
             state = state._replace(clock_ms=authority.clock_ms)
-            handlings = handlings[len(authority.begin_ms) :]
-            self._orders = Orders(version, state, trajectory[links:], handlings, flips[links:])
+            begun = len(authority.begin_ms)
+            if self._battery:
+                levels = levels_along(self._battery, self._orders, drive_ms)
+                state = state._replace(kwh=levels.once_done(links, begun))
+                self._gains_kwh = [after - max(lowest, 0) for lowest, after in zip(levels.lowest[:begun], levels.after)]
+            self._orders = Orders(version, state, trajectory[links:], handlings[begun:], flips[links:])
             self.abort()
-        return Driven(self._orders, self._moves)
+        return Driven(self._orders, self._moves, self._gains_kwh)
+
+    def _real_times(self) -> tuple[list[int], list[int]]:
+        """How long each link takes, and how much longer than usual each handling.
+
+        A link's noise depends on its nodes and on the job's handling that it leads to, or else on the vehicle.
+        """
+        (_, _, trajectory, handlings, _), parameters, drive_ms = self._orders, self._parameters, self._orders.drive_ms
+        if not parameters.noise:
+            return drive_ms, [0] * len(handlings)
+        assert parameters.node_keys is not None
+        own = parameters.vehicle_ids[self._number]
+        purposes = keys_of([*(own if h.is_charge else f"{h.job_id} {kind_of(h.event)}" for h in handlings), own])
+        stops = [visit_at(trajectory, handling.begin_ms) for handling in handlings]
+        nodes = parameters.node_keys[[node for node, _, _ in trajectory]]
+        links = purposes[np.searchsorted(stops, np.arange(1, len(nodes)))], nodes[:-1], nodes[1:]
+        handling_ms = [0 if handling.is_charge else parameters.duration_ms(handling) for handling in handlings]
+        drive_ms = (self._extra_ms(drive_ms, *links) + drive_ms).astype(int).tolist()
+        return drive_ms, self._extra_ms(handling_ms, purposes[:-1]).tolist()
 
     def _extra_ms(self, usual_ms: list[int], *keys: Array) -> Array:
         return np.rint(self._parameters.noise * exponential_draws(self._parameters.seed, *keys) * usual_ms).astype(int)
@@ -153,7 +169,7 @@ class Vehicle:
         state = state._replace(stands_ms=end_ms, leave_ms=end_ms + self._parameters.accelerate_ms, turned=False)
         if kind_of(handling.event) == SETDOWN:
             return state._replace(load=NONE, finish_ms=end_ms)
-        return state._replace(load=job_of(handling.event))
+        return state if handling.is_charge else state._replace(load=job_of(handling.event))
 
     def _discontinuity(self, orders: Orders) -> str | None:
         """Why the orders do not follow on from those that the vehicle holds, if they do not."""
@@ -176,7 +192,7 @@ class Vehicle:
     def _missed_work(self, orders: Orders) -> Objection | None:
         parameters, load = self._parameters, orders.state.load
         for handling in orders.handlings:
-            begin_ms, job = handling.begin_ms, job_of(handling.event)
+            begin_ms = handling.begin_ms
             there, arrive_ms, depart_ms = orders.trajectory[visit_at(orders.trajectory, begin_ms)]
             off_ms = begin_ms + parameters.duration_ms(handling) + parameters.accelerate_ms
             if (
@@ -185,6 +201,7 @@ class Vehicle:
                 or (depart_ms is not None and depart_ms < off_ms)
             ):
                 return Objection("the trajectory misses its work", handling.node, begin_ms)
+            job = NONE if handling.is_charge else job_of(handling.event)
             before, after = (job, NONE) if kind_of(handling.event) == SETDOWN else (NONE, job)
             if load != before:
                 return Objection("the work does not fit what it carries", handling.node, begin_ms)

@@ -3,6 +3,7 @@
 It uses the planner's travel times and event graph, and nothing of the checker. So `verify` is a second opinion.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -14,9 +15,12 @@ from ...datasets.instance import Instance
 from ...datasets.numbering import pickup_of, setdown_of
 from ...planning.network.quickest_paths import quickest_paths
 from ...planning.scheduling.events import build_events
+from .shift_state import ChargeRow
 
 
-def driven_cost(instance: Instance, work: Sequence[tuple[int, int, int, int]]) -> dict[str, float]:
+def driven_cost(
+    instance: Instance, work: Sequence[tuple[int, int, int, int]], charges: Sequence[ChargeRow] = ()
+) -> dict[str, float]:
     """Return the weighted total and the unweighted parts, in seconds, of the jobs that were done.
 
     Each row of `work` has a job, its vehicle, and the times at which its pickup and its set-down began.
@@ -30,7 +34,8 @@ def driven_cost(instance: Instance, work: Sequence[tuple[int, int, int, int]]) -
     workers = [(vehicle, finish_ms[route[-1]]) for vehicle, route in zip(instance.vehicles, routes) if route]
     jobs = list(zip(done.jobs, finish_ms))
     deadlines = [(job.due_ms, end_ms) for job, end_ms in jobs] + [(v.until_ms, end_ms) for v, end_ms in workers]
-    travel_ms, on_duty_ms = _travel_ms(done, routes), sum(end_ms - vehicle.ready_ms for vehicle, end_ms in workers)
+    travel_ms = _travel_ms(done, routes, _chargers_before(routes, begin_ms, charges))
+    on_duty_ms = sum(end_ms - vehicle.ready_ms for vehicle, end_ms in workers)
     parts_ms = {
         "travel": travel_ms,
         "vehicle_wait": on_duty_ms - travel_ms - sum(done.handling_ms),
@@ -44,13 +49,27 @@ def driven_cost(instance: Instance, work: Sequence[tuple[int, int, int, int]]) -
     return {name: round(time_ms / 1000, 6) for name, time_ms in {"total": total_ms, **parts_ms}.items()}
 
 
-def _travel_ms(instance: Instance, routes: list[list[int]]) -> int:
-    """The shortest times of all empty and loaded legs."""
+def _chargers_before(
+    routes: list[list[int]], begin_ms: list[int], charges: Sequence[ChargeRow]
+) -> dict[int, list[int]]:
+    """For each job, the nodes at which its vehicle has charged since the job before."""
+    nodes = defaultdict(list)
+    for vehicle, node, _, end_ms, _ in charges:
+        position = bisect_left(routes[vehicle], end_ms, key=lambda job: begin_ms[pickup_of(job)])
+        if position < len(routes[vehicle]):
+            nodes[routes[vehicle][position]].append(node)
+    return nodes
+
+
+def _travel_ms(instance: Instance, routes: list[list[int]], chargers: dict[int, list[int]]) -> int:
+    """The shortest times of all empty and loaded legs, also to and from chargers."""
     legs = defaultdict(list)
     for vehicle, profile, route in zip(instance.vehicles, instance.profiles, routes):
-        stops = [node for job in route for node in (instance.jobs[job].origin, instance.jobs[job].destination)]
-        for number, leg in enumerate(pairwise([vehicle.node, *stops])):
-            legs[profile, bool(number % 2)].append(leg)
+        node = vehicle.node
+        for number in route:
+            job = instance.jobs[number]
+            legs[profile, False] += pairwise([node, *chargers.get(number, ()), job.origin])
+            legs[profile, True].append((job.origin, node := job.destination))
     paths = (
         quickest_paths(instance.map_for(*driver), instance.speed_mps(*driver), *np.array(ends).T)
         for driver, ends in legs.items()

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...datasets.instance import Instance
 from ...datasets.numbering import NONE
+from ...planning.charging.itineraries import Stop
 from ...planning.execution.job_status import NEVER
 from ...planning.execution.plan_graph import Disruptions
 from ...planning.network.roads import FAR
@@ -34,10 +35,13 @@ class LivingSchedule:
     routes: list[list[int]] = field(default_factory=list)
     set_off_ms: list[list[int]] = field(default_factory=list)  # when the vehicle must set off for each of those jobs
     renewal_ms: list[int] = field(default_factory=list)  # when it needs paths for more of its route, or NEVER
+    stops: list[list[tuple[int, int, float]]] = field(default_factory=list)  # the next job, the charger and the kWh
 
     @classmethod
-    def of(cls, plan: Plan, prepared: PreparedInstance, jobs: Sequence[int]) -> "LivingSchedule":
-        """The schedule of a plan whose jobs have the numbers `jobs` in the whole shift."""
+    def of(
+        cls, plan: Plan, prepared: PreparedInstance, jobs: Sequence[int], stops: Sequence[Stop] = ()
+    ) -> "LivingSchedule":
+        """The schedule of a plan whose jobs have the numbers `jobs` in the whole shift. Further ones are `stops`."""
         schedule, model, situation = cls(), prepared.driven, prepared.situation
         times_ms = set_off_times(model, legs_of(model, *plan.schedule.routes), plan.schedule.time_ms)
         margin_ms = int(RENEWAL_SHARE * ((situation.horizon_ms or situation.now_ms) - situation.now_ms))
@@ -48,10 +52,23 @@ class LivingSchedule:
             if unplanned_ms:
                 renewal_ms = max(unplanned_ms[0] - margin_ms, situation.now_ms + margin_ms)
                 renewal_ms += -renewal_ms % 1000  # on a unit grid, whole seconds keep the vehicles in step
-            schedule.routes.append([jobs[job] for job in route])
-            schedule.set_off_ms.append(set_off_ms)
+            schedule.routes.append([jobs[job] for job in route if job < len(jobs)])
+            schedule.set_off_ms.append([time_ms for job, time_ms in zip(route, set_off_ms) if job < len(jobs)])
             schedule.renewal_ms.append(renewal_ms)
+            schedule.stops.append(_stops_before_jobs(route, jobs, stops))
         return schedule
+
+    def pass_stop(self, vehicle: int) -> None:
+        """Forget the vehicle's next stop, at which it has begun to charge."""
+        del self.stops[vehicle][:1]
+
+    def stops_before(self, jobs: Sequence[int]) -> list[dict[int, list[Stop]]]:
+        """For each vehicle, the stops that come before its jobs, in the numbers of a plan for these jobs."""
+        local, found = {job: k for k, job in enumerate(jobs)}, [dict[int, list[Stop]]() for _ in self.stops]
+        for own, stops in zip(found, self.stops):
+            for job, charger, kwh in stops:
+                own.setdefault(local.get(job, NONE), []).append(Stop(charger, kwh))
+        return found
 
     def warm_start(self, jobs: Sequence[int], starts: Sequence[Start], disruptions: Disruptions) -> list[list[int]]:
         """The routes in the numbers of a plan for these jobs, each behind the job that its vehicle carries.
@@ -71,6 +88,16 @@ class LivingSchedule:
     def next_renewal_ms(self, last_handling_ms: Sequence[int]) -> int:
         """When the first vehicle runs short of orders, given when each begins the last handling that it has."""
         return min((max(last_ms, ms) for last_ms, ms in zip(last_handling_ms, self.renewal_ms)), default=NEVER)
+
+
+def _stops_before_jobs(route: list[int], jobs: Sequence[int], stops: Sequence[Stop]) -> list[tuple[int, int, float]]:
+    found, following = [], NONE
+    for job in reversed(route):
+        if job < len(jobs):
+            following = jobs[job]
+        else:
+            found.append((following, *stops[job - len(jobs)]))
+    return found[::-1]
 
 
 def horizon_ms(instance: Instance, travel: Travel, now_ms: int) -> int | None:

@@ -27,6 +27,7 @@ from ..engines.engine import Engine
 from ..solving.job_solver import JobSolver
 from ..solving.run import Run
 from ..teams.fleet import Fleet
+from .charging import Charging
 from .living_schedule import LivingSchedule, horizon_ms
 from .settings import ShiftSettings
 from .without_paths import OpenGround, direct_plan, without_path_rules
@@ -85,6 +86,7 @@ class Replanner:
         put_backs = PutBacks(status, [held.state for held in orders], disruptions, self._passable)
         parking = with_ends = {number for number, vehicle in enumerate(status.instance.vehicles) if vehicle.ends}
         unchanged = self._jobs_to_keep(moment, orders, size)
+        charging = Charging(self._engine, self._passable) if status.instance.has_batteries else None
         while True:
             jobs = unchanged or self.choose(status, orders, disruptions, size)
             places = put_backs.places(jobs)
@@ -92,10 +94,12 @@ class Replanner:
             final = len(jobs) == len(status.open_jobs(disruptions.now_ms))
             scope = Scope(window, places, final, parking if final or (len(jobs) < size and not unchanged) else ())
             try:
-                return self._plan(moment, scope, orders, started)
+                return self._plan(moment, scope, orders, started, charging)
             except Impossible as error:
                 if not moment.number:
                     raise
+                if charging and charging.avoid_chargers_of(error):
+                    continue
                 unchanged, failed = [], [window.jobs[job] for job in error.jobs]
                 if put_backs.reconsider(failed, places):
                     continue
@@ -127,7 +131,9 @@ class Replanner:
         """Whether the vehicles can carry out these orders to the end."""
         return self.graph_of(orders, moment.status, moment.disruptions).times().max() < NEVER
 
-    def _plan(self, moment: Moment, scope: Scope, orders: list[Orders], started: float) -> Outcome | None:
+    def _plan(
+        self, moment: Moment, scope: Scope, orders: list[Orders], started: float, charging: Charging | None
+    ) -> Outcome | None:
         status, disruptions, window = moment.status, moment.disruptions, scope.window
         states, noise = [held.state for held in orders], self._settings.noise
         part = status.part(window.jobs) if self._paths else without_path_rules(status.part(window.jobs))
@@ -137,6 +143,7 @@ class Replanner:
         if same_work and not window.jobs and self._can_go_on(orders, moment):
             return None
         goals = {node for job in instance.jobs for node in (job.origin, job.destination)}
+        goals.update(charger.node for charger in instance.chargers)
         network = self._passable.network(goals.union(*(vehicle.ends for vehicle in instance.vehicles)))
         situation = replace(
             situation,
@@ -146,24 +153,30 @@ class Replanner:
             else None,
         )
         run = self._settings.run(moment.number)
-        solver = JobSolver(instance, run, paths=self._paths, situation=situation, network=network)
+        if charging:
+            earlier = moment.schedule.stops_before(window.jobs)
+            solver, priced = charging.solver(instance, run, self._paths, situation, network, earlier)
+        else:
+            solver = JobSolver(instance, run, paths=self._paths, situation=situation, network=network)
+            priced = solver.prepared
         whole = situation.horizon_ms is None
-        comparable = whole and same_work and not self._settings.method.policy
-        kept = best = self._forecast(solver.prepared, window, orders, disruptions) if comparable else math.inf
+        comparable = whole and same_work and not self._settings.method.policy and not self._fleet.runs_low()
+        kept = best = self._forecast(priced, window, orders, disruptions) if comparable else math.inf
         schedule, offers = moment.schedule, list[tuple[Plan, float]]()
 
         def offer(plan: Plan) -> None:
             nonlocal best, schedule
             if offers and plan is offers[0][0]:
                 return
-            proposal = self._fleet.proposal(instance, plan, window.jobs, status.instance)
+            stops, prepared = charging.stops_in(plan) if charging else [], solver.prepared
+            proposal = self._fleet.proposal(prepared.instance, plan, window.jobs, status.instance, prepared.model)
             ordered = window if whole else status.window(jobs_in(proposal), disruptions.now_ms, scope.put_backs)
             proposal = self._graph(proposal, ordered, disruptions).retimed()
-            cost = self._forecast(solver.prepared, window, proposal, disruptions) if whole else plan.total
+            cost = self._forecast(priced, window, proposal, disruptions) if whole else plan.total
             if cost < best or not whole:
                 self._fleet.commit(proposal)
                 status.record.returning = sorted(scope.put_backs)
-                best, schedule = cost, LivingSchedule.of(plan, solver.prepared, window.jobs)
+                best, schedule = cost, LivingSchedule.of(plan, prepared, window.jobs, stops)
             offers.append((plan, time.perf_counter() - started))
 
         if self._paths:

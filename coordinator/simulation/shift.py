@@ -17,6 +17,7 @@ from ...planning.execution.orders import MovementAuthority, Orders
 from ...planning.execution.plan_graph import TemporalPlanGraph
 from ..engines.engine import Engine
 from ..teams.fleet import Fleet
+from .charging import LOW_BATTERY, strand_the_empty
 from .driven_cost import driven_cost
 from .move_log import add_moves
 from .replanner import Moment, Outcome, Replanner, all_park, jobs_in
@@ -102,7 +103,8 @@ class Shift:
             self._replan()
         state.apply_due_incidents(self.status)
         state.causes += ["request"] * force
-        if state.causes and (force or self._settings.replan or self._carries_a_box_in_vain()):
+        cannot_wait = force or self._settings.replan or LOW_BATTERY in state.causes
+        if state.causes and (cannot_wait or self._carries_a_box_in_vain()):
             self._replan()
         if state.record.cancelled:  # those that no replanning has taken out of the orders
             for job in set(jobs_in(self.fleet.orders())).intersection(state.record.cancelled):
@@ -112,7 +114,7 @@ class Shift:
 
     def cost(self) -> dict[str, float]:
         """The cost of the jobs that have been done."""
-        return driven_cost(self.instance, work_done(self.state, self.status))
+        return driven_cost(self.instance, work_done(self.state, self.status), self.state.charges)
 
     def result(self, why_undone: str = "the vehicles' orders could not be carried out to the end") -> Result:
         """What has been driven so far. The cost is that of the jobs that were done."""
@@ -168,9 +170,11 @@ class Shift:
         """Drive to the next moment at which the coordinator has something to do. Returns False if there is none."""
         state, orders = self.state, self.fleet.orders()
         graph = self._replanner.graph_of(orders, self.status, state.disruptions())
-        extra_ms = graph.extra_ms(self.fleet.all_durations())
+        durations = self.fleet.all_durations()
+        extra_ms = graph.extra_ms(durations)
         time_ms = graph.times(extra_ms)
         moments = self._replanning_times(orders, graph, time_ms)
+        moments[LOW_BATTERY] = min(graph.first_alarm_ms(time_ms, durations) + 1, NEVER)
         stop_ms = self._next_stop_ms(min(until_ms, NEVER, state.next_incident_ms(), *moments.values()), time_ms)
         time_ms = graph.times(extra_ms, stop_ms)
         clock_ms = stop_ms if stop_ms < NEVER else int(time_ms[time_ms < NEVER].max(initial=state.now_ms)) + 1
@@ -180,6 +184,7 @@ class Shift:
             self._record(orders, authorities, driven)
             state.now_ms = clock_ms
             state.incidents[state.happened : state.happened] = self._take_breakdowns()
+            strand_the_empty(state, self.instance, driven)
         state.causes += [cause for cause, moment_ms in moments.items() if moment_ms == stop_ms < NEVER]
         return stop_ms < NEVER
 
@@ -230,7 +235,13 @@ class Shift:
         for vehicle, (held, authority, report) in enumerate(zip(orders, authorities, driven)):
             if report.moves and self._paths:
                 add_moves(state.moves[vehicle], report.moves)
-            for (event, node, *_), begin_ms in zip(held.handlings, authority.begin_ms):
+            for number, (handling, begin_ms) in enumerate(zip(held.handlings, authority.begin_ms)):
+                event, node = handling.event, handling.node
+                if handling.is_charge:
+                    end_ms = begin_ms + handling.duration_ms
+                    state.charges.append((vehicle, node, begin_ms, end_ms, report.gains_kwh[number]))
+                    state.schedule.pass_stop(vehicle)
+                    continue
                 if (job := job_of(event)) in state.record.returning:
                     ids = instance.jobs[job].id, instance.vehicles[vehicle].id
                     lifted_s, left_s = (

@@ -23,6 +23,10 @@ def shift_result(
         "replannings": state.replannings,
         "events": [incident.row(instance) for incident in state.incidents[: state.happened]],
         "undone": list(_undone_rows(status, vehicles, why_undone)),
+        "charges": [
+            (instance.vehicles[vehicle].id, instance.map.nodes[node], begin_ms / 1000, end_ms / 1000, kwh)
+            for vehicle, node, begin_ms, end_ms, kwh in sorted(state.charges, key=lambda row: row[0])
+        ],
         "aborted": [*state.put_backs, *_still_carried(status, vehicles)],
     }
     unparked = [
@@ -30,7 +34,7 @@ def shift_result(
         for vehicle, stands in zip(instance.vehicles, vehicles)
         if vehicle.ends and stands.node not in vehicle.ends and not instance.map.distance
     ]
-    summary = {"cost": driven_cost(instance, work)} | summary
+    summary = {"cost": driven_cost(instance, work, state.charges)} | summary
     summary |= {
         "nearest": state.nearest,
         "planned": next((after for _, cause, _, _, _, after, _, _ in state.replannings if cause == "start"), None),

@@ -14,6 +14,7 @@ from .move_log import MoveLog
 
 ReplanningRow = tuple[float, str, int, int, float | None, float | None, float, float]
 PutBackRow = tuple[str, str, float, str, float]  # of the table `aborted`
+ChargeRow = tuple[int, int, int, int, float]  # the vehicle, the node, the beginning, the end and the kWh
 Closure = tuple[int, ...]  # until when, and then a node, or the tail and the head of a link
 
 
@@ -49,6 +50,7 @@ class ShiftState:
     notes: list[str] = field(default_factory=list)
     unanswered: list[Unanswered] = field(default_factory=list)
     put_backs: list[PutBackRow] = field(default_factory=list)
+    charges: list[ChargeRow] = field(default_factory=list)  # in the order in which each vehicle has begun them
 
     def disruptions(self) -> Disruptions:
         """Those that really hold."""

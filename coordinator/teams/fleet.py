@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import repeat
 from typing import Any
 
+from ...agents.battery import runs_low
 from ...agents.noise import keys_of
 from ...agents.vehicle import Driven, VehicleAgent
 from ...datasets.errors import NoPlanError, check_number
-from ...datasets.instance import Instance
-from ...datasets.numbering import NONE, event_of, job_of, kind_of, pickup_of
+from ...datasets.instance import Instance, Vehicle, VehicleSpec
+from ...datasets.numbering import NONE, PICKUP, event_of, job_of, kind_of, pickup_of
+from ...planning.charging.accounts import entries_of
 from ...planning.execution.collisions import SafetyMap, encounters
 from ...planning.execution.orders import (
+    CHARGE,
+    Battery,
     Durations,
     Handling,
     MovementAuthority,
@@ -20,6 +25,7 @@ from ...planning.execution.orders import (
     VehicleState,
 )
 from ...planning.routing.planner import Plan, events_of
+from ...planning.scheduling.timing import Model
 from ..engines.backend import WorkerFailure
 from ..engines.engine import Engine
 from ..engines.team import Actor, Call
@@ -38,6 +44,18 @@ def count_actors(vehicles: int, cpus: int, wanted: int | None) -> int:
         check_number("vehicle_actors", wanted, 1, whole=True)
         return min(wanted, vehicles)
     return vehicles if vehicles <= VEHICLES_A_CPU * cpus else cpus
+
+
+def _battery(spec: VehicleSpec) -> Battery | None:
+    return Battery(spec.battery_kwh, spec.reserve_kwh, spec.empty_kw, spec.loaded_kw) if spec.battery_kwh else None
+
+
+def _at_rest(vehicle: Vehicle, spec: VehicleSpec) -> Orders:
+    """The orders of a vehicle that stands at its start."""
+    node, ready_ms = vehicle.node, vehicle.ready_ms
+    kwh = spec.battery_kwh if vehicle.charge_kwh is None or not spec.battery_kwh else vehicle.charge_kwh
+    state = VehicleState(node, max(ready_ms, spec.decelerate_ms), ready_ms, ready_ms, kwh=kwh)
+    return Orders(0, state, [(node, 0, None)], [])
 
 
 class Fleet:
@@ -65,7 +83,8 @@ class Fleet:
     ) -> None:
         self._vehicles, self._nodes, spec = instance.vehicles, instance.map.nodes, instance.spec
         ids = tuple(vehicle.id for vehicle in self._vehicles), keys_of(self._nodes) if noise else None
-        self.parameters = VehicleParameters(spec.handling_ms, spec.accelerate_ms, spec.decelerate_ms, noise, seed, *ids)
+        times_ms, batteries = (spec.handling_ms, spec.accelerate_ms, spec.decelerate_ms), map(_battery, instance.specs)
+        self.parameters = VehicleParameters(*times_ms, noise, seed, *ids, tuple(batteries) * instance.has_batteries)
         self._paths = paths
         numbers = range(len(self._vehicles))
         count = count_actors(len(numbers), engine.cpus, actors)
@@ -73,40 +92,45 @@ class Fleet:
         recipe = partial(VehicleAgent, self.parameters, SafetyMap.of(instance) if paths else None)
         self.team = engine.spawn(recipe, count, light=True)
         self._pending: dict[int, Orders] = {}  # the proposal on which the vehicles are voting
-        self.log = held or [
-            Orders(
-                0,
-                VehicleState(v.node, max(v.ready_ms, spec.decelerate_ms), v.ready_ms, v.ready_ms),
-                [(v.node, 0, None)],
-                [],
-            )
-            for v in self._vehicles
-        ]
+        self.log = held or list(map(_at_rest, self._vehicles, instance.specs))
 
     @property
     def version(self) -> int:
         return self.log[0].version
 
     def proposal(
-        self, instance: Instance, plan: Plan, jobs: Sequence[int], whole: Instance | None = None
+        self,
+        instance: Instance,
+        plan: Plan,
+        jobs: Sequence[int],
+        whole: Instance | None = None,
+        model: Model | None = None,
     ) -> list[Orders]:
         """The vehicles' next orders, from a plan. Only the handlings that have a leg in the plan are proposed.
 
         Args:
             instance: What the plan is for.
             plan: A plan that begins at the vehicles' present states.
-            jobs: The number in `whole` of each job of `instance`.
+            jobs: The number in `whole` of each job of `instance`, apart from those that stand for charges.
             whole: The instance of the whole shift, which has the true handling times. Without it, the usual times hold.
+            model: That of `instance`, which an instance with batteries needs.
         """
-        time_ms, proposal = plan.schedule.time_ms.tolist(), []
+        time_ms, routes, proposal = plan.schedule.time_ms.tolist(), plan.schedule.routes.lists(), []
         for vehicle, (held, events) in enumerate(zip(self.log, events_of(plan.schedule.routes))):
-            handlings = []
-            for local in events[: len(plan.paths.legs[vehicle])]:
+            handlings, is_electric = [], self.parameters.battery(vehicle)
+            entries = entries_of(instance, model, vehicle, routes[vehicle]) if model and is_electric else repeat(())
+            for local, entry in zip(events[: len(plan.paths.legs[vehicle])], entries):
                 job, kind = instance.jobs[job_of(local)], kind_of(local)
-                event = event_of(jobs[job_of(local)], kind)
-                if event != pickup_of(held.state.load):
-                    duration_ms = whole.handling_ms[event] if whole else NONE
-                    handlings.append(Handling(event, job.node(kind), time_ms[local], duration_ms, job.id))
+                if job.charge_kwh is None:
+                    event = event_of(jobs[job_of(local)], kind)
+                    is_due, duration_ms = (
+                        event != pickup_of(held.state.load),
+                        whole.handling_ms[event] if whole else NONE,
+                    )
+                else:
+                    event, is_due, duration_ms = CHARGE, kind == PICKUP and bool(entry), instance.handling_ms[local]
+                if is_due:
+                    handlings.append(Handling(event, job.node(kind), time_ms[local], duration_ms, job.id, *entry))
             proposal.append(Orders(self.version + 1, held.state, plan.paths.trajectory(vehicle), handlings))
         return proposal
 
@@ -142,6 +166,11 @@ class Fleet:
     def orders(self) -> list[Orders]:
         """What the vehicles hold."""
         return self._ask("orders")
+
+    def runs_low(self) -> bool:
+        """Whether a battery is expected to get too low under the present orders."""
+        noise, pairs = self.parameters.noise, zip(self.parameters.batteries, self.log)
+        return any(runs_low(battery, held, noise) for battery, held in pairs if battery)
 
     def all_durations(self) -> list[Durations]:
         """How long each vehicle will really take over its links and handlings."""

@@ -1,12 +1,22 @@
 """The messages between the coordinator and the vehicles. Nothing heavy is imported, so vehicles start quickly."""
 
 from bisect import bisect_left
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...datasets.numbering import NONE, Visit, job_of, kind_of
 
 if TYPE_CHECKING:
     from ...datasets.instance import Array
+
+CHARGE = -2  # in place of the event of a handling that is a charge
+
+
+class Battery(NamedTuple):
+    capacity_kwh: float
+    reserve_kwh: float
+    empty_kw: float
+    loaded_kw: float
 
 
 class VehicleParameters(NamedTuple):
@@ -19,6 +29,10 @@ class VehicleParameters(NamedTuple):
     seed: int = 0
     vehicle_ids: tuple[str, ...] = ()  # these two seed the noise, which therefore does not depend on any numbering
     node_keys: "Array | None" = None
+    batteries: tuple[Battery | None, ...] = ()  # for each vehicle, if any has one
+
+    def battery(self, vehicle: int) -> Battery | None:
+        return self.batteries[vehicle] if self.batteries else None
 
     def duration_ms(self, handling: "Handling") -> int:
         """How long the handling lasts without noise."""
@@ -26,13 +40,20 @@ class VehicleParameters(NamedTuple):
 
 
 class Handling(NamedTuple):
-    """A pickup or a set-down."""
+    """A pickup, a set-down or a charge."""
 
     event: int
     node: int
     begin_ms: int
     duration_ms: int = NONE  # NONE stands for the fleet's usual time
     job_id: str = ""  # seeds the noise of the handling and of the drive to it
+    kwh: float = 0  # what it adds to the battery, as far as that fits. A set-down takes the energy of its whole job
+    shortest_ms: int = NONE  # of the leg to it, if the vehicle has a battery
+    low_kwh: float = 0  # if the vehicle expects to have less at this handling, it asks for new orders
+
+    @property
+    def is_charge(self) -> bool:
+        return self.event == CHARGE
 
 
 class VehicleState(NamedTuple):
@@ -49,6 +70,7 @@ class VehicleState(NamedTuple):
     turned: bool = False  # whether that box has been turned round
     links: int = 0  # how many it has driven
     clock_ms: int = 0  # when this was so
+    kwh: float = 0  # in its battery, if it has one
 
 
 class Orders(NamedTuple):
@@ -59,6 +81,16 @@ class Orders(NamedTuple):
     trajectory: list[Visit]
     handlings: list[Handling]
     flips: tuple[int, ...] = ()  # for each link ahead: 1 if it turns a box round
+
+    @property
+    def drive_ms(self) -> list[int]:
+        """How long each link ahead is planned to take."""
+        return [arrive - (depart or 0) for (_, _, depart), (_, arrive, _) in pairwise(self.trajectory)]
+
+    def work(self) -> list[tuple[int, int, int]]:
+        """Each job with the beginnings of its pickup and its set-down, for a vehicle that has no box yet."""
+        own = [handling for handling in self.handlings if not handling.is_charge]
+        return [(job_of(first.event), first.begin_ms, then.begin_ms) for first, then in zip(own[::2], own[1::2])]
 
     def without(self, job: int) -> "Orders":
         """These orders without the job's handlings. The version and the trajectory stay."""
@@ -79,6 +111,8 @@ class Durations(NamedTuple):
 
     drive_ms: list[int]
     stretch_ms: list[int]
+    low_at: int = NONE  # the handling at which the vehicle will find its battery too low for what comes next
+    empty_on: int = NONE  # the link on which that battery will run empty
 
 
 class MovementAuthority(NamedTuple):

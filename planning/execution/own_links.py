@@ -40,7 +40,8 @@ def loads_ahead(orders: Orders) -> Array:
     """For each link of the trajectory, whether the vehicle has a box on it."""
     loaded = np.full(len(orders.trajectory) - 1, orders.state.load != NONE)
     for handling in orders.handlings:
-        loaded[visit_at(orders.trajectory, handling.begin_ms) :] = kind_of(handling.event) == PICKUP
+        if not handling.is_charge:
+            loaded[visit_at(orders.trajectory, handling.begin_ms) :] = kind_of(handling.event) == PICKUP
     return loaded
 
 

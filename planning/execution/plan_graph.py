@@ -1,12 +1,13 @@
 """The temporal plan graph (Hönig et al. 2016): when the vehicles' orders will really be carried out.
 
-A *step* is an event of the window, or the drive to a visit. Arcs keep each vehicle's steps in order, the rules between
-events, and the order in which vehicles pass locks and zones. Each step begins as soon as its arcs allow, so the times
-are longest paths. Delays therefore spread to those who must wait, and never lead to a collision or a deadlock.
+A *step* is an event of the window, a charge, or the drive to a visit. Arcs keep each vehicle's steps in order, the
+rules between events, and the order in which vehicles pass locks and zones. Each step begins as soon as its arcs allow,
+so the times are longest paths. Delays therefore spread to those who must wait, and never lead to a collision or a
+deadlock.
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ class _Arcs(NamedTuple):
 
 
 class TemporalPlanGraph:
-    """The graph of these orders. The window's events are the first steps, and the visits of all vehicles follow.
+    """The graph of these orders. The window's events are the first steps. The charges follow, and then the visits.
 
     Without `roads`, vehicles go straight from place to place in the times that their orders give, and never meet.
     `own_links` has the times and the flips of a fleet whose vehicles or loads differ.
@@ -55,9 +56,16 @@ class TemporalPlanGraph:
         disruptions: Disruptions,
         own_links: OwnLinks | None = None,
     ) -> None:
-        self._orders, self._events, local = orders, len(window.events.release_ms), window.numbers()
+        self._orders, self._ruled, local = orders, len(window.events.release_ms), window.numbers()
         self._visits = visits = Visits.of([held.trajectory for held in orders])
-        self._handlings = [np.array([local[handling.event] for handling in held.handlings], int) for held in orders]
+        further = count(self._ruled)
+        self._handlings = [
+            np.array(
+                [next(further) if handling.is_charge else local[handling.event] for handling in held.handlings], int
+            )
+            for held in orders
+        ]
+        self._events = next(further)  # the number of steps that are no drives
         came_from = np.roll(visits.node, 1)
         came_from[visits.first[:-1]] = [held.state.came_from for held in orders]
         links = links_between(roads, came_from, visits.node) if roads else np.full(len(came_from), NONE)
@@ -77,8 +85,10 @@ class TemporalPlanGraph:
         return extra_ms
 
     def guess_extra_ms(self, noise: float, generator: np.random.Generator) -> Array:
-        """A random draw of how much longer than usual each step takes."""
-        return (self._usual_ms * noise * generator.exponential(size=len(self._usual_ms))).astype(np.int64)
+        """A random draw of how much longer than usual each step takes. A charge has no noise."""
+        extra_ms = (self._usual_ms * noise * generator.exponential(size=len(self._usual_ms))).astype(np.int64)
+        extra_ms[self._ruled : self._events] = 0
+        return extra_ms
 
     def times(self, extra_ms: Array | None = None, until_ms: int = NEVER) -> Array:
         """When each step begins, or NEVER unless it does before `until_ms`.
@@ -101,7 +111,7 @@ class TemporalPlanGraph:
 
     def event_times(self, time_ms: Array) -> list[int]:
         """The times of the window's events, out of those of all steps."""
-        return time_ms[: self._events].tolist()
+        return time_ms[: self._ruled].tolist()
 
     def first_step_ms(self, time_ms: Array) -> int:
         """When the first drive or handling begins."""
@@ -115,6 +125,12 @@ class TemporalPlanGraph:
     def last_handling_ms(self, time_ms: Array) -> list[int]:
         """When each vehicle's last handling begins; NONE if it has none."""
         return [int(time_ms[handlings].max(initial=NONE)) for handlings in self._handlings]
+
+    def first_alarm_ms(self, time_ms: Array, all_durations: list[Durations]) -> int:
+        """When the first step begins at which a battery is found too low, or runs empty."""
+        steps = [handlings[own.low_at] for handlings, own in zip(self._handlings, all_durations) if own.low_at != NONE]
+        steps += [self._drives(v).start + own.empty_on for v, own in enumerate(all_durations) if own.empty_on != NONE]
+        return int(time_ms[steps].min(initial=NEVER))
 
     def authorities(self, time_ms: Array, clock_ms: int) -> list[MovementAuthority]:
         """For each vehicle, the steps that it may begin at these times."""
@@ -168,7 +184,7 @@ class TemporalPlanGraph:
         """No step begins before `_free_ms`. Before `_allowed_ms` no handling gets under way, and no hold passes on."""
         nodes = self._visits.node
         self._free_ms, self._allowed_ms = np.zeros((2, self._events + len(nodes)), np.int64)
-        self._allowed_ms[: self._events] = window.events.release_ms
+        self._allowed_ms[: self._ruled] = window.events.release_ms
         drives_ms = self._free_ms[self._events :]
         for node, until_ms in disruptions.closed_ms.items():
             drives_ms[nodes == node] = until_ms

@@ -80,7 +80,8 @@ def _as_it_stands(vehicle: Vehicle, state: VehicleState, free_ms: int, parks: bo
     until_ms, ends = vehicle.until_ms, vehicle.ends if parks else ()
     if until_ms is not None and state.finish_ms > vehicle.ready_ms:
         until_ms = max(until_ms, state.finish_ms)
-    return replace(vehicle, node=state.node, ready_ms=max(state.leave_ms, free_ms), until_ms=until_ms, ends=ends)
+    ready_ms, kwh = max(state.leave_ms, free_ms), max(state.kwh, 0)
+    return replace(vehicle, node=state.node, ready_ms=ready_ms, until_ms=until_ms, ends=ends, charge_kwh=kwh)
 
 
 def _start(part: Instance, state: VehicleState, load: int, free_ms: int, final: bool) -> Start:
