@@ -63,7 +63,7 @@ def _chargers_before(
 
 def _travel_ms(instance: Instance, routes: list[list[int]], chargers: dict[int, list[int]]) -> int:
     """The shortest times of all empty and loaded legs, also to and from chargers."""
-    legs = defaultdict(list)
+    legs: dict[tuple[int, bool], list[tuple[int, int]]] = defaultdict(list)
     for vehicle, profile, route in zip(instance.vehicles, instance.profiles, routes):
         node = vehicle.node
         for number in route:

@@ -19,6 +19,7 @@ from ...datasets.instances.incidents import CANCELLED, Incident, read_incidents
 from ...datasets.instances.read_instance import InstanceLike, as_instance, with_job
 from ...datasets.notes import collecting_notes
 from ...datasets.numbering import PICKUP, SETDOWN, event_of, job_of
+from ...datasets.option import takes_numpy
 from ...datasets.results.result import Result, read_result
 from ...datasets.tabular.tables import FORMATS, find_table
 from ...datasets.visits import Visits
@@ -141,11 +142,13 @@ class Simulation:
         """The instance with the jobs that have been added."""
         return self._shift.instance
 
+    @takes_numpy
     def advance(self, until_s: float) -> None:
         """Drive on until this time of the shift. Raises `InputError` if it is past."""
         check_number("until_s", until_s, self.time_s, 1e9)
         self._open().advance(to_ms(until_s))
 
+    @takes_numpy
     def report(self, event: str, target: str, duration_s: float | None = None) -> None:
         """Let a breakdown, closure, delay, resume or cancel happen now, like a row of the table of events.
 
@@ -154,6 +157,7 @@ class Simulation:
         row = {"time_s": [self.time_s], "event": [event], "target": [target], "duration_s": [duration_s]}
         self._open().report(*read_incidents(row, self.instance))
 
+    @takes_numpy
     def add_job(self, job: str, origin: str | None, destination: str | None, **columns: Any) -> None:
         """Add a job that becomes known now. A station's job becomes its last.
 

@@ -11,7 +11,7 @@ from ...agents.vehicle import Driven, VehicleAgent
 from ...datasets.errors import NoPlanError, check_number
 from ...datasets.instance import Instance, Vehicle, VehicleSpec
 from ...datasets.numbering import NONE, PICKUP, event_of, job_of, kind_of, pickup_of
-from ...planning.charging.accounts import entries_of
+from ...planning.charging.accounts import Entry, entries_of
 from ...planning.execution.collisions import SafetyMap, encounters
 from ...planning.execution.orders import (
     CHARGE,
@@ -118,7 +118,7 @@ class Fleet:
         time_ms, routes, proposal = plan.schedule.time_ms.tolist(), plan.schedule.routes.lists(), []
         for vehicle, (held, events) in enumerate(zip(self.log, events_of(plan.schedule.routes))):
             handlings, is_electric = [], self.parameters.battery(vehicle)
-            entries = entries_of(instance, model, vehicle, routes[vehicle]) if model and is_electric else repeat(())
+            entries = entries_of(instance, model, vehicle, routes[vehicle]) if model and is_electric else repeat(Entry())
             for local, entry in zip(events[: len(plan.paths.legs[vehicle])], entries):
                 job, kind = instance.jobs[job_of(local)], kind_of(local)
                 if job.charge_kwh is None:
@@ -128,7 +128,7 @@ class Fleet:
                         whole.handling_ms[event] if whole else NONE,
                     )
                 else:
-                    event, is_due, duration_ms = CHARGE, kind == PICKUP and bool(entry), instance.handling_ms[local]
+                    event, is_due, duration_ms = CHARGE, kind == PICKUP and entry.kwh > 0, instance.handling_ms[local]
                 if is_due:
                     handlings.append(Handling(event, job.node(kind), time_ms[local], duration_ms, job.id, *entry))
             proposal.append(Orders(self.version + 1, held.state, plan.paths.trajectory(vehicle), handlings))

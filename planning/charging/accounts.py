@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...datasets.instance import Instance
+from ...datasets.numbering import NONE
 from ..scheduling.energy import ARRIVAL, FLOOR, KIND
 from ..scheduling.leg_table import leg_times
 from ..scheduling.timing import Model
@@ -14,9 +15,9 @@ SPENDABLE_SHARE = 0.5  # of what a plan keeps back: if more would go on detours 
 class Entry(NamedTuple):
     """The fields of a `Handling` that have these names."""
 
-    kwh: float
-    shortest_ms: int
-    low_kwh: float
+    kwh: float = 0
+    shortest_ms: int = NONE
+    low_kwh: float = 0
 
 
 def entries_of(instance: Instance, model: Model, vehicle: int, route: list[int]) -> Iterator[Entry]:

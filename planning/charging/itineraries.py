@@ -121,6 +121,7 @@ def timed_with_stops(
         profile = int(model.profile[vehicle])
         for stops, call in _stops_before_jobs(batteries, vehicle, itinerary):
             place, job = stops[0].place, call.item
+            assert not isinstance(job, Stop)
             idle_ms = chargers.ready_ms[vehicle] - model.ready_ms[vehicle] if place >= len(model.pickup_ms) else 0
             last_leg_ms = call.empty_ms + chargers.braking_ms
             taken_ms = idle_ms + _charges(batteries, vehicle, stops, 0, heed_closures=False)[-1].end_ms + last_leg_ms

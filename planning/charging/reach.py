@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...datasets.errors import Impossible, NoPlanError, listing
+from ...datasets.errors import Impossible, listing
 from ...datasets.instance import Array
 from ..network.roads import FAR
 from ..scheduling.energy import CAPACITY, FLOOR, RATE, START, TOLERANCE_KWH, USE
@@ -16,7 +16,7 @@ from .itineraries import Itinerary, calls_of
 def within_range(batteries: Batteries) -> Batteries:
     """The same, in which a vehicle may do only the jobs that it can get to with enough in its battery.
 
-    Raises `Impossible` for a job that none can do, and `NoPlanError` if the fleet runs out and cannot charge.
+    Raises `Impossible` for a job that none can do, and if the fleet runs out and cannot charge.
     """
     model, fleet = batteries.prepared.model, range(len(batteries.prepared.instance.vehicles))
     given, batteries = batteries, batteries.without_margins(fleet)
@@ -27,13 +27,14 @@ def within_range(batteries: Batteries) -> Batteries:
     able = spare_kwh >= -TOLERANCE_KWH
     for job in np.flatnonzero(~able.any(axis=1))[:1].tolist():
         vehicle = int(spare_kwh[job].argmax())
-        raise _too_much(batteries, job, vehicle, most_kwh[job, vehicle], in_reach[vehicle].any())
+        raise _too_much(batteries, job, vehicle, most_kwh[job, vehicle], bool(in_reach[vehicle].any()))
     working = [vehicle for vehicle in fleet if able[:, vehicle].any()]
     if working and all(batteries.spec(vehicle).battery_kwh and not in_reach[vehicle].any() for vehicle in working):
         _check_total(batteries, working)
-    prepared, fields = batteries.prepared, {"eligible": able, "restricted": not able.all()}
-    model = model._replace(**fields)
-    driven = model if prepared.driven is prepared.model else prepared.driven._replace(**fields)
+    prepared, restricted = batteries.prepared, not able.all()
+    model = driven = model._replace(eligible=able, restricted=restricted)
+    if prepared.driven is not prepared.model:
+        driven = prepared.driven._replace(eligible=able, restricted=restricted)
     return replace(given, prepared=replace(prepared, model=model, driven=driven))
 
 
@@ -104,7 +105,7 @@ def _check_total(batteries: Batteries, working: list[int]) -> None:
         )
 
 
-def shortfall_error(batteries: Batteries, itineraries: list[Itinerary]) -> NoPlanError:
+def shortfall_error(batteries: Batteries, itineraries: list[Itinerary]) -> Impossible:
     """The error for the best itineraries that were found, some of which fall short."""
     instance, lacks, jobs = batteries.prepared.instance, [], list[int]()
     for vehicle, itinerary in enumerate(itineraries):

@@ -48,7 +48,7 @@ class Pass(NamedTuple):
 
 def new_pass(jobs: int, items: int) -> Pass:
     kinds = (np.int64, np.int64, float, float, np.int64, float)
-    return Pass(*(np.zeros(items, kind) for kind in kinds), np.zeros(2 * jobs, np.int64))
+    return Pass._make([*(np.zeros(items, kind) for kind in kinds), np.zeros(2 * jobs, np.int64)])
 
 
 @helper

@@ -99,7 +99,7 @@ class PassableMap:
         views, view_of = views_of(instance)
         self._views, self._roads, self._reach = [view.map for view in views], roads, _Reach(map_of_all(instance))
         own_roads = [build_roads(view, instance.spec, roads) for view in self._views]
-        travels = [
+        travels: list[Travel] = [
             DirectTravel(own, view) if view.map.distance else _EstimatedTravel(own)
             for own, view in zip(own_roads, views)
         ]
