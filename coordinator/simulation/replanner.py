@@ -11,7 +11,7 @@ from ...datasets.errors import Impossible
 from ...datasets.instance import Instance
 from ...datasets.numbering import SETDOWN, job_of, kind_of
 from ...planning.execution.job_choice import choose_jobs
-from ...planning.execution.job_status import NEVER, JobStatus, Window
+from ...planning.execution.job_status import NEVER, Excerpt, JobStatus
 from ...planning.execution.obstacles import PassableMap
 from ...planning.execution.orders import Orders
 from ...planning.execution.own_links import OwnLinks
@@ -66,8 +66,8 @@ class Replanner:
 
     def graph_of(self, orders: list[Orders], status: JobStatus, disruptions: Disruptions) -> TemporalPlanGraph:
         """The temporal plan graph of the orders that the vehicles hold."""
-        window = status.window(jobs_in(orders), disruptions.now_ms, status.record.returning)
-        return self._graph(orders, window, disruptions)
+        excerpt = status.window(jobs_in(orders), disruptions.now_ms, status.record.returning)
+        return self._graph(orders, excerpt, disruptions)
 
     def choose(self, status: JobStatus, orders: list[Orders], disruptions: Disruptions, size: float) -> list[int]:
         """Give up the jobs that cannot be done any more, and choose about `size` of the others."""
@@ -90,9 +90,9 @@ class Replanner:
         while True:
             jobs = unchanged or self.choose(status, orders, disruptions, size)
             places = put_backs.places(jobs)
-            window = status.window(sorted([*jobs, *places]), disruptions.now_ms, places)
+            excerpt = status.window(sorted([*jobs, *places]), disruptions.now_ms, places)
             final = len(jobs) == len(status.open_jobs(disruptions.now_ms))
-            scope = Scope(window, places, final, parking if final or (len(jobs) < size and not unchanged) else ())
+            scope = Scope(excerpt, places, final, parking if final or (len(jobs) < size and not unchanged) else ())
             try:
                 return self._plan(moment, scope, orders, started, charging)
             except Impossible as error:
@@ -100,7 +100,7 @@ class Replanner:
                     raise
                 if charging and charging.avoid_chargers_of(error):
                     continue
-                unchanged, failed = [], [window.jobs[job] for job in error.jobs]
+                unchanged, failed = [], [excerpt.jobs[job] for job in error.jobs]
                 if put_backs.reconsider(failed, places):
                     continue
                 if not error.proven and jobs_in(orders) and self._can_go_on(orders, moment):
@@ -123,9 +123,9 @@ class Replanner:
         self._passable.update([held.state for held in orders], moment.disruptions)
         return [] if self._passable.has_blocks else jobs.tolist()
 
-    def _graph(self, orders: list[Orders], window: Window, disruptions: Disruptions) -> TemporalPlanGraph:
+    def _graph(self, orders: list[Orders], excerpt: Excerpt, disruptions: Disruptions) -> TemporalPlanGraph:
         roads = self._roads if self._paths else None
-        return TemporalPlanGraph(roads, self._fleet.parameters, orders, window, disruptions, self._links)
+        return TemporalPlanGraph(roads, self._fleet.parameters, orders, excerpt, disruptions, self._links)
 
     def _can_go_on(self, orders: list[Orders], moment: Moment) -> bool:
         """Whether the vehicles can carry out these orders to the end."""
@@ -134,34 +134,34 @@ class Replanner:
     def _plan(
         self, moment: Moment, scope: Scope, orders: list[Orders], started: float, charging: Charging | None
     ) -> Outcome | None:
-        status, disruptions, window = moment.status, moment.disruptions, scope.window
+        status, disruptions, excerpt = moment.status, moment.disruptions, scope.excerpt
         states, noise = [held.state for held in orders], self._settings.noise
-        part = status.part(window.jobs) if self._paths else without_path_rules(status.part(window.jobs))
+        part = status.part(excerpt.jobs) if self._paths else without_path_rules(status.part(excerpt.jobs))
         instance, situation = remaining_instance(part, scope, states, disruptions, self._passable, noise)
-        same_jobs = jobs_in(orders) == window.jobs and set(status.record.returning) == scope.put_backs.keys()
+        same_jobs = jobs_in(orders) == excerpt.jobs and set(status.record.returning) == scope.put_backs.keys()
         same_work = same_jobs and all_park(instance, orders)
-        if same_work and not window.jobs and self._can_go_on(orders, moment):
+        if same_work and not excerpt.jobs and self._can_go_on(orders, moment):
             return None
         goals = {node for job in instance.jobs for node in (job.origin, job.destination)}
         goals.update(charger.node for charger in instance.chargers)
         network = self._passable.network(goals.union(*(vehicle.ends for vehicle in instance.vehicles)))
         situation = replace(
             situation,
-            routes=moment.schedule.warm_start(window.jobs, situation.starts, disruptions),
+            routes=moment.schedule.warm_start(excerpt.jobs, situation.starts, disruptions),
             horizon_ms=horizon_ms(instance, network.travel(0, loaded=True), disruptions.now_ms)
             if self._settings.lives and self._paths
             else None,
         )
         run = self._settings.run(moment.number)
         if charging:
-            earlier = moment.schedule.stops_before(window.jobs)
+            earlier = moment.schedule.stops_before(excerpt.jobs)
             solver, priced = charging.solver(instance, run, self._paths, situation, network, earlier)
         else:
             solver = JobSolver(instance, run, paths=self._paths, situation=situation, network=network)
             priced = solver.prepared
         whole = situation.horizon_ms is None
         comparable = whole and same_work and not self._settings.method.policy and not self._fleet.runs_low()
-        kept = best = self._forecast(priced, window, orders, disruptions) if comparable else math.inf
+        kept = best = self._forecast(priced, excerpt, orders, disruptions) if comparable else math.inf
         schedule, offers = moment.schedule, list[tuple[Plan, float]]()
 
         def offer(plan: Plan) -> None:
@@ -169,14 +169,14 @@ class Replanner:
             if offers and plan is offers[0][0]:
                 return
             stops, prepared = charging.stops_in(plan) if charging else [], solver.prepared
-            proposal = self._fleet.proposal(prepared.instance, plan, window.jobs, status.instance, prepared.model)
-            ordered = window if whole else status.window(jobs_in(proposal), disruptions.now_ms, scope.put_backs)
+            proposal = self._fleet.proposal(prepared.instance, plan, excerpt.jobs, status.instance, prepared.model)
+            ordered = excerpt if whole else status.window(jobs_in(proposal), disruptions.now_ms, scope.put_backs)
             proposal = self._graph(proposal, ordered, disruptions).retimed()
-            cost = self._forecast(priced, window, proposal, disruptions) if whole else plan.total
+            cost = self._forecast(priced, excerpt, proposal, disruptions) if whole else plan.total
             if cost < best or not whole:
                 self._fleet.commit(proposal)
                 status.record.returning = sorted(scope.put_backs)
-                best, schedule = cost, LivingSchedule.of(plan, prepared, window.jobs, stops)
+                best, schedule = cost, LivingSchedule.of(plan, prepared, excerpt.jobs, stops)
             offers.append((plan, time.perf_counter() - started))
 
         if self._paths:
@@ -187,14 +187,14 @@ class Replanner:
             run.finish()
         offer(plan)
         before, after = (None if cost == math.inf else round(cost, 3) for cost in (kept, best))
-        return Outcome(len(window.jobs), before, after, offers[0][1], run, schedule)
+        return Outcome(len(excerpt.jobs), before, after, offers[0][1], run, schedule)
 
     def _forecast(
-        self, prepared: PreparedInstance, window: Window, orders: list[Orders], disruptions: Disruptions
+        self, prepared: PreparedInstance, excerpt: Excerpt, orders: list[Orders], disruptions: Disruptions
     ) -> float:
-        """The mean cost of the window's jobs under these orders, or infinity if they would never end."""
-        graph, noise = self._graph(orders, window, disruptions), self._settings.noise
-        local = {job: k for k, job in enumerate(window.jobs)}
+        """The mean cost of the excerpt's jobs under these orders, or infinity if they would never end."""
+        graph, noise = self._graph(orders, excerpt, disruptions), self._settings.noise
+        local = {job: k for k, job in enumerate(excerpt.jobs)}
         routes = Routes.of([[local[job] for job in _route_of(held)] for held in orders])
         generator, costs = np.random.default_rng(self._settings.seed), []
         for _ in range(FORECASTS if noise else 1):

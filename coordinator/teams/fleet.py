@@ -118,7 +118,9 @@ class Fleet:
         time_ms, routes, proposal = plan.schedule.time_ms.tolist(), plan.schedule.routes.lists(), []
         for vehicle, (held, events) in enumerate(zip(self.log, events_of(plan.schedule.routes))):
             handlings, is_electric = [], self.parameters.battery(vehicle)
-            entries = entries_of(instance, model, vehicle, routes[vehicle]) if model and is_electric else repeat(Entry())
+            entries = (
+                entries_of(instance, model, vehicle, routes[vehicle]) if model and is_electric else repeat(Entry())
+            )
             for local, entry in zip(events[: len(plan.paths.legs[vehicle])], entries):
                 job, kind = instance.jobs[job_of(local)], kind_of(local)
                 if job.charge_kwh is None:

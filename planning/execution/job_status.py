@@ -32,7 +32,7 @@ class StatusRecord:
     impossible: dict[str, str] = field(default_factory=dict)  # like `lost`, but through a cancel, and so for good
 
 
-class Window(NamedTuple):
+class Excerpt(NamedTuple):
     """Some of the jobs and their rules, with job `jobs[k]` numbered k. What has happened is part of the releases."""
 
     jobs: list[int]
@@ -248,27 +248,27 @@ class JobStatus:
             count += 1
         return turns[count:]
 
-    def window(self, jobs: list[int], now_ms: int, returning: Collection[int] = ()) -> Window:
-        """The rules among these jobs. An event that waits for one outside the window is never released.
+    def window(self, jobs: list[int], now_ms: int, returning: Collection[int] = ()) -> Excerpt:
+        """The rules among these jobs. An event that waits for one outside the excerpt is never released.
 
         The `returning` jobs only have their boxes put back, which no rule restricts.
         """
-        rules, window = self.rules, Window(jobs, Events([0] * 2 * len(jobs)))
+        rules, excerpt = self.rules, Excerpt(jobs, Events([0] * 2 * len(jobs)))
         local = {
             event: number
-            for event, number in window.numbers().items()
+            for event, number in excerpt.numbers().items()
             if not self.has_happened(event) and job_of(event) not in returning
         }
         served = {k: job for k, job in enumerate(jobs) if job in rules.station_of and job not in returning}
         for station in sorted({rules.station_of[job] for job in served.values()}):
-            self._add_turns(station, now_ms, local, window.events)
+            self._add_turns(station, now_ms, local, excerpt.events)
         for event, number in local.items():
             waits_for = [(before, lag_ms) for before, lag_ms in rules.before[event] if not self.has_happened(before)]
             inside = [(local[before], number, lag_ms) for before, lag_ms in waits_for if before in local]
-            window.events.release_ms[number] = self._allowed_ms(event) if len(inside) == len(waits_for) else NEVER
-            window.events.arcs += inside
-        window.events.due_ms = {k: rules.events.due_ms[job] for k, job in served.items()}
-        return window
+            excerpt.events.release_ms[number] = self._allowed_ms(event) if len(inside) == len(waits_for) else NEVER
+            excerpt.events.arcs += inside
+        excerpt.events.due_ms = {k: rules.events.due_ms[job] for k, job in served.items()}
+        return excerpt
 
     def _allowed_ms(self, event: int) -> int:
         """The event's earliest time, as far as its release, a delay and what has happened tell."""
@@ -289,7 +289,7 @@ class JobStatus:
             record.done_ms, record.postponed_ms = np.delete(record.done_ms, turn), np.delete(record.postponed_ms, turn)
 
     def _add_turns(self, number: int, now_ms: int, local: dict[int, int], events: Events) -> None:
-        """Add the station's turns as far as the window's jobs decide them, and price the last."""
+        """Add the station's turns as far as the excerpt's jobs decide them, and price the last."""
         rules, station, added = self.rules, self.instance.stations[number], []
         for turn in self.coming_turns(number, now_ms):
             decided = all(self.has_happened(before) or before in local for before, _ in rules.before[turn])

@@ -1,6 +1,6 @@
 """The temporal plan graph (Hönig et al. 2016): when the vehicles' orders will really be carried out.
 
-A *step* is an event of the window, a charge, or the drive to a visit. Arcs keep each vehicle's steps in order, the
+A *step* is an event of the excerpt, a charge, or the drive to a visit. Arcs keep each vehicle's steps in order, the
 rules between events, and the order in which vehicles pass locks and zones. Each step begins as soon as its arcs allow,
 so the times are longest paths. Delays therefore spread to those who must wait, and never lead to a collision or a
 deadlock.
@@ -17,7 +17,7 @@ from ...datasets.numbering import NONE
 from ..kernels.jit import kernel
 from ..network.roads import NO_LENGTH, QUICKEST_DRIVE_MS, Roads, links_between, locked_by, turns_sharply
 from ..network.zones import ENTER, LEAVE, WHOLE, conflicts_of, passing_ms, resource_of, zones_on
-from .job_status import NEVER, Window
+from .job_status import NEVER, Excerpt
 from .lock_order import ENTERED, ENTERED_MARK, LEFT, LEFT_MARK, Visits, passing_order
 from .orders import Durations, MovementAuthority, Orders, VehicleParameters, VehicleState, visit_at
 from .own_links import OwnLinks, loads_ahead
@@ -41,7 +41,7 @@ class _Arcs(NamedTuple):
 
 
 class TemporalPlanGraph:
-    """The graph of these orders. The window's events are the first steps. The charges follow, and then the visits.
+    """The graph of these orders. The excerpt's events are the first steps. The charges follow, and then the visits.
 
     Without `roads`, vehicles go straight from place to place in the times that their orders give, and never meet.
     `own_links` has the times and the flips of a fleet whose vehicles or loads differ.
@@ -52,11 +52,11 @@ class TemporalPlanGraph:
         roads: Roads | None,
         parameters: VehicleParameters,
         orders: list[Orders],
-        window: Window,
+        excerpt: Excerpt,
         disruptions: Disruptions,
         own_links: OwnLinks | None = None,
     ) -> None:
-        self._orders, self._ruled, local = orders, len(window.events.release_ms), window.numbers()
+        self._orders, self._ruled, local = orders, len(excerpt.events.release_ms), excerpt.numbers()
         self._visits = visits = Visits.of([held.trajectory for held in orders])
         further = count(self._ruled)
         self._handlings = [
@@ -70,11 +70,11 @@ class TemporalPlanGraph:
         came_from[visits.first[:-1]] = [held.state.came_from for held in orders]
         links = links_between(roads, came_from, visits.node) if roads else np.full(len(came_from), NONE)
         self._flips = np.append(roads.flip if roads else np.empty(0, int), 0)[links]
-        self._usual_ms = self._usual_times(roads, parameters, len(window.jobs), links)
+        self._usual_ms = self._usual_times(roads, parameters, len(excerpt.jobs), links)
         if roads and own_links and own_links.view.any():
             self._take_own_links(own_links)
-        self._set_floors(roads, window, disruptions, came_from)
-        self._arcs = self._all_arcs(roads, parameters, window, links)
+        self._set_floors(roads, excerpt, disruptions, came_from)
+        self._arcs = self._all_arcs(roads, parameters, excerpt, links)
 
     def extra_ms(self, all_durations: list[Durations]) -> Array:
         """How much longer than usual each step takes, by the vehicles' account."""
@@ -110,7 +110,7 @@ class TemporalPlanGraph:
         return time_ms
 
     def event_times(self, time_ms: Array) -> list[int]:
-        """The times of the window's events, out of those of all steps."""
+        """The times of the excerpt's events, out of those of all steps."""
         return time_ms[: self._ruled].tolist()
 
     def first_step_ms(self, time_ms: Array) -> int:
@@ -180,11 +180,11 @@ class TemporalPlanGraph:
             self._usual_ms[self._drives(vehicle)] = np.maximum(own.time_ms[links], QUICKEST_DRIVE_MS)
             self._flips[first + 1 : end] = own.flip[links]
 
-    def _set_floors(self, roads: Roads | None, window: Window, disruptions: Disruptions, came_from: Array) -> None:
+    def _set_floors(self, roads: Roads | None, excerpt: Excerpt, disruptions: Disruptions, came_from: Array) -> None:
         """No step begins before `_free_ms`. Before `_allowed_ms` no handling gets under way, and no hold passes on."""
         nodes = self._visits.node
         self._free_ms, self._allowed_ms = np.zeros((2, self._events + len(nodes)), np.int64)
-        self._allowed_ms[: self._ruled] = window.events.release_ms
+        self._allowed_ms[: self._ruled] = excerpt.events.release_ms
         drives_ms = self._free_ms[self._events :]
         for node, until_ms in disruptions.closed_ms.items():
             drives_ms[nodes == node] = until_ms
@@ -203,13 +203,13 @@ class TemporalPlanGraph:
             self._free_ms[handlings] = free_ms
             self._allowed_ms[handlings] = np.maximum(self._allowed_ms[handlings], held.state.stands_ms)
 
-    def _all_arcs(self, roads: Roads | None, parameters: VehicleParameters, window: Window, links: Array) -> _Arcs:
+    def _all_arcs(self, roads: Roads | None, parameters: VehicleParameters, excerpt: Excerpt, links: Array) -> _Arcs:
         """The arcs, in the order of their planned times, in which `_push_back` needs the fewest rounds."""
         planned_ms = np.concatenate([np.zeros(self._events, np.int64), self._visits.handover_ms])
         planned_ms[np.concatenate(self._handlings)] = [h.begin_ms for held in self._orders for h in held.handlings]
         handling_arcs, stops = self._handling_arcs(parameters)
         own = np.concatenate([self._driving_arcs(roads, links, stops), handling_arcs])
-        rules = np.array(window.events.arcs, np.int64).reshape(-1, 3)
+        rules = np.array(excerpt.events.arcs, np.int64).reshape(-1, 3)
         order = passing_order(roads, self._visits) if roads else np.empty((0, 4), np.int64)
         passes = (
             self._events + order[:, [LEFT, ENTERED]],

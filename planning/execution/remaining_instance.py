@@ -8,7 +8,7 @@ from ...datasets.instance import Instance, Job, Vehicle
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, pickup_of
 from ..scheduling.events import Events
 from ..scheduling.situation import Situation, Start
-from .job_status import NEVER, Window
+from .job_status import NEVER, Excerpt
 from .obstacles import PassableMap
 from .orders import VehicleState
 from .plan_graph import Disruptions
@@ -17,8 +17,8 @@ from .plan_graph import Disruptions
 class Scope(NamedTuple):
     """What the next plan is for."""
 
-    window: Window
-    put_backs: dict[int, int]  # the node where each of the window's undeliverable boxes is to be left
+    excerpt: Excerpt
+    put_backs: dict[int, int]  # the node where each of the excerpt's undeliverable boxes is to be left
     final: bool  # it has every known job that is not given up, so the vehicles' idle time so far counts in its cost
     parking: Collection[int]  # the vehicles that go on to their ends
 
@@ -36,7 +36,7 @@ def remaining_instance(
     `instance` has just those jobs. A box in the air becomes a job that starts where its vehicle is.
     """
     part = _slowed_handlings(replace(instance, map=passable.map), noise)
-    local = {job: k for k, job in enumerate(scope.window.jobs)}
+    local = {job: k for k, job in enumerate(scope.excerpt.jobs)}
     origins = [job.origin for job in part.jobs]
     jobs, vehicles, starts = list(part.jobs), [], []
     for number, (vehicle, state, held_ms) in enumerate(zip(instance.vehicles, states, disruptions.held_ms)):
@@ -54,7 +54,7 @@ def remaining_instance(
     closures = disruptions.closed_ms.items()
     closed_ms = {node: ms for node, ms in closures if disruptions.now_ms < ms < NEVER and node not in taken}
     links_ms = {link: ms for link, ms in disruptions.closed_links_ms.items() if disruptions.now_ms < ms < NEVER}
-    events = _after_blocks(scope.window.events, part, starts, passable)
+    events = _after_blocks(scope.excerpt.events, part, starts, passable)
     return part, Situation(events, starts, closed_ms, now_ms=disruptions.now_ms, closed_links_ms=links_ms)
 
 
