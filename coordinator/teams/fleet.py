@@ -117,22 +117,17 @@ class Fleet:
         """
         time_ms, routes, proposal = plan.schedule.time_ms.tolist(), plan.schedule.routes.lists(), []
         for vehicle, (held, events) in enumerate(zip(self.log, events_of(plan.schedule.routes))):
-            handlings, is_electric = [], self.parameters.battery(vehicle)
-            entries = (
-                entries_of(instance, model, vehicle, routes[vehicle]) if model and is_electric else repeat(Entry())
-            )
+            handlings, battery = [], self.parameters.battery(vehicle)
+            entries = entries_of(instance, model, vehicle, routes[vehicle]) if model and battery else repeat(Entry())
             for local, entry in zip(events[: len(plan.paths.legs[vehicle])], entries):
                 job, kind = instance.jobs[job_of(local)], kind_of(local)
-                if job.charge_kwh is None:
-                    event = event_of(jobs[job_of(local)], kind)
-                    is_due, duration_ms = (
-                        event != pickup_of(held.state.load),
-                        whole.handling_ms[event] if whole else NONE,
-                    )
-                else:
-                    event, is_due, duration_ms = CHARGE, kind == PICKUP and entry.kwh > 0, instance.handling_ms[local]
-                if is_due:
-                    handlings.append(Handling(event, job.node(kind), time_ms[local], duration_ms, job.id, *entry))
+                there = job.node(kind), time_ms[local]
+                if job.charge_kwh is not None:
+                    if kind == PICKUP and entry.kwh:
+                        handlings.append(Handling(CHARGE, *there, instance.handling_ms[local], job.id, *entry))
+                elif (event := event_of(jobs[job_of(local)], kind)) != pickup_of(held.state.load):
+                    duration_ms = whole.handling_ms[event] if whole else NONE
+                    handlings.append(Handling(event, *there, duration_ms, job.id, *entry))
             proposal.append(Orders(self.version + 1, held.state, plan.paths.trajectory(vehicle), handlings))
         return proposal
 
