@@ -12,6 +12,7 @@ from ...datasets.instance import Array, Instance, to_ms
 from ...datasets.instances.incidents import Incident, random_breakdowns
 from ...datasets.numbering import NONE, job_of, pickup_of
 from ...datasets.results.result import Result
+from ...planning.execution.job_choice import LEAD_MS
 from ...planning.execution.job_status import NEVER, JobStatus
 from ...planning.execution.orders import MovementAuthority, Orders
 from ...planning.execution.plan_graph import TemporalPlanGraph
@@ -27,7 +28,6 @@ from .shift_state import ShiftState
 from .without_paths import without_path_rules
 
 MOST_CAUSES_NAMED = 3
-LEAD_MS = 1_200_000  # enough time to plan for a job and to get there
 ROUTINE_CAUSES = frozenset({"start", "period", "horizon", "new jobs"})  # the present orders need no repair
 
 

@@ -8,6 +8,7 @@ from ...datasets.numbering import NONE, job_of, pickup_of, setdown_of
 from .job_status import NEVER, JobStatus
 
 COMING_MS = 8 * 3_600_000
+LEAD_MS = 1_200_000  # enough time to plan for a job and to get there
 
 
 def choose_jobs(status: JobStatus, now_ms: int, size: float) -> list[int]:
@@ -29,7 +30,7 @@ def choose_jobs(status: JobStatus, now_ms: int, size: float) -> list[int]:
 
 
 def _by_urgency(status: JobStatus, now_ms: int, size: float) -> Iterator[int]:
-    """Boxes in the air, then priority jobs; then the stations' jobs and the rest, each kind by time.
+    """Boxes in the air, then priority jobs that can begin shortly; then the stations' jobs and the rest, by time.
 
     The two kinds are mixed in the proportion of the coming hours' work. But a job comes last if `size` others that
     cannot begin yet either could begin sooner.
@@ -40,8 +41,8 @@ def _by_urgency(status: JobStatus, now_ms: int, size: float) -> Iterator[int]:
     soon = earliest_ms <= (np.partition(future_ms, int(size))[int(size)] if size < len(future_ms) else NEVER)
     coming = soon | (earliest_ms <= max(now_ms, earliest_ms.min(initial=NEVER)) + COMING_MS)
     near = jobs[soon][np.argsort(facts.wanted_ms[jobs[soon]], kind="stable")]
-    rank = np.zeros(len(near))
-    for kind in (facts.at_station, ~facts.at_station & ~facts.has_priority):
+    rank, goes_first = np.zeros(len(near)), facts.has_priority & (facts.earliest_ms <= now_ms + LEAD_MS)
+    for kind in (facts.at_station, ~facts.at_station & ~goes_first):
         rank[kind[near]] = np.arange(1, kind[near].sum() + 1) / max(1, kind[jobs[coming]].sum())
     # Other work that has to wait anyway must not push out the stations' jobs that are wanted before it.
     served, waiting = near[facts.at_station[near]], ~facts.at_station[near] & (facts.earliest_ms[near] > now_ms)
