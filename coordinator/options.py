@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ParamSpec, TypedDict, TypeVar, cast, get_args
 
 from ..datasets.errors import suggestion
-from ..datasets.option import ENGINE, SEARCH, Option
+from ..datasets.option import ENGINE, SEARCH, Option, takes_numpy
 from ..island_ga.method import Method
 from ..island_ga.parameters import Parameters
 
@@ -151,7 +151,7 @@ def takes_options(function: Callable[_Arguments, _Returned]) -> Callable[_Argume
         return function(*arguments, **(defaults | keywords))
 
     with_defaults.__signature__ = signature  # type: ignore[attr-defined]
-    return with_defaults
+    return takes_numpy(with_defaults)
 
 
 def method_of(options: SearchOptions) -> Method:

@@ -29,7 +29,7 @@ def plain(value: Any) -> Any:
     if type(value) is dict:
         return {key: plain(item) for key, item in value.items()}
     numpy = sys.modules.get("numpy")  # it is slow to import, and no value can be NumPy's until that has happened
-    return value.item() if isinstance(value, getattr(numpy, "generic", ())) else value
+    return value.item() if numpy and isinstance(value, numpy.generic) else value
 
 
 def takes_numpy(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
@@ -37,6 +37,6 @@ def takes_numpy(function: Callable[_Arguments, _Returned]) -> Callable[_Argument
 
     @functools.wraps(function)
     def with_plain_arguments(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
-        return function(*map(plain, arguments), **plain(keywords))  # type: ignore[arg-type]
+        return function(*map(plain, arguments), **plain(keywords))
 
     return with_plain_arguments

@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ..datasets.errors import InputError, check_choice, check_number, listing
-from ..datasets.option import PENALTIES, SEARCH, THESIS, Option
+from ..datasets.option import PENALTIES, SEARCH, THESIS, Option, plain
 from .parameters import Parameters
 
 if TYPE_CHECKING:
@@ -69,6 +69,8 @@ class Method:
     most_vehicles: Annotated[int, Option(int, "How many vehicles may work for a station at once.", PENALTIES)] = 0
 
     def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, plain(getattr(self, field.name)))
         object.__setattr__(self, "parameters", Parameters.of(self.parameters))
         if self.policy is None:
             check_choice("method", self.name, METHODS)
