@@ -63,6 +63,8 @@ def _cost(subject: Subject) -> Iterator[Card]:
             "Undone jobs cost nothing, so it cannot be compared with dispatch, or with a shift that did them all.",
             warning=True,
         )
+    elif result.summary.get("dispatch"):
+        caveat = paragraph("Dispatch drove the same shift, with the same noise and events.")
     elif baselines and result.kind == "shift":
         caveat = paragraph("Dispatch is as planned, without this shift's noise and events.")
     yield "Weighted cost by part", caveat + charts.chart(charts.costs, weights, costs)
@@ -193,7 +195,7 @@ def _batteries(subject: Subject) -> Iterator[Card]:
         f"Each line is a vehicle, and the lowest charge is {lowest:.0%}. "
         '"Show charge", below the timeline, puts each in its own lane.'
     )
-    yield "Charge over time", charts.chart(charts.batteries, shares, subject.clock, left=0.13) + legend
+    yield "Charge over time", charts.chart(charts.batteries, shares, subject.clock, left=0.16) + legend
     rows = [
         {
             "vehicle": link("vehicle", subject.instance.vehicles[charge.vehicle].id, charge.begin_ms),

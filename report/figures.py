@@ -29,8 +29,9 @@ def headline(subject: Subject) -> dict[str, str]:
     if result.gap is not None:
         caption = "lower bound: optimal" if summary.get("optimal") else f"lower bound, gap {result.gap:.0%}"
         figures[caption] = f"{summary['lower_bound']:,.0f}"
-    dispatch_total = result.baselines.get("nearest vehicle", {}).get("total")
-    if dispatch_total and summary.get("method") != "nearest" and not summary.get("noise"):
+    undisturbed = None if summary.get("noise") else result.baselines.get("nearest vehicle")
+    dispatch_total = (summary.get("dispatch") or undisturbed or {}).get("total")
+    if dispatch_total and summary.get("method") != "nearest" and not result.undone:
         figures["against dispatch"] = f"{cost['total'] / dispatch_total - 1:+.0%}"
     figures["last job ends"] = subject.clock.text(round(1000 * cost["makespan"]))
     if result.undone:

@@ -98,7 +98,8 @@ class Result:
     def baselines(self) -> dict[str, dict[str, float]]:
         """The costs to compare with, by their titles."""
         nearest = "nearest, all jobs" if self.undone else "nearest, no events" if self.events else "nearest vehicle"
-        titles = {"nearest": nearest, "empty_map": "without traffic"}
+        titles = {"dispatch": "nearest, same shift"} if self.summary.get("dispatch") else {"nearest": nearest}
+        titles |= {"empty_map": "without traffic"}
         return {title: self.summary[key] for key, title in titles.items() if self.summary.get(key)}
 
     @property
@@ -203,7 +204,7 @@ def _read_summary(path: Path) -> dict[str, Any]:
     summary = read_json(path)
     if not isinstance(summary, dict):
         raise InputError(f"{path.name} must be a JSON object.")
-    for key in ("cost", "nearest", "empty_map"):
+    for key in ("cost", "nearest", "dispatch", "empty_map"):
         cost = summary.get(key) or {}
         if not isinstance(cost, dict) or not all(map(_is_number, cost.values())):
             raise InputError(f'{path.name} must be an object whose "{key}" is an object of numbers.')

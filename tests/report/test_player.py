@@ -96,6 +96,15 @@ def test_a_shift_with_undone_jobs_does_not_stand_beside_dispatch(show, mishaps):
     assert "nearest" not in page.inner_text(".cards")
 
 
+def test_a_shift_stands_beside_dispatch_in_the_same_shift_if_that_was_driven(show, tmp_path):
+    instance = drawn("ab", "a", ["ab"])
+    result = straddle.simulate(instance, noise=0.3, **QUICK)
+    result.summary["dispatch"] = result.cost | {"total": result.cost["total"] / 2}
+    page = show(straddle.report(instance, result, tmp_path / "page.html"))
+    assert "+100%\nagainst dispatch" in page.inner_text("header")
+    assert cells(page, "How the cost adds up")[0][3:] == ["this shift", "nearest, same shift"]
+
+
 def test_a_waiting_truck_gets_its_real_cause(show, tmp_path):
     instance = drawn("ab", "a", ["ab"], stations=(Station("TK", "export", 100_000, 0, (), (0,)),))
     straddle.simulate(instance, tmp_path, noise=0.3, **QUICK)
