@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .coordinator.engines.cluster import Cluster
     from .coordinator.exchange import export_vda5050, report
     from .coordinator.experiments.experiment import experiment
+    from .coordinator.experiments.rerun import rerun
     from .coordinator.overview import check
     from .coordinator.simulation.simulation import Simulation, simulate
     from .coordinator.solving.api import mtsp, plan, schedule, verify
@@ -42,6 +43,7 @@ __all__ = [
     "read_instance",
     "read_result",
     "report",
+    "rerun",
     "schedule",
     "simulate",
     "verify",
@@ -54,6 +56,7 @@ _HOMES = {
     ".coordinator.engines.cluster": ("Cluster",),
     ".coordinator.solving.api": ("mtsp", "plan", "schedule", "verify"),
     ".coordinator.experiments.experiment": ("experiment",),
+    ".coordinator.experiments.rerun": ("rerun",),
     ".coordinator.solving.mapf": ("mapf",),
     ".coordinator.exchange": ("export_vda5050", "report"),
     ".coordinator.simulation.simulation": ("Simulation", "simulate"),

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
@@ -14,10 +15,16 @@ from ..datasets.wording import counted
 if TYPE_CHECKING:
     from ..datasets.results.result import Result
     from ..planning.audit.verify import Verdict
+    from ..report.experiments.page import Findings
 
 PLAIN_STEPS = 4
 MOST_FAULTS_SHOWN = 50
 SEARCH_COUNTS = {"moves": "move", "annealing_runs": "annealing run", "crossovers": "crossover"}
+KPI_WORDS = {
+    "crane_rate_min": "a lowest crane rate of {:.1f} moves an hour",
+    "truck_turn_mean_s": "a mean truck turn of {:,.0f} s",
+    "utilisation": "a utilisation of {:.0%}",
+}
 _notes_shown: set[str] = set()
 
 
@@ -72,13 +79,15 @@ def print_verdict(verdict: "Verdict") -> None:
 
 def print_result(result: "Result") -> None:
     """Print a result's notes, and its closing summary."""
-    summary, out = result.summary, result.folder
+    summary, out, kpis = result.summary, result.folder, result.summary.get("kpis", {})
     for note in result.notes:
         print_note(note)
     jobs, vehicles = len(result.schedule), len(result.schedule["vehicle"].unique())
     print(f"A {result.kind} of {counted(jobs, 'job')} on {counted(vehicles, 'vehicle')} is in {out}")
     _print_costs({f"this {result.kind}": result.cost} | result.baselines)
     print()
+    if figures := [words.format(kpis[key]) for key, words in KPI_WORDS.items() if key in kpis]:
+        print(f"It has {listing(figures)}.")
     if objective := summary.get("objective"):
         replaced = "weight of vehicle_wait by 0" if objective == "operations" else "weights"
         print(f"The objective {objective} replaced the instance's {replaced}.")
@@ -100,6 +109,22 @@ def print_result(result: "Result") -> None:
         print(f"The table undone lists {counted(len(result.undone), 'job')}.")
     if out and result.kind != "schedule":
         print(f"Watch it in {out / 'report.html'}")
+
+
+def print_findings(findings: "Findings", out: Path) -> None:
+    """Print an experiment's tables, and last its answer. The tests between cases are left to the page."""
+    for note in findings.notes:
+        print_note(note)
+    shown = ("case", "measure", "first", "other", "difference", "low", "high", "paired_p", "pooled_t", "same")
+    print_table(findings.figures.to_pylist())
+    print_table([{key: row[key] for key in shown} for row in findings.t_tests.to_pylist()])
+    print_table(findings.targets.to_pylist())
+    print(f"{counted(len(findings.trials), 'trial')} went into {out}")
+    if errors := findings.trials["error"].drop_null().to_pylist():
+        print(f"{len(errors)} failed, the first with {errors[0]}")
+    print(f"The plots and all tables are in {out / 'report.html'}")
+    if findings.answer:
+        print(f"\n{findings.answer}")
 
 
 def effort(summary: dict[str, Any]) -> str:

@@ -92,11 +92,7 @@ def experiment(
     """Run a grid of seeded trials, and write its tables, t-tests and plots."""
     with display.progress() as tell:
         findings = straddle.experiment(name, out, data=data, trials=trials, progress=tell, **options)
-    display.print_table(findings.figures.to_pylist())
-    display.print_table(findings.t_tests.to_pylist())
-    print(f"{counted(len(findings.trials), 'trial')} went into {out}")
-    if errors := findings.trials["error"].drop_null().to_pylist():
-        print(f"{len(errors)} failed, the first with {errors[0]}")
+    display.print_findings(findings, out)
 
 
 @app.command()

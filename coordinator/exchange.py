@@ -16,12 +16,12 @@ from ..datasets.notes import note_unused
 from ..datasets.results.result import Result
 from ..datasets.results.timetable import timetable_of
 from ..datasets.results.tours import read_tours
-from ..datasets.results.trials import read_trials
+from ..datasets.results.trials import Row, read_questions, read_trials
 from ..planning.audit.kpis import with_kpis
 from ..planning.audit.verify import Verdict, check
 from ..planning.audit.waits import explain_waits
 from ..planning.execution.releases import releases_of
-from ..report.page import experiment_page, tours_page
+from ..report.page import tours_page
 from .solving.api import as_result, page_of, plan, schedule
 
 DEFAULT_MAP_ID = "terminal"
@@ -91,13 +91,21 @@ def _page(source: InstanceLike | None, result: Result | PathLike) -> str:
             cities = read_places(source, tours) if isinstance(source, str | Path) else None
             return tours_page(tours, cities.distance, cities.xy) if cities else tours_page(tours, None, None)
         if trials := read_trials(path):
-            return experiment_page(path.absolute().name, trials, ["total"])
+            return _experiment_page(path, trials)
         if source is None and (path / "instance").is_dir():
             source = path / "instance"
     if source is None:
         raise InputError(f"{result} is not an experiment's folder, and has no instance in it. Name its instance too.")
     instance = as_instance(source)
     return page_of(instance, _completed(instance, as_result(result, instance)))
+
+
+def _experiment_page(folder: Path, trials: list[Row]) -> str:
+    from ..report.experiments.page import experiment_page, findings_of  # SciPy's statistics are slow to import
+    from ..report.experiments.plots import experiment_plots
+
+    questions = read_questions(folder)
+    return experiment_page(findings_of(trials, questions), questions, experiment_plots(trials, questions))
 
 
 def _valid(instance: Instance, result: Result) -> Verdict:

@@ -1,14 +1,12 @@
-"""Builds the self-contained HTML pages on a result, on mTSP tours and on an experiment.
+"""Builds the self-contained HTML pages on a result and on mTSP tours.
 
 Users' text gets into a page only escaped, or as JSON that the scripts show as text.
 """
 
-import base64
 import hashlib
 import json
 from collections.abc import Callable
 from string import Template
-from typing import Any
 
 from ..datasets.instance import Array, Instance
 from ..datasets.results.result import Result, notes_in
@@ -18,7 +16,7 @@ from ..datasets.wording import counted
 from . import charts
 from .cards import result_cards, search_cards
 from .figures import headline
-from .markup import asset, note_list, page, sections, table
+from .markup import asset, note_list, page, table
 from .player import player_data
 from .subject import Subject
 
@@ -57,23 +55,3 @@ def tours_page(tours: Tours, distance: Array | None, xy: Array | None) -> str:
     title = f"{counted(len(tours.tours), 'tour')} through {sum(map(len, tours.tours)) + 1:,} cities"
     figures = {f"{tours.summary.get('objective', '')} cost": f"{tours.cost:,.2f}"}
     return page(title, figures, note_list(notes_in(tours.summary)), cards)
-
-
-def experiment_page(
-    title: str, trials: list[dict[str, Any]], measures: list[str], plots: dict[str, bytes] | None = None
-) -> str:
-    """Return the page on an experiment's trials. `plots` spares drawing the PNG images again."""
-    from .plots import experiment_plots
-    from .statistics import figures, samples_of, t_tests  # SciPy is slow to import
-
-    samples, failed = samples_of(trials), [row for row in trials if row["status"] != "done"]
-    tables = {
-        "Mean, deviation and best": figures(samples, measures).to_pylist(),
-        "t-tests against the first method": t_tests(samples, measures).to_pylist(),
-        "Failed trials": [{key: row[key] for key in ("case", "variant", "seed", "error")} for row in failed],
-    }
-    cards = [(heading, table(rows)) for heading, rows in tables.items() if rows]
-    for name, png in (plots or experiment_plots(samples, title, measures[0])).items():
-        source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-        cards.append((f"{name.capitalize()} plots", f'<img alt="{name} plots" src="{source}">'))
-    return page(title, {"trials": f"{len(trials):,}", "failed": f"{len(failed):,}"}, sections(cards), [])

@@ -1,6 +1,6 @@
 """Reads and checks an experiment's TOML file, which is called a *study*, and expands it into trials."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from itertools import product
 from pathlib import Path
@@ -9,24 +9,25 @@ from typing import Any, NamedTuple
 from ...datasets.errors import InputError, check_choice, check_number, listing, suggestion
 from ...datasets.files import check_format
 from ...datasets.instances.incidents import DRAWN
+from ...datasets.results.trials import KPIS, TIME_TO_TARGET, Questions
 from ...datasets.tabular.text import read_toml
 from ...island_ga.method import Method
-from ...planning.scheduling.timing import PARTS
 
 STUDY_FORMAT = 1
 FOLDER = Path(__file__).parent / "studies"
 MOST_TRIALS = 1_000_000
 METHOD_KEYS = tuple(field.name for field in fields(Method) if field.name not in ("name", "policy"))
-_COMMON = ("name", "method", "time", "generations", "islands", "objective", *METHOD_KEYS)
+_COMMON = ("name", "method", "time", "generations", "islands", "cores", "objective", *METHOD_KEYS, "path")
+_TERMINAL = (*_COMMON, "generate", "vehicles")
 KEYS = {
-    "schedule": (*_COMMON, "path", "generate"),
-    "plan": (*_COMMON, "path", "generate"),
-    "simulate": (*_COMMON, "path", "generate", "events", "noise", "replan", "replan_every", "horizon"),
-    "mtsp": (*_COMMON, "path", "salesmen", "rounded"),
+    "schedule": (*_TERMINAL, "target_cost"),
+    "plan": _TERMINAL,
+    "simulate": (*_TERMINAL, "events", "noise", "replan", "replan_every", "horizon", "latency", "mtbf", "mttr"),
+    "mtsp": (*_COMMON, "salesmen", "rounded", "target_cost"),
 }
-MEASURES = ("total", *PARTS, "seconds", "replannings", "repair_s", "undone")
 _SEED_KEYS = ("trials", "seeds")
-_TOP = ("format", "title", "task", "trials", "seeds", "measures", "defaults", "instances", "methods")
+_QUESTIONS = ("title", "measures", "targets", "reliability")
+_TOP = ("format", "task", *_SEED_KEYS, *_QUESTIONS, "keep", "defaults", "instances", "methods")
 
 
 class Trial(NamedTuple):
@@ -51,10 +52,10 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
-    title: str
-    measures: list[str]
+    questions: Questions
     trials: list[Trial]
     folder: Path  # where the paths in its settings start
+    keep: bool  # whether each trial's result is written
 
 
 def named_studies() -> list[str]:
@@ -88,20 +89,32 @@ def read_study(name: str | Path, data: Path | None = None, trials: int | None = 
     try:
         for key in content:
             check_choice("the key", key, _TOP)
-        measures = _as_list(content.get("measures", "total"))
-        for measure in measures:
-            check_choice("the measure", measure, MEASURES)
-        grid = list(_trials(content, trials))
+        if not isinstance(keep := content.get("keep", False), bool):
+            raise InputError(f"keep must be true or false, not {keep!r}.")
+        questions, grid = Questions.of(content, path.stem), list(_trials(content, trials))
+        _check_measures(questions, grid)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     folder = data or (Path() if named else path.parent)
-    needed = dict.fromkeys(file for trial in grid for file in (trial.path, trial.events_path) if file)
+    check_files(path.stem, grid, folder, "--data")
+    return Study(questions, grid, folder, keep)
+
+
+def check_files(who: str, trials: list[Trial], folder: Path, option: str) -> None:
+    """Raise `InputError` if the folder lacks files that the trials name. `option` is how a user names another."""
+    needed = dict.fromkeys(file for trial in trials for file in (trial.path, trial.events_path) if file)
     if missing := [file for file in needed if not (folder / file).exists()]:
         raise InputError(
-            f"{path.stem} needs {listing(missing, 99)}, which {folder.absolute()} lacks. "
-            "Name the folder that has them with --data."
+            f"{who} needs {listing(missing, 99)}, which {folder.absolute()} lacks. "
+            f"Name the folder that has them with {option}."
         )
-    return Study(str(content.get("title", path.stem)), measures, grid, folder)
+
+
+def _check_measures(questions: Questions, grid: list[Trial]) -> None:
+    if grid[0].task == "mtsp" and (kpis := [measure for measure in questions.measures if measure in KPIS]):
+        raise InputError(f"{kpis[0]} is a measure of a terminal, not of the mTSP.")
+    if TIME_TO_TARGET in questions.measures and not all("target_cost" in trial.settings for trial in grid):
+        raise InputError(f"{TIME_TO_TARGET} needs a target_cost for each instance, and the task schedule or mtsp.")
 
 
 def _trials(content: dict[str, Any], count: int | None) -> Iterator[Trial]:
@@ -115,7 +128,16 @@ def _trials(content: dict[str, Any], count: int | None) -> Iterator[Trial]:
         seeds = _seeds(given if given.keys() & _SEED_KEYS else content, count)
         own = {key: value for key, value in given.items() if key not in _SEED_KEYS}
         for (variant, settings), seed in product(variants.items(), seeds):
-            yield Trial(task, case, variant, seed, defaults | own | settings)
+            yield Trial(task, case, variant, seed, _merged(defaults, own, settings))
+
+
+def _merged(*layers: dict[str, Any]) -> dict[str, Any]:
+    """Later layers override earlier ones. In `parameters` they do so one parameter at a time."""
+    merged = {key: value for layer in layers for key, value in layer.items()}
+    tables = [layer["parameters"] for layer in layers if "parameters" in layer]
+    if tables and all(isinstance(table, dict) for table in tables):
+        merged["parameters"] = _merged(*tables)
+    return merged
 
 
 def _seeds(entry: dict[str, Any], count: int | None) -> list[int]:
@@ -123,6 +145,8 @@ def _seeds(entry: dict[str, Any], count: int | None) -> list[int]:
     if count is None and "seeds" in entry:
         for seed in _as_list(entry["seeds"]):
             check_number("a seed", seed, 0, whole=True)
+        if entry["seeds"] == []:
+            raise InputError("the list of seeds is empty.")
         return list(dict.fromkeys(_as_list(entry["seeds"])))
     count = count or entry.get("trials", 1)
     check_number("trials", count, 1, MOST_TRIALS, whole=True)
@@ -137,15 +161,35 @@ def _entries(content: dict[str, Any], section: str, keys: tuple[str, ...]) -> di
     for entry in _as_list(entries):
         settings = dict(_checked(section, entry, keys))
         name = settings.pop("name", None)
-        lists = {key: value for key, value in settings.items() if isinstance(value, list) and key != "seeds"}
-        for values in product(*lists.values()):
-            chosen = settings | dict(zip(lists, values))
-            label = _label(name, {key: chosen[key] for key in (lists if name else chosen)})
+        for chosen, varied in _combinations(settings):
+            label = _label(name, varied) if name else _label(None, _spelt_out(chosen, settings))
             if spread.setdefault(label, chosen) is not chosen:
                 raise InputError(f'two of the [[{section}]] are called "{label}". Give each its own name.')
     if not spread:
         raise InputError(f"a list in [[{section}]] is empty.")
     return spread
+
+
+def _combinations(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """Yield the settings with one value in place of each list, also inside a table, and those values alone."""
+
+    def choices(key: str, value: Any) -> Iterable[tuple[Any, dict[str, Any]]]:
+        if isinstance(value, dict):
+            return _combinations(value)
+        return [(item, {key: item}) for item in value] if isinstance(value, list) and key != "seeds" else [(value, {})]
+
+    for combination in product(*(choices(key, value) for key, value in settings.items())):
+        varied = {key: value for _, own in combination for key, value in own.items()}
+        yield {key: value for key, (value, _) in zip(settings, combination)}, varied
+
+
+def _spelt_out(chosen: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """The settings that make a label, with the entries of `parameters` and of a table with lists in its place."""
+    shown: dict[str, Any] = {}
+    for key, value in chosen.items():
+        is_opened = isinstance(given[key], dict) and (key == "parameters" or given[key] != value)
+        shown |= value if is_opened else {key: value}
+    return shown
 
 
 def _label(name: Any, settings: dict[str, Any]) -> str:

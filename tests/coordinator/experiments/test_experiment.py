@@ -50,6 +50,9 @@ def test_an_experiment_writes_its_rows_tables_and_plots(tmp_path):
     assert test["welch_p"] == pytest.approx(stats.ttest_ind(tcx, orx, equal_var=False).pvalue)
     written = {path.name for path in (tmp_path / "out").iterdir()}
     assert written >= {"trials.parquet", "figures.csv", "t_tests.csv", "box.png", "convergence.png"}
+    paired = stats.ttest_rel(tcx, orx)
+    assert (test["difference"], test["paired_p"]) == pytest.approx((np.mean(tcx) - np.mean(orx), paired.pvalue))
+    assert (test["low"], test["high"]) == pytest.approx(tuple(paired.confidence_interval()))
 
 
 def test_resuming_repeats_no_finished_trial(tmp_path, monkeypatch):
@@ -83,6 +86,17 @@ def test_resuming_repeats_no_finished_trial(tmp_path, monkeypatch):
         ("= 20", "= -1", "generations must be"),
         ("= 20", '= 20\nobjective = "minmax"', 'objective "minmax" is not one of makespan, service'),
         ("= 20", '= 20\ngrouping_fit = "first"', "belongs to the method grouping"),
+        ("= 20", "= 20\nvehicles = [2, 9]", "vehicles is 9, and the instance has only 8"),
+        ("= 20", "= 20\ncores = 0", "cores must be"),
+        ("= 20", "= 20\ncores = 9999", "9999 cores, and the largest node has"),
+        ("= 20", "= 20\nlatency = 5", '"latency"'),
+        ("= 3", "= 3\nkeep = 1", "keep must be true or false"),
+        ("= 3", "= 3\ntargets = { total = 28 }", 'a text such as ">= 28"'),
+        ("= 3", '= 3\ntargets = { total = "< nan" }', 'a text such as ">= 28"'),
+        ("= 3", '= 3\ntargets = { crane_rate = "> 2" }', 'Did you mean "crane_rate_min"'),
+        ("= 3", "= 3\nreliability = 0.5", "needs targets"),
+        ("= 3", '= 3\nmeasures = "time_to_target_s"', "needs a target_cost"),
+        ("trials = 3", "seeds = []", "seeds is empty"),
     ],
 )
 def test_a_mistake_is_refused_before_anything_runs(tmp_path, old, new, message):
