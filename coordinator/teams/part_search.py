@@ -19,7 +19,9 @@ from ...island_ga.problem import MOVES_PER_GENERATION
 from ..engines.team import Actor, Call
 from .search import COUNTED_EPOCH_S, Search, SearchSetup
 
-MIGRATION_INTERVAL = 2  # generations, unless the parameter says otherwise. A short search gains a little from 1
+# Until this share of the cooling, a migration follows each generation, and then every second. A late station catches
+# up by one part at a time, so it needs many of them.
+EAGER_UNTIL = 0.4
 
 
 class PartSearch(Search):
@@ -27,7 +29,7 @@ class PartSearch(Search):
 
     def __init__(self, setup: SearchSetup, problem: JobProblem) -> None:
         super().__init__(setup)
-        self._problem, self._interval = problem, self._interval or MIGRATION_INTERVAL
+        self._problem = problem
         self._run = self._resumed_run()
         self._incumbent = Incumbent(problem, self._run)
         self._begun = sum(island.offspring for island in self._state.living)  # parts
@@ -75,6 +77,9 @@ class PartSearch(Search):
         return self._call(task._replace(seconds=left_s))._replace(
             within_s=left_s, on_answer=partial(self._take, number, claim), on_loss=partial(self._release, number, claim)
         )
+
+    def _generations(self, remaining: float) -> float:
+        return min(self._interval or (1 if self._run.done < EAGER_UNTIL else 2), remaining)
 
     def _claim(self, workers: int, cooling: tuple[float, float], generations: int) -> tuple[Claim, Task]:
         key, self._begun = (self._seed, self._begun), self._begun + 1

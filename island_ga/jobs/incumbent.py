@@ -30,6 +30,8 @@ def count_parts(problem: JobProblem) -> int:
     """How many parts of a useful size the schedule has. With fewer than 2, it is short."""
     if len(problem.model.energy.vehicles):  # a battery ties each route together from end to end
         return 1
+    if problem.is_queueing and not _is_cut_by_vehicles(problem):
+        return 1
     return int((problem.genes + problem.routes) / _part_places(problem))
 
 
@@ -40,7 +42,9 @@ def _part_places(problem: JobProblem) -> float:
 
 
 def _is_cut_by_vehicles(problem: JobProblem) -> bool:
-    return not problem.is_seed_anchored and problem.routes >= 2 * LEAST_VEHICLES
+    """Whether routes depend less on each other than periods do."""
+    are_apart = not len(problem.model.later) if problem.is_queueing else not problem.is_seed_anchored
+    return are_apart and problem.routes >= 2 * LEAST_VEHICLES
 
 
 @dataclass(eq=False)

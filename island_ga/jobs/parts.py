@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...datasets.instance import Array
-from ...datasets.numbering import NONE, PICKUP, SETDOWN, kind_of, setdown_of
+from ...datasets.numbering import NONE, PICKUP, SETDOWN, kind_of, pickup_of, setdown_of
 from ...planning.scheduling.leg_table import selected
 from ...planning.scheduling.model import arc_fields
 from ...planning.scheduling.slack import Slack
@@ -27,6 +27,7 @@ MOST_SLACK = 0.7  # in jobs' lengths
 REACH = 0.8  # in jobs' lengths: a closed job is rewarded for ending up to so much sooner
 BROKEN_PROMISE = 2.0  # the price of ending after an agreed time, as a multiple of that of a vehicle's time
 STAKE_SHARE = 0.3  # of what a delay could cost beyond the cut is added to that price
+EARLY_SHARE = 0.1  # of what a delay costs later jobs is gained by coming early, since others may still hold them up
 TURN_SHARES = (0.3, 0.7)  # of a station's weight: on its last turn before a cut, and on making that turn later
 
 
@@ -42,6 +43,15 @@ class Part(NamedTuple):
         """The part's own places and the jobs that follow them in `after`, in the whole schedule's numbers."""
         jobs = after[self.is_open]
         return self.places[self.is_open], np.where(jobs == END, END, self.places[jobs % len(after)]).astype(INDEX)
+
+
+class _Cut(NamedTuple):
+    """What is known of each event of the schedule that a part is cut from."""
+
+    time_ms: Array
+    agreed_ms: Array
+    slack: Slack
+    sure: Slack
 
 
 class Cutter:
@@ -67,10 +77,12 @@ class Cutter:
         is_closed, places = ~is_open[jobs], np.r_[jobs, heads]
         events = np.flatnonzero(is_mine[self._job_of])
         small = self._selected(model, work, jobs, heads, is_closed, events)
-        small = self._with_rules_cut(model, small, work, sure, events)
-        self._price_closed_jobs(model, small, work, sure, np.flatnonzero(is_closed), setdown_of(jobs[is_closed]))
+        cut = _Cut(work.timing.time_ms, self._agreed_ms(work, sure), work.slack, sure)
+        small, closed = self._with_rules_cut(model, small, cut, events), jobs[is_closed]
+        own, then = setdown_of(np.flatnonzero(is_closed)), after[closed].astype(np.int64)
+        self._price_closed_jobs(model, small, cut, own, setdown_of(closed), then)
         before = heads[heads < count]
-        small.ready_ms[: len(before)] = self._agreed_ms(work, setdown_of(before)) + model.setdown_ms[before]
+        small.ready_ms[: len(before)] = cut.agreed_ms[setdown_of(before)] + model.setdown_ms[before]
         small.weights[TRAVEL] += thrift * _time_price(model) * is_closed.any()
         links = np.where(is_open[places] & (after[places] != END), np.searchsorted(jobs, after[places]), END)
         return Part(small, places, is_open[places], links.astype(INDEX))
@@ -101,44 +113,49 @@ class Cutter:
             has_due_times=True,
         )
 
-    def _with_rules_cut(self, model: Model, small: Model, work: Work, sure: Slack, events: Array) -> Model:
+    def _with_rules_cut(self, model: Model, small: Model, cut: _Cut, events: Array) -> Model:
         """The part with its own arcs. An arc into it becomes a release, and one out of it a promise."""
         number = np.full(len(model.release_ms), NONE)
         number[events] = np.arange(len(events))
         from_inside, to_inside = number[self._arcs[:, 0]] != NONE, number[self._arcs[:, 1]] != NONE
         tail, head, lag_ms = self._arcs[to_inside & ~from_inside].T
-        np.maximum.at(small.release_ms, number[head], self._agreed_ms(work, tail) + lag_ms)
+        np.maximum.at(small.release_ms, number[head], cut.agreed_ms[tail] + lag_ms)
         tail, head, lag_ms = self._arcs[from_inside & ~to_inside].T
-        self._promise(model, small, work, number[tail], tail)
-        is_tight = work.timing.time_ms[tail] + lag_ms == work.timing.time_ms[head]
+        self._promise(model, small, cut, number[tail], tail, cut.sure.price[head])
+        is_tight = cut.time_ms[tail] + lag_ms == cut.time_ms[head]
         turn_price = TURN_SHARES[0] * model.turn_price[tail] * self._is_turn[head]
-        np.add.at(small.price, number[tail], turn_price + sure.price[head] * is_tight * ~self._is_turn[head])
+        np.add.at(small.price, number[tail], turn_price + EARLY_SHARE * cut.sure.price[head] * is_tight)
         inside = self._arcs[from_inside & to_inside]
         inside[:, :2] = number[inside[:, :2]]
         return small._replace(**arc_fields(inside, len(events)))
 
-    def _price_closed_jobs(self, model: Model, small: Model, work: Work, sure: Slack, jobs: Array, ends: Array) -> None:
-        """A closed job's end has the price of the route that goes on from it, in place of that of a route's end."""
-        own = setdown_of(jobs)
-        at_stake, certain = (slack.price[ends] - slack.rule_price[ends] for slack in (work.slack, sure))
-        small.price[own] += np.minimum(at_stake, np.maximum(certain, _time_price(model))) - model.weights[VEHICLE_WAIT]
-        earliest_ms = work.timing.time_ms[ends] - int(REACH * self._job_ms)
-        small.release_ms[own] = np.maximum(small.release_ms[own], earliest_ms)
-        self._promise(model, small, work, own, ends)
+    def _price_closed_jobs(self, model: Model, small: Model, cut: _Cut, own: Array, ends: Array, then: Array) -> None:
+        """A closed job's end has the price of the route that goes on from it, in place of that of a route's end.
 
-    def _promise(self, model: Model, small: Model, work: Work, own: Array, events: Array) -> None:
-        """Make the events due at their agreed times. `own` has the part's numbers for them."""
-        agreed_ms = self._agreed_ms(work, events)
-        is_due = model.due_ms[events] <= agreed_ms + MOST_SLACK * self._job_ms
-        small.due_ms[own] = np.minimum(model.due_ms[events], agreed_ms)
-        turn_price, stake = TURN_SHARES[1] * model.turn_price[events], STAKE_SHARE * work.slack.stake[events]
-        promise_price = BROKEN_PROMISE * _time_price(model) + np.where(self._is_turn[events], turn_price, stake)
-        small.due_price[own] = model.due_price[events] * is_due + promise_price
+        `own` has the part's numbers for these `ends`, and `then` the jobs that follow them.
+        """
+        at_stake, certain = (slack.price[ends] - slack.rule_price[ends] for slack in (cut.slack, cut.sure))
+        price = np.minimum(at_stake, np.maximum(EARLY_SHARE * certain, _time_price(model)))
+        small.price[own] += price - model.weights[VEHICLE_WAIT]
+        small.release_ms[own] = np.maximum(small.release_ms[own], cut.time_ms[ends] - int(REACH * self._job_ms))
+        onward = np.where(then == END, 0, cut.sure.price[pickup_of(then % len(model.pickup_ms))])
+        self._promise(model, small, cut, own, ends, onward)
 
-    def _agreed_ms(self, work: Work, events: Array) -> Array:
-        time_ms = work.timing.time_ms[events]
-        slack_ms = np.minimum(work.slack.latest_ms[events] - time_ms, MOST_SLACK * self._job_ms)
-        return time_ms + (SLACK_SHARE * slack_ms * ~self._is_turn[events]).astype(np.int64)
+    def _promise(self, model: Model, small: Model, cut: _Cut, own: Array, events: Array, onward: Array) -> None:
+        """Make the events due at their agreed times. `own` has the part's numbers for them.
+
+        `onward` is what a delay of each costs the priced jobs beyond the cut.
+        """
+        is_due = model.due_ms[events] <= cut.agreed_ms[events] + MOST_SLACK * self._job_ms
+        small.due_ms[own] = np.minimum(model.due_ms[events], cut.agreed_ms[events])
+        turn_price, stake = TURN_SHARES[1] * model.turn_price[events], STAKE_SHARE * cut.slack.stake[events]
+        price = BROKEN_PROMISE * _time_price(model) + np.where(self._is_turn[events], turn_price, stake)
+        small.due_price[own] = model.due_price[events] * is_due + price + onward
+
+    def _agreed_ms(self, work: Work, sure: Slack) -> Array:
+        time_ms = work.timing.time_ms
+        slack_ms = np.minimum(np.minimum(work.slack.latest_ms, sure.latest_ms) - time_ms, MOST_SLACK * self._job_ms)
+        return time_ms + (SLACK_SHARE * slack_ms * ~self._is_turn).astype(np.int64)
 
 
 def _time_price(model: Model) -> float:

@@ -77,6 +77,8 @@ class JobProblem:
         self.leg_ms, self.job_ms, queue_price = self._measure_seed()
         self.is_seed_anchored = self._is_anchored(seed)
         weights = model.weights
+        # Whether a delay mostly costs by what it does to all later jobs, so that no period can be priced by itself.
+        self.is_queueing = bool(queue_price > max(weights[TRAVEL], weights[VEHICLE_WAIT]))
         price = max(weights[TRAVEL], weights[VEHICLE_WAIT]) + 2 * weights[MAKESPAN] / self.routes + queue_price
         unit = self.leg_ms / 1000 * (price or weights.max() or 1)
         self.heat = self.parameters.temperatures(TEMPERATURES, unit)

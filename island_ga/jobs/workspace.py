@@ -39,6 +39,9 @@ def in_turn(model: Model, work: Work) -> Array:
 
 
 def jobs_only(model: Model) -> Model:
-    """The model without the prices that only bite once a slack is used up: those of stations and of due times."""
+    """The model without the prices that only bite once a slack is used up: those of stations and of due times.
+
+    Its slack ends where a priced job would be delayed.
+    """
     price = model.price - model.turn_price * model.is_last_turn
-    return model._replace(price=price, has_due_times=False)
+    return model._replace(price=price, is_last_turn=price > 1e-9, has_due_times=False)

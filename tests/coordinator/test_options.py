@@ -25,7 +25,10 @@ def test_the_command_line_imports_nothing_heavy(tmp_path):
 
 
 def test_a_function_as_the_method_is_a_policy():
-    assert (method_of({"method": min, "parameters": None}).name, method_of({"method": min, "parameters": None}).policy) == ("policy", min)
+    assert (
+        method_of({"method": min, "parameters": None}).name,
+        method_of({"method": min, "parameters": None}).policy,
+    ) == ("policy", min)
     with pytest.raises(straddle.InputError, match="not one of"):
         method_of({"method": "policy", "parameters": None})
 

@@ -115,8 +115,9 @@ def test_routes_that_get_no_paths_do_not_lend_their_name_to_dispatch(small, monk
 
 
 def test_a_result_that_the_search_did_not_improve_is_called_the_first_plan():
-    """The only vehicle must turn round at b, which the bound does not see."""
-    assert straddle.plan(drawn("a.b\n  .\nc..", "c", ["ab", "ba", "ab"]), **QUICK).summary["first_plan"]
+    """The only vehicle must come back for the second box, though the bound lets each job follow the other for free."""
+    instance = drawn("a.b....c", "c", ["ab", "ba"])
+    assert straddle.plan(instance, **QUICK).summary["first_plan"]
 
 
 def test_a_users_crossover_is_called_on_a_large_instance_and_the_work_is_counted():

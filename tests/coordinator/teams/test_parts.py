@@ -17,7 +17,7 @@ RULES = {"due": 0.3, "vehicle_types": 2, "restricted": 0.2, "own_handling": 0.3,
 
 @pytest.fixture(scope="module")
 def long():
-    return straddle.generate("patrick", jobs=900, vehicles=20)
+    return straddle.generate("patrick", jobs=900, vehicles=20, priority=0)
 
 
 @pytest.fixture(scope="module")
@@ -26,10 +26,16 @@ def undisturbed(long):
 
 
 def test_the_gains_of_islands_add_up(long, undisturbed):
-    one = straddle.schedule(long, **OPTIONS | {"islands": 1})
-    copying = straddle.schedule(long, method=Method(migration="copy"), **OPTIONS)
-    assert undisturbed.cost["total"] < min(one.cost["total"], copying.cost["total"])
-    assert undisturbed.summary["search"]["crossovers"] == len(undisturbed.migrations) == 4 * 4
+    """Four islands are nearer to one with four times the generations than to one with the same."""
+    same, fourfold = (straddle.schedule(long, **OPTIONS | {"islands": 1, "generations": g}) for g in (8, 32))
+    assert undisturbed.cost["total"] < (same.cost["total"] + 3 * fourfold.cost["total"]) / 4
+    assert undisturbed.summary["search"]["crossovers"] == len(undisturbed.migrations) == 4 * 6
+
+
+def test_a_long_schedule_comes_near_its_bound_in_parts_and_in_windows(long):
+    for method in (Method(), Method(migration="copy")):
+        result = straddle.schedule(long, method=method, **OPTIONS | {"generations": 30, "islands": 2})
+        assert result.cost["total"] < 1.25 * result.summary["lower_bound"] < 0.5 * result.summary["nearest"]["total"]
 
 
 @pytest.mark.parametrize("objective", [None, "makespan", "service"])
@@ -40,7 +46,7 @@ def test_parts_keep_every_rule_and_improve_on_the_first_schedule(objective, meth
     instance = replace(instance, vehicles=tuple(vehicles))
     result = straddle.schedule(instance, objective=objective, method=method, **OPTIONS | {"generations": 4})
     assert straddle.verify(instance, result).faults == []
-    assert result.summary["search"]["crossovers"] == 8
+    assert (result.summary["search"]["annealing_runs"] == 4 * 3) == (objective != "service")  # there, delays cascade
     assert "first_plan" not in result.summary
 
 

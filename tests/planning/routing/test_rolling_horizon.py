@@ -79,10 +79,11 @@ def test_merged_gains_give_a_valid_plan_that_beats_each_planner_alone():
     routes = nearest(prepared, prepared.driven)
     planner = PathPlanner(prepared, new_penalties(instance), genome_of(routes), Parameters(), lambda: None)
     first = planner.plan([routes], Effort((0,), 1)).best
-    (one, _), (other, gains) = (planner.polish(first, Effort((seed,), 15), 0) for seed in (1, 2))
+    outcomes = (planner.polish(first, Effort((seed,), 15), 0) for seed in range(4))
+    (one, _), (other, gains), *rest = sorted(outcomes, key=lambda outcome: outcome[0].total)
     assert planner.merge(first, gains, Effort((), 1)).total == pytest.approx(other.total, rel=0.01)
-    merged = planner.merge(one, gains, Effort((), 1))
-    assert merged.total < min(one.total, other.total)
+    merged = planner.merge(one, gains + [gain for _, own in rest for gain in own], Effort((), 1))
+    assert merged.total < one.total
     fleet = Fleet(InlineEngine(1), instance)
     fleet.commit(fleet.proposal(instance, merged, range(len(instance.jobs)), instance))  # the vehicles would object
     assert fleet.version == 1
