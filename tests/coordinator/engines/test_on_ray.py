@@ -244,20 +244,27 @@ def test_a_call_inside_a_task_keeps_to_the_cpus_of_that_task(three_nodes):
     assert requested_cpus() == 0
 
 
-def test_a_node_without_straddle_is_named_and_avoided(three_nodes, tmp_path):
+def test_a_node_without_straddle_is_named_and_avoided(three_nodes, tmp_path, monkeypatch):
+    def once_noted(number):
+        """Keeps the good nodes busy, so that a task must go to the bad one."""
+        while not (tmp_path / "note").exists():
+            time.sleep(0.05)
+        return -number
+
+    monkeypatch.setattr("straddle.coordinator.engines.ray_backend.note", (tmp_path / "note").write_text)
     (tmp_path / "sitecustomize.py").write_text(WITHOUT_STRADDLE)
     with environment({"PYTHONPATH": str(tmp_path)}):
         bad = three_nodes.add_node(**NODE)
-    pauses = [k / 100 for k in range(20)]
     try:
         with open_engine("ray") as engine:
             assert engine.spawn(partial(str, "up"), 4).ask_each(lambda _: Call("upper")) == ["UP"] * 4
             (note,) = engine.notes
-        with open_engine("ray") as engine, pytest.warns(UserWarning, match=f"avoids node {bad.node_id[:8]}"):
-            assert dict(engine.each(time.sleep, pauses)) == dict.fromkeys(pauses)
+        with open_engine("ray") as engine:
+            assert dict(engine.each(once_noted, range(6))) == {number: -number for number in range(6)}
     finally:
         three_nodes.remove_node(bad)
     assert re.search(f"{bad.node_id[:8]}.*No module named 'straddle.*avoids that node", note)
+    assert f"avoids node {bad.node_id[:8]}" in (tmp_path / "note").read_text()
 
 
 def test_another_version_of_ray_is_named(nodes):
