@@ -113,7 +113,7 @@ def report(
 def lif(
     file: Annotated[Path, Argument(help="A layout in the VDMA's Layout Interchange Format.")],
     out: o.OutFolder,
-    vehicle_type: Annotated[str | None, Option(help="Take only the edges and nodes for this vehicleTypeId.")] = None,
+    vehicle_type: Annotated[str | None, Option(help="Take only the edges and nodes for this type.")] = None,
     speed_mps: Annotated[float, Option(help="Fix the times of limited or curved edges for this top speed.")] = 8.3,
     format: o.Format = "csv",
 ) -> None:
@@ -130,9 +130,21 @@ def vda5050(
     out: o.OutFolder,
     manufacturer: Annotated[str, Option(help="Of the vehicles, for each message's header.")] = "straddle",
     map_id: Annotated[str, Option(help="The map's name, for nodes that have no map_id.")] = "terminal",
+    without: Annotated[
+        list[str] | None, Option(help="An optional field that the vehicles cannot use, such as trajectory. Repeatable.")
+    ] = None,
+    tier_height_m: Annotated[float | None, Option(help="Gives a pick or drop at a tier its height.")] = None,
 ) -> None:
     """Write a plan as VDA 5050 order messages, with an index of what each waits for."""
-    index = straddle.export_vda5050(instance, result, out, manufacturer=manufacturer, map_id=map_id)
+    index = straddle.export_vda5050(
+        instance,
+        result,
+        out,
+        manufacturer=manufacturer,
+        map_id=map_id,
+        without=without or (),
+        tier_height_m=tier_height_m,
+    )
     messages = sum(name.endswith(".json") for name in index["send"].unique().to_pylist())
     print(f"{messages:,} order messages are in {out}. {out / 'index.csv'} says when each may be sent.")
 

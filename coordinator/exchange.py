@@ -1,5 +1,6 @@
 """The functions behind the commands `report` and `export`, which pass a result on to people and to a fleet."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ import pyarrow as pa
 from ..datasets.errors import InputError, NoPlanError
 from ..datasets.files import PathLike, check_writable, check_writable_file, write_text
 from ..datasets.formats.cities import read_places
-from ..datasets.formats.vda5050 import write_orders
+from ..datasets.formats.vda5050 import OrderSettings, write_orders
 from ..datasets.instance import Instance
 from ..datasets.instances.read_instance import InstanceLike, as_instance
 from ..datasets.notes import note_unused
@@ -54,6 +55,8 @@ def export_vda5050(
     *,
     manufacturer: str = "straddle",
     map_id: str = DEFAULT_MAP_ID,
+    without: Iterable[str] = (),
+    tier_height_m: float | None = None,
 ) -> pa.Table:
     """Write a plan as VDA 5050 order messages, with an index that says when each may be sent.
 
@@ -63,6 +66,8 @@ def export_vda5050(
         out: The folder for the messages and `index.csv`. Earlier messages in it are removed.
         manufacturer: The vehicles' manufacturer, for each message's header.
         map_id: The vehicles' name for the map, at nodes that have no `map_id` of their own.
+        without: The optional fields that the vehicles cannot use, such as "trajectory".
+        tier_height_m: The height of a box. With it, a pick or drop at a tier also has the standard's `height`.
 
     Returns:
         The index.
@@ -72,6 +77,8 @@ def export_vda5050(
         NoPlanError: If the plan is safe only when it is driven to the clock.
     """
     check_writable(Path(out))
+    fields = frozenset([without] if isinstance(without, str) else without)
+    settings = OrderSettings(manufacturer, map_id, fields, tier_height_m)
     instance = as_instance(instance)
     result = as_result(result, instance)
     if not result.trajectories:
@@ -80,7 +87,7 @@ def export_vda5050(
     if map_id != DEFAULT_MAP_ID and len(instance.map.map_ids) == len(instance.map.nodes):
         note_unused("map id", {map_id} - set(instance.map.map_ids.values()), "the options", "Each node has its own.")
     times = timetable_of(instance, result)
-    return write_orders(times, releases_of(times), Path(out), manufacturer, map_id)
+    return write_orders(times, releases_of(times), Path(out), settings)
 
 
 def _page(source: InstanceLike | None, result: Result | PathLike) -> str:

@@ -1,220 +1,230 @@
 """Writes order messages of VDA 5050, version 2.1.0, and the index that says when each may be sent."""
 
-import hashlib
 import json
-import re
-import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from ..errors import InputError, listing
+from ..errors import check_choice, check_number, listing
 from ..files import staged
 from ..instance import Instance
+from ..instances.order_fields import EDGE_FIELDS, REQUIRED
 from ..notes import note
-from ..numbering import job_of, kind_of
-from ..results.timetable import Timetable
+from ..numbering import PICKUP, job_of, kind_of
+from ..results.timetable import Charge, Timetable
+from ..road_map import Map
 from ..tabular.tables import write_table
 from ..wording import counted
+from .vda5050_ids import ACTIONS, Ids, allowed_names
+from .vda5050_index import INDEX, Index, Row, VehicleReleases
 
 VERSION = "2.1.0"
-ACTIONS = ("pick", "drop")
-INDEX = pa.schema(
-    {
-        "send": pa.string(),
-        "vehicle": pa.string(),
-        "planned_s": pa.float64(),
-        "waits_for_vehicle": pa.string(),
-        "waits_for_sequence_id": pa.int64(),
-        "waits_for_action_id": pa.string(),
-        "waits_for_station": pa.string(),
-        "job": pa.string(),
-        "action_id": pa.string(),
-        "serial_number": pa.string(),
-    }
-)
-_NOT_ALLOWED = re.compile(r"[^A-Za-z0-9_.:-]")  # in the names that make up an MQTT topic, by section 6.3
-_EDGE_FIELDS = {"edge_id": "edgeId", "speed_mps": "maxSpeed", "length_m": "length"}
-Row = dict[str, Any]
+PLANNED_ACTIONS = (*ACTIONS, "startCharging", "stopCharging")  # the plan says where these happen, whatever the map does
+OPTIONAL_FIELDS = ("trajectory", "length", "maxSpeed", "theta", "tier", *(f for f in EDGE_FIELDS if f != "actions"))
+_EDGE_COLUMNS = {"edge_id": "edgeId", "speed_mps": "maxSpeed", "length_m": "length"}
 
 
-class Hold(NamedTuple):
-    """What a pickup or a set-down waits for, apart from its own vehicle."""
+@dataclass(frozen=True)
+class OrderSettings:
+    """What the vehicles expect of an order."""
 
-    event: int
-    ready_ms: int  # when the plan has all of it fulfilled
-    station: str | None
-    after: list[int]  # the events of other vehicles that must have ended
+    manufacturer: str
+    map_id: str  # for the nodes that have none of their own
+    without: frozenset[str]  # the optional fields that they cannot use
+    tier_height_m: float | None
 
-
-@dataclass
-class Release:
-    """One order message. Visits count from 0 for each vehicle."""
-
-    last: int  # the visit up to which the vehicle may drive
-    planned_ms: int
-    waits_for: dict[int, int]  # for other vehicles: the visit that each must have reached
-    holds: list[Hold]  # of the handlings that the message releases
+    def __post_init__(self) -> None:
+        for name in self.without:
+            check_choice("the optional field", name, OPTIONAL_FIELDS)
+        if self.tier_height_m is not None:
+            check_number("tier_height_m", self.tier_height_m, 0.001, 100)
 
 
-class VehicleReleases(NamedTuple):
-    """All that one vehicle is told."""
-
-    releases: list[Release]
-    handlings: dict[int, list[int]]  # the events at each visit that has any
-    triggers: list[Hold]  # of the handlings that wait at their node, behind a waitForTrigger
-
-
-def write_orders(
-    times: Timetable, fleet: list[VehicleReleases], folder: Path, manufacturer: str, map_id: str
-) -> pa.Table:
+def write_orders(times: Timetable, fleet: list[VehicleReleases], folder: Path, settings: OrderSettings) -> pa.Table:
     """Write an order for each vehicle that moves or works, an update for each further release, and `index.csv`.
 
     Returns the index. Raises `InputError` if the names of two vehicles give the same serial number.
     """
-    writer, rows = _Writer(times, manufacturer, map_id), list[Row]()
+    ids = Ids(times)
+    writer, index, rows = _Writer(times, ids, settings), Index(times, ids), list[Row]()
     with staged(folder, [path.name for path in folder.glob("order-*.json")]) as scratch:
         for vehicle, orders in enumerate(fleet):
             if len(times.trajectories[vehicle]) > 1 or times.events[vehicle]:
                 for name, message in writer.messages(vehicle, orders):
                     (scratch / name).write_text(json.dumps(message) + "\n")
-                rows += writer.index_rows(vehicle, orders)
-        index = pa.Table.from_pylist(sorted(rows, key=lambda row: row["planned_s"]), INDEX)
-        write_table(index, scratch, "index", "csv")
-    if triggers := sum(len(orders.triggers) for orders in fleet):
-        note(
-            f"The orders have {counted(triggers, 'waitForTrigger action')}, where an order update cannot hold the "
-            f"handling back. VDA 5050 {VERSION} has no message that ends such a wait, so use your vehicles' own."
-        )
-    return index
+                rows += index.rows(vehicle, orders)
+        table = pa.Table.from_pylist(sorted(rows, key=lambda row: row["planned_s"]), INDEX)
+        write_table(table, scratch, "index", "csv")
+    writer.tell()
+    return table
 
 
 class _Writer:
     """Puts releases into the standard's words. A node's sequenceId is twice its visit, and edges lie between."""
 
-    def __init__(self, times: Timetable, manufacturer: str, map_id: str) -> None:
-        self._times, self._instance, self._map_id = times, times.instance, map_id
-        self._manufacturer = _allowed_names("manufacturer", [manufacturer])[0]
-        self._serials = _allowed_names("serialNumber", [vehicle.id for vehicle in self._instance.vehicles])
-        self._plan_id, self._start = _plan_id(times), _start_of(self._instance)
-        self._driver = {event: vehicle for vehicle, events in enumerate(times.events) for event in events}
-        links = self._instance.map.links if self._instance.map.link_details else self._instance.map.links[:0]
-        self._link_row = {(tail, head): row for row, (tail, head) in enumerate(links[:, :2].tolist())}
+    def __init__(self, times: Timetable, ids: Ids, settings: OrderSettings) -> None:
+        self._times, self._instance, self._ids, self._settings = times, times.instance, ids, settings
+        self._manufacturer = allowed_names("manufacturer", [settings.manufacturer])[0]
+        self._start, self._link_rows = _start_of(self._instance), cache(_link_rows)
+        self._triggers = self._curves = 0
+        self._required, self._withheld = Counter[str](), Counter[str]()  # the map's required actions, by their types
 
     def messages(self, vehicle: int, orders: VehicleReleases) -> Iterator[tuple[str, Row]]:
         """Each file's name and content. A message begins at the last released node and shows the next release."""
-        places = [node for node, _, _ in self._times.trajectories[vehicle]]
-        triggered = {hold.event for hold in orders.triggers}
+        nodes, edges = self._route(vehicle, orders)
         ends = [release.last for release in orders.releases]
         for update, release in enumerate(orders.releases):
-            first = ends[update - 1] if update else 0
-            shown = range(first, ends[min(update + 1, len(ends) - 1)] + 1)
-            nodes = []
-            for visit in shown:
-                events = orders.handlings.get(visit, ())
-                actions = [action for event in events for action in self._actions(event, event in triggered)]
-                progress = {"sequenceId": 2 * visit, "released": visit <= release.last, "actions": actions}
-                nodes.append(self._node(places[visit]) | progress)
-            edges = [
-                self._edge(places[a], places[b]) | {"sequenceId": a + b, "released": b <= release.last, "actions": []}
-                for a, b in pairwise(shown)
-            ]
+            first, last = ends[update - 1] if update else 0, release.last
+            seen = {edge["edgeId"] for edge in edges[first:last]}  # some vehicles refuse a message that repeats one
+            while last < ends[min(update + 1, len(ends) - 1)] and edges[last]["edgeId"] not in seen:
+                seen.add(edges[last]["edgeId"])
+                last += 1
             sent = self._start + timedelta(milliseconds=release.planned_ms)
             message = {
                 "headerId": update,
                 "timestamp": sent.isoformat(timespec="milliseconds").replace("+00:00", "Z"),
                 "version": VERSION,
                 "manufacturer": self._manufacturer,
-                "serialNumber": self._serials[vehicle],
-                "orderId": f"order-{vehicle + 1:03}-{self._plan_id}",
+                "serialNumber": self._ids.serials[vehicle],
+                "orderId": self._ids.order(vehicle),
                 "orderUpdateId": update,
-                "nodes": nodes,
-                "edges": edges,
             }
-            yield self._file_name(vehicle, update), message
+            for key, items in (("nodes", nodes[first : last + 1]), ("edges", edges[first:last])):
+                message[key] = [item | {"released": item["sequenceId"] <= 2 * release.last} for item in items]
+            yield self._ids.file(vehicle, update), message
 
-    def index_rows(self, vehicle: int, orders: VehicleReleases) -> Iterator[Row]:
-        """A row for each thing that a message or a trigger waits for, and one for a message that waits for nothing."""
-        fleet = self._instance.vehicles
-        whose = {"vehicle": fleet[vehicle].id, "serial_number": self._serials[vehicle]}
-        for update, release in enumerate(orders.releases):
-            waits: list[Row] = [
-                {"waits_for_vehicle": fleet[other].id, "waits_for_sequence_id": 2 * visit}
-                for other, visit in release.waits_for.items()
-            ]
-            waits += [row for hold in release.holds for row in self._hold_rows(hold)]
-            what = {"send": self._file_name(vehicle, update), "planned_s": release.planned_ms / 1000}
-            yield from (whose | what | wait for wait in waits or [{}])
-        for hold in orders.triggers:
-            what = {"send": self._trigger_id(hold.event), "planned_s": self._times.begin_ms[hold.event] / 1000}
-            yield from (whose | what | wait for wait in self._hold_rows(hold))
+    def tell(self) -> None:
+        """Note what the vehicles or the master control must be able to do, and what the plan has not allowed for."""
+        if self._triggers:
+            note(
+                f"The orders have {counted(self._triggers, 'waitForTrigger action')}, where an order update cannot "
+                f"hold the vehicle back. VDA 5050 {VERSION} has no message that ends such a wait, so use your "
+                "vehicles' own."
+            )
+        if self._curves:
+            note(
+                f"The orders have a trajectory on {counted(self._curves, 'edge')}. A vehicle that cannot use one must "
+                "reject its order, so for such vehicles give --without trajectory."
+            )
+        if self._required:
+            note(f"The orders have the map's required actions {_tally(self._required)}. The plan gave them no time.")
+        if self._withheld:
+            note(f"The map requires {_tally(self._withheld)} where the plan has no such work, so those were left out.")
 
-    def _hold_rows(self, hold: Hold) -> list[Row]:
-        waits: list[Row] = [{"waits_for_station": hold.station}] if hold.station else []
-        for event in hold.after:
-            other = self._instance.vehicles[self._driver[event]]
-            waits.append({"waits_for_vehicle": other.id, "waits_for_action_id": self._action_id(event)})
-        handling = {"job": self._instance.jobs[job_of(hold.event)].id, "action_id": self._action_id(hold.event)}
-        return [handling | wait for wait in waits or [{}]]
+    def _route(self, vehicle: int, orders: VehicleReleases) -> tuple[list[Row], list[Row]]:
+        """All nodes and edges of a vehicle's order."""
+        places = [node for node, _, _ in self._times.trajectories[vehicle]]
+        links, loaded = [], False
+        for visit, (tail, head) in enumerate(pairwise(places)):
+            for step in orders.work.get(visit, ()):
+                loaded = not isinstance(step, Charge) and kind_of(step) == PICKUP
+            links.append(self._link(vehicle, tail, head, loaded))
+        fields = [json.loads(link.get("vda5050", "{}")) for link in links]
+        at_nodes = [fields[0].get("start", {}) if fields else {}, *(parts.get("end", {}) for parts in fields)]
+        triggered = {hold.event for hold in orders.triggers}
+        nodes = []
+        for visit, (place, own) in enumerate(zip(places, at_nodes)):
+            work = [action for step in orders.work.get(visit, ()) for action in self._actions(step, triggered)]
+            actions = self._with_the_maps(work, own, vehicle, 2 * visit)
+            nodes.append(self._node(place, own) | {"sequenceId": 2 * visit, "actions": actions})
+        edges = []
+        for visit, (ends, link, parts) in enumerate(zip(pairwise(places), links, fields)):
+            own = parts.get("edge", {})
+            actions = self._with_the_maps([], own, vehicle, 2 * visit + 1)
+            edges.append(self._edge(*ends, link, own) | {"sequenceId": 2 * visit + 1, "actions": actions})
+        return nodes, edges
 
-    def _file_name(self, vehicle: int, update: int) -> str:
-        name = re.sub(r"[^A-Za-z0-9_-]", "_", self._instance.vehicles[vehicle].id)[:40]
-        return f"order-{vehicle + 1:03}-{name}-{update:05}.json"
+    def _link(self, vehicle: int, tail: int, head: int, loaded: bool) -> Row:
+        """The further cells of the row that admits the vehicle, which in a shift may have had an undelivered box."""
+        if self._instance.map.link_details:
+            for load in (loaded, not loaded):
+                seen = self._instance.map_for(self._instance.profiles[vehicle], load)
+                if (row := self._link_rows(seen).get((tail, head))) is not None:
+                    return {name: cells[row] for name, cells in seen.link_details.items() if cells[row] is not None}
+        return {}
 
-    def _node(self, node: int) -> Row:
+    def _node(self, node: int, fields: Row) -> Row:
         road_map = self._instance.map
         x, y = road_map.xy[node].tolist()
-        position = {"x": x, "y": y, "mapId": road_map.map_ids.get(node, self._map_id)}
-        return {"nodeId": road_map.nodes[node], "nodePosition": position}
+        position = {"x": x, "y": y, "mapId": road_map.map_ids.get(node, self._settings.map_id)}
+        return {"nodeId": road_map.nodes[node], "nodePosition": self._usable(position | fields)}
 
-    def _edge(self, tail: int, head: int) -> Row:
-        road_map = self._instance.map
-        edge = {
-            "edgeId": f"edge-{tail + 1}-{head + 1}",
-            "startNodeId": road_map.nodes[tail],
-            "endNodeId": road_map.nodes[head],
-        }
-        for column, cells in road_map.link_details.items():
-            cell = cells[self._link_row[tail, head]]
-            if cell is not None:
-                edge |= {"trajectory": json.loads(cell)} if column == "nurbs" else {_EDGE_FIELDS[column]: cell}
+    def _edge(self, tail: int, head: int, link: Row, fields: Row) -> Row:
+        names = self._instance.map.nodes
+        edge = {"edgeId": f"edge-{tail + 1}-{head + 1}", "startNodeId": names[tail], "endNodeId": names[head]}
+        edge |= {field: link[column] for column, field in _EDGE_COLUMNS.items() if column in link}
+        edge = self._usable(edge | fields | ({"trajectory": json.loads(link["nurbs"])} if "nurbs" in link else {}))
+        self._curves += "trajectory" in edge
         return edge
 
-    def _action_id(self, event: int) -> str:
-        return f"{ACTIONS[kind_of(event)]}-{job_of(event) + 1}-{self._plan_id}"
+    def _usable(self, fields: Row) -> Row:
+        return {name: value for name, value in fields.items() if name not in (*self._settings.without, "actions")}
 
-    def _trigger_id(self, event: int) -> str:
-        return f"trigger-{self._action_id(event)}"
+    def _actions(self, step: int | Charge, triggered: set[int]) -> Iterator[Row]:
+        ids = self._ids
+        if isinstance(step, Charge):
+            start, trigger, stop = (ids.charge(k, step.vehicle, step.begin_ms) for k in ("start", "trigger", "stop"))
+            text = f"charge {step.kwh:g} kWh"
+            yield _action("startCharging", start, text, {})
+            yield self._trigger(trigger, text)
+            yield _action("stopCharging", stop, text, {})
+            return
+        job = self._instance.jobs[job_of(step)]
+        if step in triggered:
+            yield self._trigger(ids.trigger(step), job.id)
+        if job_of(step) not in ids.breaks:
+            tier = job.from_tier if kind_of(step) == PICKUP else job.to_tier
+            place: Row = {"stationType": "stack" if tier and tier > 1 else "floor"}
+            parameters = place | {"loadType": "container", "loadId": job.container or job.id}
+            if tier:
+                height_m = self._settings.tier_height_m
+                parameters |= {"tier": tier} | ({"height": round((tier - 1) * height_m, 3)} if height_m else {})
+            yield _action(ACTIONS[kind_of(step)], ids.handling(step), job.id, self._usable(parameters))
 
-    def _actions(self, event: int, triggered: bool) -> Iterator[Row]:
-        job = self._instance.jobs[job_of(event)]
-        if triggered:
-            yield _action("waitForTrigger", self._trigger_id(event), job.id, {"triggerType": "masterControl"})
-        parameters = {"stationType": "floor", "loadType": "container", "loadId": job.container or job.id}
-        yield _action(ACTIONS[kind_of(event)], self._action_id(event), job.id, parameters)
+    def _trigger(self, name: str, description: str) -> Row:
+        self._triggers += 1
+        return _action("waitForTrigger", name, description, {"triggerType": "masterControl"})
+
+    def _with_the_maps(self, work: list[Row], fields: Row, vehicle: int, sequence: int) -> list[Row]:
+        """Put the map's required actions before the plan's, and give the plan's the parameters that the map has."""
+        required = []
+        for number, action in enumerate(fields.get("actions", ())):
+            kind, is_required = action["actionType"], action["requirementType"] == REQUIRED
+            planned = [own for own in work if own["actionType"] == kind and kind in PLANNED_ACTIONS]
+            for own in planned:
+                merged = {given["key"]: given for given in (*own["actionParameters"], *action["actionParameters"])}
+                own["actionParameters"] = list(merged.values())
+            if is_required and kind not in PLANNED_ACTIONS:
+                self._required[kind] += 1
+                name = self._ids.action("map", vehicle + 1, sequence, number)
+                required.append({key: action[key] for key in action if key != "requirementType"} | {"actionId": name})
+            elif is_required and not planned:
+                self._withheld[kind] += 1
+        return required + work
 
 
-def _action(kind: str, name: str, job: str, parameters: dict[str, str]) -> Row:
+def _action(kind: str, name: str, description: str, parameters: Row) -> Row:
     return {
         "actionType": kind,
         "actionId": name,
-        "actionDescription": job,
+        "actionDescription": description,
         "blockingType": "HARD",
         "actionParameters": [{"key": key, "value": value} for key, value in parameters.items()],
     }
 
 
-def _plan_id(times: Timetable) -> str:
-    """A digest of the plan, which keeps its ids apart from those of any other. A vehicle ignores an id it has seen."""
-    instance = times.instance
-    names = [(job.id, job.container) for job in instance.jobs], instance.map.nodes, str(instance.dialect.start)
-    content = json.dumps([names, times.begin_ms, times.events, times.trajectories])
-    return hashlib.sha256(content.encode()).hexdigest()[:12]
+def _link_rows(road_map: Map) -> dict[tuple[int, int], int]:
+    return {(tail, head): row for row, (tail, head) in enumerate(road_map.links[:, :2].tolist())}
+
+
+def _tally(counts: Counter[str]) -> str:
+    return listing(f"{kind} ({count:,})" for kind, count in counts.items())
 
 
 def _start_of(instance: Instance) -> datetime:
@@ -223,22 +233,3 @@ def _start_of(instance: Instance) -> datetime:
     if not isinstance(start, datetime):
         return datetime.now(UTC)
     return start.replace(tzinfo=start.tzinfo or UTC).astimezone(UTC)
-
-
-def _allowed_names(field: str, names: list[str]) -> list[str]:
-    """The names in the characters that the standard allows: accents are dropped, and anything else becomes "_"."""
-    original: dict[str, str] = {}
-    for name in names:
-        letters = "".join(char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
-        allowed = _NOT_ALLOWED.sub("_", letters)
-        if not allowed:
-            raise InputError(f"The {field} is blank. Give one in letters, digits and _ . : -")
-        if allowed in original:
-            raise InputError(
-                f'"{original[allowed]}" and "{name}" would both have the {field} "{allowed}", because VDA 5050 allows '
-                "only A to Z, digits and _ . : - in it. Rename one."
-            )
-        original[allowed] = name
-    if changes := [f'"{name}" is written "{allowed}"' for allowed, name in original.items() if name != allowed]:
-        note(f"VDA 5050 allows only A to Z, digits and _ . : - in a {field}, so {listing(changes)}.")
-    return list(original)

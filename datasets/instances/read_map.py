@@ -12,6 +12,7 @@ from ..road_map import LOADS, Access, Array, Map
 from ..tabular.rows import Rows
 from ..tabular.values import list_of, member, one_of, truth
 from .geometry import curve_text, project_degrees
+from .order_fields import order_fields_text
 from .settings import DEGREES, METRES, SLOWEST_MPS, Settings
 from .sources import Source
 
@@ -77,13 +78,15 @@ def _read_links(rows: Rows, places: Map, speed_mps: float) -> Map:
         "speed_mps": rows.optional("speed_mps", rows.number_between(SLOWEST_MPS, FARTHEST_M)),
         "edge_id": rows.optional("edge_id", str),
         "nurbs": rows.optional("nurbs", curve_text),
+        "vda5050": rows.optional("vda5050", order_fields_text),
     }
     users = rows.optional("vehicle", list_of(str), ()), rows.optional("load", _is_loaded)
     for index, (tail, head) in enumerate(zip(*ends)):
         if tail == head and tail is not None:
             rows.fault(index, f'the link joins "{nodes[tail]}" to itself. Remove it.')
-        if columns["nurbs"][index] and not oneway[index]:
-            rows.fault(index, "a curve runs one way. Set oneway, and give the other direction a row of its own.")
+        if (columns["nurbs"][index] or columns["vda5050"][index]) and not oneway[index]:
+            what = "a curve runs" if columns["nurbs"][index] else "the fields of orders hold"
+            rows.fault(index, f"{what} one way. Set oneway, and give the other direction a row of its own.")
     rows.raise_faults()
 
     accesses, access = _distinct_accesses(*users)

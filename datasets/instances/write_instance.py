@@ -21,7 +21,7 @@ Row = dict[str, Any]
 # These columns are left out when they are blank in every row.
 _SELDOM_USED = {"map_id", "length_m", "speed_mps", "edge_id", "nurbs", "until_s", "type", "end"}
 _SELDOM_USED |= {"due_s", "vehicle", "pickup_duration_s", "setdown_duration_s"}
-_SELDOM_USED |= {"load", "charge_kwh", "turnaround_s", "energy_kwh"}
+_SELDOM_USED |= {"vda5050", "load", "charge_kwh", "turnaround_s", "energy_kwh"}
 
 
 def write_instance(instance: Instance, folder: PathLike, format: str = "csv") -> None:

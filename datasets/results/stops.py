@@ -73,7 +73,7 @@ def stops_of(times: Timetable, with_aborted: bool = True) -> Stops:
     rows = np.concatenate([np.array(others, np.int64).reshape(-1, 7), handlings])
     rows = rows[np.lexsort((rows[:, 3], rows[:, 2], rows[:, 0]))]
     first = np.searchsorted(rows[:, 0], np.arange(len(whole.vehicles) + 1))
-    return Stops._make([*rows.T.copy(), np.isin(rows[:, 5], _breaks(whole)), first])
+    return Stops._make([*rows.T.copy(), np.isin(rows[:, 5], breaks_of(whole)), first])
 
 
 def drives_of(times: Timetable, stops: Stops, legs: Legs | None) -> Iterator[Drives]:
@@ -99,7 +99,7 @@ def free_ms(instance: Instance, stops: Stops) -> Array:
     return stops.before(stops.end_ms, np.array([vehicle.ready_ms for vehicle in instance.vehicles], np.int64))
 
 
-def _breaks(instance: Instance) -> list[int]:
+def breaks_of(instance: Instance) -> list[int]:
     """The jobs that lift no box."""
     served, ids = {job for station in instance.stations for job in station.jobs}, {v.id for v in instance.vehicles}
     return [

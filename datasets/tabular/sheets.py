@@ -20,7 +20,7 @@ HEADER_ROWS = 30  # the header is looked for among so many
 SUMS = ("total", "totals", "grandtotal", "sum")
 COLUMNS = {
     "nodes": "node x y kind map_id",
-    "links": "from to time_s length_m speed_mps flip oneway edge_id nurbs vehicle load",
+    "links": "from to time_s length_m speed_mps flip oneway edge_id nurbs vehicle load vda5050",
     "locks": "node other",
     "vehicles": "vehicle node ready_s until_s type end charge_kwh",
     "chargers": "node power_kw setup_s",

@@ -5,14 +5,17 @@ the way, and until the handling at its end can begin. This is an action dependen
 vehicle's consecutive moves are batched. A release waits only for what the plan has earlier, so none waits for ever.
 """
 
+import heapq
 from collections import defaultdict
+from itertools import pairwise
 
 import networkx as nx
 
 from ...datasets.errors import NoPlanError, listing
-from ...datasets.formats.vda5050 import Hold, Release, VehicleReleases
-from ...datasets.numbering import event_of, job_of, kind_of
-from ...datasets.results.timetable import Timetable
+from ...datasets.formats.vda5050_index import Hold, Release, VehicleReleases
+from ...datasets.numbering import NONE, SETDOWN, event_of, job_of, kind_of, pickup_of, setdown_of
+from ...datasets.results.stops import breaks_of
+from ...datasets.results.timetable import Charge, Timetable
 from ..network.roads import build_roads
 from ..scheduling.events import build_events
 from .lock_order import Visits, lock_order
@@ -25,7 +28,7 @@ def releases_of(times: Timetable) -> list[VehicleReleases]:
     """Return each vehicle's releases. Raises `NoPlanError` if the plan is safe only when it is driven to the clock."""
     cutter = _Cutter(times)
     fleet = range(len(times.trajectories))
-    orders = [cutter.place_handlings(vehicle) for vehicle in fleet]
+    orders = [cutter.place_work(vehicle) for vehicle in fleet]
     for vehicle in fleet:
         cutter.cut(vehicle, orders[vehicle])
     return orders
@@ -36,6 +39,8 @@ class _Cutter:
 
     def __init__(self, times: Timetable) -> None:
         self._times, self._holds = times, _holds_of(times)
+        self._awaited = {job_of(event) for hold in self._holds.values() for event in hold.after}
+        self._breaks = set(breaks_of(times.instance))
         visits = Visits.of(times.trajectories)
         order = lock_order(build_roads(times.instance.map, times.instance.spec), visits).tolist()
         _check_order(times, visits, order)
@@ -53,24 +58,42 @@ class _Cutter:
             self._needed_by_ms[left] = min(leave_ms, self._needed_by_ms.get(left, leave_ms))
         self._held: dict[int, list[Hold]] = defaultdict(list)  # what each move is held back for
 
-    def place_handlings(self, vehicle: int) -> VehicleReleases:
-        """Find the visit of each handling, and decide how those that have a hold are kept waiting.
+    def place_work(self, vehicle: int) -> VehicleReleases:
+        """Find the visit of each handling, break and charge, and decide how the vehicle is kept waiting for them.
 
-        If it can, the vehicle waits one node short, and an order update lets it in. It cannot if that would block
-        another vehicle, or if it has other work at the same node first. Then it waits at the node for a trigger.
+        For a handling that has a hold, the vehicle waits one node short, and an order update lets it in. It cannot if
+        that would block another vehicle, or if it has other work at the same node first. Then it waits at the node for
+        a trigger. Likewise an update ends a break, unless more work follows at its node or another vehicle awaits it.
         """
-        orders = VehicleReleases([], {}, [])
-        for event in self._times.events[vehicle]:
-            visit = visit_at(self._times.trajectories[vehicle], self._times.begin_ms[event])
-            here = orders.handlings.setdefault(visit, [])
-            if hold := self._holds.get(event):
-                move = self._first[vehicle] + visit
-                if hold.ready_ms < self._leave_ms[move] or (not here and self._put_off(move, hold.ready_ms)):
+        orders, steps = VehicleReleases([], {}, []), self._steps(vehicle)
+        for (visit, step), (next_visit, _) in pairwise([*steps, (NONE, NONE)]):
+            move, hold = self._first[vehicle] + visit, None if isinstance(step, Charge) else self._holds.get(step)
+            if hold and hold.stands_ms is not None:
+                if next_visit != visit and job_of(hold.event) not in self._awaited:
+                    if move + 1 < self._first[vehicle + 1]:
+                        self._held[move + 1].append(hold)
+                    continue
+                orders.triggers.append(hold)
+            elif hold:
+                is_first = visit not in orders.work
+                if hold.ready_ms < self._leave_ms[move] or (is_first and self._put_off(move, hold.ready_ms)):
                     self._held[move].append(hold)
                 else:
                     orders.triggers.append(hold)
-            here.append(event)
+            orders.work.setdefault(visit, []).append(step)
         return orders
+
+    def _steps(self, vehicle: int) -> list[tuple[int, int | Charge]]:
+        """A vehicle's events and charges in their order, each with its visit. A break counts by its set-down alone."""
+        times = self._times
+        events = [e for e in times.events[vehicle] if job_of(e) not in self._breaks or kind_of(e) == SETDOWN]
+        charges = [charge for charge in times.charges if charge.vehicle == vehicle]
+        timed: list[list[tuple[int, int | Charge]]] = [
+            [(times.begin_ms[event], event) for event in events],
+            sorted(((charge.begin_ms + charge.end_ms) // 2, charge) for charge in charges),
+        ]
+        merged = heapq.merge(*timed, key=lambda pair: pair[0])
+        return [(visit_at(times.trajectories[vehicle], time_ms), step) for time_ms, step in merged]
 
     def _put_off(self, move: int, until_ms: int) -> bool:
         """Let a move begin at this time, unless another vehicle would have to wait for that."""
@@ -81,16 +104,21 @@ class _Cutter:
         return True
 
     def cut(self, vehicle: int, orders: VehicleReleases) -> None:
-        """Fill in `orders.releases`. The handlings of all vehicles must have been placed."""
+        """Fill in `orders.releases`. The work of all vehicles must have been placed."""
         first, spec, releases = self._first[vehicle], self._times.instance.spec, orders.releases
         releases.append(Release(0, self._leave_ms[first], {}, self._held[first]))
+        places, driven = [node for node, _, _ in self._times.trajectories[vehicle]], set[frozenset[int]]()
         for move in range(first + 1, self._first[vehicle + 1]):
             visit, leave_ms, since_ms = move - first, self._leave_ms[move], releases[-1].planned_ms
             waits_for, holds = self._waits_for.get(move, ()), self._held.get(move, [])
             stands = leave_ms - self._arrive_ms[move - 1] > spec.decelerate_ms + spec.accelerate_ms
             gives_way = any(self._arrive_ms[other] >= since_ms for other in waits_for)
-            if holds or stands or gives_way or visit - 1 in orders.handlings or leave_ms - since_ms >= STEP_MS:
+            link = frozenset(places[visit - 1 : visit + 1])  # some vehicles refuse a message that has an edge twice
+            is_full = leave_ms - since_ms >= STEP_MS or link in driven
+            if holds or stands or gives_way or is_full or visit - 1 in orders.work:
                 releases.append(Release(visit, leave_ms, {}, holds))
+                driven.clear()
+            driven.add(link)
             release = releases[-1]
             release.last = visit
             for other_move in waits_for:
@@ -121,7 +149,8 @@ def _check_order(times: Timetable, visits: Visits, order: list[list[int]]) -> No
 def _holds_of(times: Timetable) -> dict[int, Hold]:
     """The holds of the handlings that wait for a release time, a station, or another vehicle's handling elsewhere.
 
-    The order of two handlings at one node needs no hold, because the node's lock keeps it.
+    The order of two handlings at one node needs no hold, because the node's lock keeps it. A break has one hold, at
+    its end.
     """
     instance, events = times.instance, build_events(times.instance)
     earlier = events.waits_for()
@@ -143,4 +172,9 @@ def _holds_of(times: Timetable) -> dict[int, Hold]:
         after = sorted({before for before in of_others if node_of(before) != node_of(event)})
         if after or event in station_of or events.release_ms[event] > instance.vehicles[vehicle].ready_ms:
             holds[event] = Hold(event, ready_ms(event), station_of.get(event), after)
+    for job in breaks_of(instance):
+        begin, end = pickup_of(job), setdown_of(job)
+        after = [before for event in (begin, end) if event in holds for before in holds.pop(event).after]
+        stands_ms = instance.handling_ms[begin] + instance.handling_ms[end]
+        holds[end] = Hold(end, times.begin_ms[end] + instance.handling_ms[end], None, after, stands_ms)
     return holds

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import math
 import random
@@ -8,10 +9,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from cases import QUICK, drawn
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
+from vda5050 import VehicleConfig
+from vda5050.testing import FakeAgv, MemoryBroker, MemoryTransport
 
 import straddle
 from straddle.datasets.errors import InputWarning
+from straddle.datasets.results.result import result_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::straddle.datasets.errors.InputWarning")
 
@@ -226,6 +230,128 @@ def test_a_long_drive_is_released_in_short_steps(tmp_path):
     slow = replace(instance.map, links=instance.map.links * [1, 1, 3, 1])  # 36 s a link
     _, _, orders = export(replace(instance, map=slow), tmp_path)
     assert [sum(edge["released"] for edge in order["edges"]) for _, order in orders["V1"]] == [0, 1, 1, 1]
+
+
+def line(jobs, **tables):
+    """Three nodes 100 m apart, with a vehicle on the first."""
+    columns = dict.fromkeys(name for job in jobs for name in job)
+    return straddle.read_instance(
+        {
+            "nodes": {"node": list("abc"), "x": [0, 100, 200], "y": [0, 0, 0]},
+            "links": {"from": ["a", "b"], "to": ["b", "c"]},
+            "vehicles": {"vehicle": ["V"], "node": ["a"]},
+            "jobs": {name: [job.get(name) for job in jobs] for name in columns},
+            "settings": {"vehicle": {"speed_mps": 10}},
+        }
+        | tables
+    )
+
+
+def actions_in(orders):
+    return list({a["actionId"]: a for _, m in orders["V"] for node in m["nodes"] for a in node["actions"]}.values())
+
+
+@pytest.mark.parametrize(("origin", "kinds"), [("b", ["pick", "drop"]), ("c", ["waitForTrigger", "pick", "drop"])])
+def test_a_break_lifts_nothing_and_the_index_makes_the_vehicle_stand(tmp_path, origin, kinds):
+    rest = {"job": "rest", "from": "c", "to": "c", "vehicle": "V", "pickup_duration_s": 600, "setdown_duration_s": 0}
+    instance = line([rest, {"job": "J", "from": origin, "to": "a"}], precedence={"before": ["rest"], "after": ["J"]})
+    _, index, orders = export(instance, tmp_path)
+    assert [action["actionType"] for action in actions_in(orders)] == kinds
+    (row,) = (row for row in index if row["job"] == "rest")
+    assert (row["stands_s"], row["planned_s"]) == (600, 20 + 4 + 600 + 4 * (origin == "b"))
+    if origin == "b":
+        assert dict(orders["V"])[row["send"]]["nodes"][0]["nodeId"] == "c"
+    else:
+        assert row["send"] == actions_in(orders)[0]["actionId"]
+
+
+def test_a_pick_and_a_drop_name_their_tiers(tmp_path):
+    instance = line([{"job": "J", "from": "b", "to": "c", "from_tier": 3, "to_tier": 1}])
+    _, _, orders = export(instance, tmp_path, tier_height_m=2.6)
+    parameters = [{p["key"]: p["value"] for p in action["actionParameters"]} for action in actions_in(orders)]
+    assert [(p["stationType"], p["tier"], p["height"]) for p in parameters] == [("stack", 3, 5.2), ("floor", 1, 0)]
+
+
+def test_a_charge_is_started_and_stopped_and_the_index_says_when(tmp_path):
+    battery = {"speed_mps": 10, "battery_kwh": 10, "job_kwh": 2}
+    instance = line(
+        [{"job": "J", "from": "b", "to": "c"}],
+        vehicles={"vehicle": ["V"], "node": ["a"], "charge_kwh": [1]},
+        chargers={"node": ["b"], "power_kw": [36]},
+        settings={"vehicle": battery},
+    )
+    result = straddle.Result(
+        result_table("schedule", [("J", "V", "b", "c", 114, 172)]),
+        result_table("trajectories", [("V", "a", 0, 0), ("V", "b", 10, 138), ("V", "c", 148, None)]),
+        charges=result_table("charges", [("V", "b", 14, 114, 1)]),
+    )
+    _, index, orders = export(instance, tmp_path, result)
+    start, trigger, stop, *_ = actions = actions_in(orders)
+    assert [a["actionType"] for a in actions] == ["startCharging", "waitForTrigger", "stopCharging", "pick", "drop"]
+    (row,) = (row for row in index if row["send"] == trigger["actionId"])
+    assert (row["planned_s"], row["stands_s"], row["charge_kwh"]) == (114, 100, 1)
+    assert (row["waits_for_action_id"], row["action_id"]) == (start["actionId"], stop["actionId"])
+
+
+def test_no_message_has_an_edge_twice(tmp_path):
+    jobs = [{"job": f"J{k}", "from": a, "to": b, "container": "box"} for k, (a, b) in enumerate(["ab", "ba"] * 2)]
+    _, _, orders = export(line(jobs, links={"from": ["a"], "to": ["b"], "edge_id": ["both ways"]}), tmp_path)
+    assert [len(order["edges"]) for _, order in orders["V"]] == [1] * 5
+
+
+async def drive_with_fake_vehicles(instance, index, folder):
+    """Send each file to another author's vehicles as soon as their states fulfil its rows. Returns the last states.
+
+    Each begins with a state from yesterday's order. The broker is an object in this process.
+    """
+    broker, vehicles = MemoryBroker(), {}
+    master, waits = MemoryTransport(broker), defaultdict(list)
+    for vehicle in instance.vehicles:
+        config = VehicleConfig(manufacturer="straddle", serial_number=vehicle.id, validate_messages=True)
+        x, y = instance.map.xy[vehicle.node].tolist()
+        fake = await FakeAgv(config, broker, start_x=x, start_y=y, start_map_id="terminal").start()
+        fake.client.mark_node_traversed("yesterday's last", 412_000)
+        vehicles[vehicle.id] = fake
+    for row in index:
+        waits[row["send"]].append(row)
+
+    def is_fulfilled(row):
+        if not row["waits_for_vehicle"]:
+            return True
+        reports = vehicles[row["waits_for_vehicle"]].client.publisher
+        if reports.snapshot().order_id != row["waits_for_order_id"]:
+            return False
+        if row["waits_for_action_id"]:
+            return row["waits_for_action_id"] in finished
+        return reports.last_node_sequence_id >= row["waits_for_sequence_id"]
+
+    unsent, finished = defaultdict(list), []
+    for path in sorted(folder.glob("*.json")):
+        unsent[waits[path.name][0]["vehicle"]].append(path)
+    while ready := [v for v, paths in unsent.items() if paths and all(map(is_fulfilled, waits[paths[0].name]))]:
+        name, reports = ready[-1], vehicles[ready[-1]].client.publisher
+        await master.publish(f"uagv/v2/straddle/{name}/order", unsent[name].pop(0).read_bytes())
+        state = reports.snapshot()
+        assert state.errors == []
+        finished += [action.action_id for action in state.action_states if action.action_status == "FINISHED"]
+        places = [fake.client.publisher.agv_position for fake in vehicles.values()]
+        assert pdist([(place.x, place.y) for place in places]).min() >= instance.spec.lock_radius_m
+    ends = {name: fake.client.publisher.last_node_id for name, fake in vehicles.items()}
+    for fake in vehicles.values():
+        await fake.stop()
+    assert not any(unsent.values())
+    return ends, set(finished)
+
+
+def test_another_authors_vehicles_accept_the_orders_and_drive_the_whole_plan(tmp_path):
+    instance = straddle.generate("crowded", jobs=16)
+    result = straddle.plan(instance, **QUICK)
+    _, index, orders = export(instance, tmp_path, result)
+    assert any(row["waits_for_sequence_id"] for row in index)
+    ends, finished = asyncio.run(drive_with_fake_vehicles(instance, index, tmp_path))
+    last = {row["vehicle"]: row["node"] for row in result.trajectories.to_pylist()}
+    assert {name: ends[name] for name in orders} == {name: last[name] for name in orders}
+    assert sum(name.startswith(("pick", "drop")) for name in finished) == 2 * len(instance.jobs)
 
 
 def test_the_ids_of_two_plans_differ(tmp_path):
