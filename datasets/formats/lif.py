@@ -34,13 +34,13 @@ def import_lif(
     speed_mps: float = VehicleSpec.speed_mps,
     format: str = "csv",
 ) -> Imported:
-    """Write a LIF layout as a map folder. Each edge becomes a one-way link with its id, speed limit and curve.
+    """Write a layout of LIF 1.0 or 2.0 as a map folder. Each edge becomes a one-way link for those that it admits.
 
     Args:
         file: The layout, as JSON.
         out: The folder for `nodes`, `links` and `locks`. Locks that it already has between these nodes are kept.
-        vehicle_type: Take only the edges and nodes that this type may use. By default all are taken, and each link
-            gets the lowest limit of any type.
+        vehicle_type: Take only the edges and nodes that this type may use. By default all are taken, and a link
+            that is not for every type names its own.
         speed_mps: The vehicles' top speed. Any but the default fixes the times of links with a limit or a curve,
             which otherwise follow from the speed of the instance that uses the map.
         format: "csv" or "parquet".
@@ -63,6 +63,8 @@ def import_lif(
             raise InputError(f"{path.name}: {error}") from None
         if layout.barred:
             note(f"{path.name}: edges were left out because an end is not for their type: {listing(layout.barred)}.")
+        if any("vehicle" in link for link in links):
+            note(f"{path.name} keeps the vehicle types {listing(layout.types)} apart. Give each vehicle its type.")
         for part, keys in layout.unused_keys.items():
             note_unused("key", keys, path.name if part == "the file" else f"the {part} in {path.name}")
         tables = {"nodes": table_of("nodes", list(layout.nodes.values())), "links": table_of("links", links)}

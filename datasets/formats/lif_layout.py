@@ -3,50 +3,49 @@
 import json
 import math
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from ..errors import InputError, check_choice, listing, suggestion
+from ..errors import InputError, check_choice, suggestion
 from ..instance import VehicleSpec, driving_ms
 from ..instances.geometry import checked_curve, curve_length
+from ..instances.order_fields import EDGE_FIELDS, NODE_FIELDS, REQUIRED
 from ..instances.read_map import FARTHEST_M
 from ..instances.settings import SLOWEST_MPS
 from ..limits import MOST_OTHER_ROWS, MOST_ROWS, check_limit
-from ..notes import note
 from ..tabular.values import LONGEST_S
+from .lif_links import Way, rows_for
+from .lif_versions import EDGE_TYPES, NODE_TYPES, Item, layouts_of, list_in
+from .vda5050 import PLANNED_ACTIONS
 
-Item = dict[str, Any]
-NODE_TYPES, EDGE_TYPES = "vehicleTypeNodeProperties", "vehicleTypeEdgeProperties"
+_IN_ORDERS = {"vehicleOrientation": "orientation"} | {name: name for name in NODE_FIELDS | EDGE_FIELDS}
+_FOR_A_TYPE = {"vehicleTypeId", "loadRestriction"}
 _USED_KEYS = {
-    "the file": {"metaInformation", "layouts"},
+    "the file": {"metaInformation", "layouts", "origins"},
+    "origins": {"originId", "layouts"},
     "layouts": {"layoutId", "layoutVersion", "nodes", "edges", "stations"},
-    "nodes": {"nodeId", "mapId", "nodePosition", NODE_TYPES, "vehicleTypeId"},
-    "edges": {"edgeId", "startNodeId", "endNodeId", EDGE_TYPES, "vehicleTypeId", "maxSpeed", "trajectory"},
+    "nodes": {"nodeId", "mapId", "nodePosition", NODE_TYPES, *_FOR_A_TYPE, *NODE_FIELDS},
+    "edges": {"edgeId", "startNodeId", "endNodeId", EDGE_TYPES, *_FOR_A_TYPE, *EDGE_FIELDS}
+    | {"maxSpeed", "trajectory", "vehicleOrientation"},
     "stations": {"interactionNodeIds"},
 }
 _BEARS_ON_DRIVING = {
-    "theta": "headings at nodes",
-    "actions": "actions",
-    "vehicleOrientation": "vehicle orientations",
-    "rotationAllowed": "rules on rotation",
-    "maxRotationSpeed": "rotation speeds",
-    "loadRestriction": "load restrictions",
-    "minHeight": "least heights",
-    "maxHeight": "greatest heights",
+    "rotationAtStartNodeAllowed": "rules on rotation at an edge's start",
+    "rotationAtEndNodeAllowed": "rules on rotation at an edge's end",
     "reentryAllowed": "rules on re-entry",
+    "allowedDeviationXY": "allowed deviations",
+    "corridor": "corridors",
+    "physicalLineGuidedProperty": "directions for line-guided vehicles",
 }
 
 
-class _Edge(NamedTuple):
-    """An edge as one vehicle type may drive it."""
+class _Properties(NamedTuple):
+    """What a node or an edge is like for one vehicle type."""
 
-    seconds: float
-    number: int  # among the file's edges
-    cells: Item  # for the links table
-
-    def slowness(self) -> tuple[float, float]:
-        """Its time, and for equal times, how low its limit is."""
-        return self.seconds, -self.cells.get("speed_mps", math.inf)
+    loads: tuple[bool, ...] = (True, True)  # whether it admits the empty and the loaded
+    for_some_loads: bool = False
+    fields: Item | None = None  # for the orders
 
 
 class Layout:
@@ -58,24 +57,26 @@ class Layout:
         self.unused_keys: dict[str, dict[str, None]] = defaultdict(dict)
         self.barred: list[str] = []  # the edges that were dropped because an end is not for their vehicle type
         self.nodes: dict[str, Item] = {}  # the rows of the nodes table
-        self._node_types: dict[str, set[str]] = {}  # for the nodes that say which types may use them
+        self._node_types: dict[str, dict[str, _Properties]] = {}  # for the nodes that say which types may use them
         self._sharing: dict[tuple[Any, ...], dict[str, None]] = defaultdict(dict)  # the nodes at each place
-        self._edges: dict[tuple[str, str], dict[str | None, list[_Edge]]] = defaultdict(dict)  # by ends, then by type
+        self._ways: dict[tuple[str, str], list[Way]] = defaultdict(list)  # by their ends
 
-        layouts = _list(content, "layouts", "the file")
+        layouts = layouts_of(content)
         parts = {
-            key: [item for x in layouts for item in _list(x, key, "a layout")] for key in ("nodes", "edges", "stations")
+            key: [item for x in layouts for item in list_in(x, key, "a layout")]
+            for key in ("nodes", "edges", "stations")
         }
         check_limit("it", len(parts["nodes"]), MOST_ROWS["nodes"], "nodes")
         if not parts["nodes"]:
             raise InputError('it has no nodes. A LIF file has "layouts", each with "nodes" and "edges".')
-        for part, items in ({"the file": [content], "layouts": layouts} | parts).items():
+        holders = {"the file": [content], "origins": list_in(content, "origins", "the file"), "layouts": layouts}
+        for part, items in (holders | parts).items():
             self._count_unused(part, items)
-        self._check_types(parts["edges"])
+        self.types = self._types_of(parts["edges"])
         self.left_out["the bounds of its layouts and levels, which share one plane"] = len(layouts) * (len(layouts) > 1)
         self.left_out["stations, whose nodes are of the kind yard"] = len(parts["stations"])
         for number, layout in enumerate(layouts):
-            for node in _list(layout, "nodes", "a layout"):
+            for node in list_in(layout, "nodes", "a layout"):
                 self._add_node(node, number)
         if not any(self._node_types.values()):
             self._node_types.clear()  # a tool that leaves every list empty means no restriction by it
@@ -87,13 +88,12 @@ class Layout:
             self._add_edge(edge, number)
 
     def link_rows(self) -> list[Item]:
-        """A row for each pair of ends. Each type would take its quickest edge, and the slowest of those is kept."""
+        """The rows of the links table, in which each type has one edge for each direction and load."""
         rows = []
-        for (tail, head), by_type in self._edges.items():
-            chosen = max((min(edges, key=_Edge.slowness) for edges in by_type.values()), key=_Edge.slowness)
-            rows.append({"from": tail, "to": head, "oneway": 1} | chosen.cells)
-            parallel = {edge.number for edges in by_type.values() for edge in edges}
-            self.left_out["further edges between the same two nodes"] += len(parallel) - 1
+        for (tail, head), ways in self._ways.items():
+            chosen, unused = rows_for(ways, self.types)
+            rows += [{"from": tail, "to": head, "oneway": 1} | cells for cells in chosen]
+            self.left_out["further edges between the same two nodes"] += unused
         return rows
 
     def locks(self) -> list[tuple[str, str]]:
@@ -102,13 +102,13 @@ class Layout:
         check_limit("it", count, MOST_OTHER_ROWS, "pairs of nodes at one place")
         return list(dict.fromkeys(pair for names in self._sharing.values() for pair in combinations(names, 2)))
 
-    def _check_types(self, edges: list[Item]) -> None:
-        types = sorted({_type(entry) for edge in edges for entry in _list(edge, EDGE_TYPES, "an edge")})
-        if self._vehicle_type is not None:
-            check_choice("the vehicle type", self._vehicle_type, types)
-        elif len(types) > 1:
-            self.left_out[f"which edges are for which of the vehicle types {listing(types)}"] = len(types)
-            note(f"The map mixes the edges of the vehicle types {listing(types)}. To keep them apart, choose one.")
+    def _types_of(self, edges: list[Item]) -> list[str]:
+        """The vehicle types that the map is for. A file that names none has one without a name."""
+        types = sorted({_type(entry) for edge in edges for entry in list_in(edge, EDGE_TYPES, "an edge")})
+        if self._vehicle_type is None:
+            return types or [""]
+        check_choice("the vehicle type", self._vehicle_type, types)
+        return [self._vehicle_type]
 
     def _add_node(self, node: Item, layout: int) -> None:
         name = _id(node, "nodeId", "a node")
@@ -122,8 +122,10 @@ class Layout:
         for plane in (layout, map_id) if map_id else (layout,):
             self._sharing[plane, round(x, 3), round(y, 3)][name] = None
         if node.get(NODE_TYPES) is not None:
-            self._chosen_entries(node, NODE_TYPES, "nodes", place)
-            self._node_types.setdefault(name, set()).update(map(_type, _list(node, NODE_TYPES, place)))
+            of_types = self._node_types.setdefault(name, {})
+            of_types |= dict.fromkeys(map(_type, list_in(node, NODE_TYPES, place)), _Properties())
+            for entry in self._chosen_entries(node, NODE_TYPES, "nodes", place):
+                of_types[_type(entry)] = self._properties(entry, NODE_FIELDS)
 
     def _add_edge(self, edge: Item, number: int) -> None:
         place = f'edge "{edge.get("edgeId", "with no id")}"'
@@ -131,24 +133,57 @@ class Layout:
         for name in ends:
             if name not in self.nodes:
                 raise InputError(f'{place} leads to "{name}", which is not a node.{suggestion(name, self.nodes)}')
-        entries: dict[str | None, Item] = {_type(e): e for e in self._chosen_entries(edge, EDGE_TYPES, "edges", place)}
+        entries = {_type(entry): entry for entry in self._chosen_entries(edge, EDGE_TYPES, "edges", place)}
         if not entries and self._vehicle_type is None:
-            entries = {None: {}}  # an edge that names no type is for all
-        allowed = {kind: entry for kind, entry in entries.items() if self._may_use(kind, ends)}
+            entries = {kind: {} for kind in self.types}  # an edge that names no type is for all
+        allowed = {kind: entry for kind, entry in entries.items() if None not in self._at(ends, kind)}
         if entries and not allowed:
             self.barred.append(f'"{ends[0]}" to "{ends[1]}"')
-        entries = allowed
-        limits = {kind: _limit(entry, place) for kind, entry in entries.items()}
-        if ends[0] == ends[1] or not entries or min(limits.values()) <= 0:
+        name = _optional_id(edge, "edgeId", place)
+        ways = [way for kind, entry in allowed.items() for way in self._ways_on(number, name, ends, kind, entry, place)]
+        if ways:
+            self._ways[ends] += ways
+        else:
             self.left_out["edges that are loops, closed, or for other vehicle types"] += 1
-            return
-        for kind, entry in entries.items():
-            seconds, cells = self._link_cells(ends, limits[kind], entry.get("trajectory"), place)
-            cells["edge_id"] = _optional_id(edge, "edgeId", place)
-            self._edges[ends].setdefault(kind, []).append(_Edge(seconds, number, cells))
 
-    def _may_use(self, kind: str | None, nodes: tuple[str, str]) -> bool:
-        return kind is None or all(kind in self._node_types.get(node, (kind,)) for node in nodes)
+    def _at(self, nodes: tuple[str, str], kind: str) -> list[Any]:
+        """The nodes' properties for a type, with None for a node that does not admit it."""
+        return [
+            self._node_types[node].get(kind) if kind and node in self._node_types else _Properties() for node in nodes
+        ]
+
+    def _ways_on(
+        self, number: int, name: str | None, ends: tuple[str, str], kind: str, entry: Item, place: str
+    ) -> list[Way]:
+        """An edge for one type, once for each load that it and both its ends admit."""
+        if (limit_mps := _limit(entry, place)) <= 0 or ends[0] == ends[1]:
+            return []
+        seconds, cells = self._link_cells(ends, limit_mps, entry.get("trajectory"), place)
+        start, end = self._at(ends, kind)
+        parts = {"start": start, "edge": self._properties(entry, EDGE_FIELDS), "end": end}
+        fields = {part: own.fields for part, own in parts.items() if own.fields}
+        cells |= {"edge_id": name, "vda5050": json.dumps(fields) if fields else None}
+        for_some_loads = any(own.for_some_loads for own in parts.values())
+        loads = (loaded for loaded in (False, True) if all(own.loads[loaded] for own in parts.values()))
+        return [Way(number, kind, loaded, seconds, cells, loaded and for_some_loads) for loaded in loads]
+
+    def _properties(self, entry: Item, checks: dict[str, Callable[[Any], Any]]) -> _Properties:
+        restriction = entry["loadRestriction"] if isinstance(entry.get("loadRestriction"), dict) else {}
+        loads = tuple(str(restriction.get(key)).lower() not in ("false", "0") for key in ("unloaded", "loaded"))
+        for_some_loads = loads[True] and bool(restriction.get("loadSetNames"))
+        self.left_out["load sets, so that what admits some loads is taken to admit all"] += for_some_loads
+        fields = {}
+        for key, value in entry.items():
+            if (name := _IN_ORDERS.get(key, "")) in checks and value not in (None, []):
+                try:
+                    fields[name] = checks[name](value)
+                except ValueError as error:
+                    self.left_out[f"values of {key} that are not well formed: it {error}"] += 1
+        if actions := fields.pop("actions", []):
+            kept = [a for a in actions if a["requirementType"] == REQUIRED or a["actionType"] in PLANNED_ACTIONS]
+            self.left_out["actions that are not required"] += len(actions) - len(kept)
+            fields |= {"actions": kept} if kept else {}
+        return _Properties(loads, for_some_loads, fields)
 
     def _link_cells(self, ends: tuple[str, str], limit_mps: float, curve: Any, place: str) -> tuple[float, Item]:
         """The time to drive an edge, and its cells in the links table."""
@@ -170,7 +205,7 @@ class Layout:
 
     def _chosen_entries(self, item: Item, key: str, part: str, place: str) -> list[Item]:
         """A node's or an edge's entries for the vehicle type, or for all types. Their unused keys are counted."""
-        entries = [entry for entry in _list(item, key, place) if self._vehicle_type in (None, _type(entry))]
+        entries = [entry for entry in list_in(item, key, place) if self._vehicle_type in (None, _type(entry))]
         self._count_unused(part, entries)
         given = {name for entry in entries for name, value in entry.items() if value not in (None, [])}
         self.left_out.update(what for name, what in _BEARS_ON_DRIVING.items() if name in given)
@@ -183,15 +218,9 @@ class Layout:
                     self.unused_keys[part][key] = None
 
 
-def _list(item: Any, key: str, place: str) -> list[Item]:
-    found = (item.get(key) or []) if isinstance(item, dict) else None
-    if not isinstance(found, list) or not all(isinstance(entry, dict) for entry in found):
-        raise InputError(f'in {place}, "{key}" must be a list of objects.')
-    return found
-
-
 def _type(entry: Item) -> str:
-    return str(entry.get("vehicleTypeId")).strip()
+    """A type's name, in which a | would be read as the end of the name."""
+    return str(entry.get("vehicleTypeId")).strip().replace("|", "/")
 
 
 def _limit(entry: Item, place: str) -> float:
