@@ -17,14 +17,13 @@ from ..instance import Array, Dialect
 from ..notes import note
 from . import times, values
 from .cells import BROKEN, cell_text
-from .sheets import COLUMNS, Sheet, Wanted, not_plain
+from .sheets import COLUMNS, UNITS, Sheet, Wanted, not_plain
 from .tables import TableLike, read_sheet
 
 T = TypeVar("T")
 _SERIAL_ZERO = date(1899, 12, 30)  # a spreadsheet counts days from then
 _SURELY_DECIMAL = r"^[-+]?(\d+M(\d{1,2}|\d{4,})|(0|\d{4,}|\d+[.,' ]\d{3})M\d+)$"  # M stands for the mark
 _DATE = r"^\d\d?[-/]\d\d?[-/]\d\d"
-_UNITS = {"m": "m", "km": "km", "mps": "m/s", "kw": "kW", "kwh": "kWh"}  # by the ending of a column's name
 _SURELY_A_DATE = r"^\d\d?[-/]\d\d?[-/]20\d\d\b"  # in a column of the user's own, 14-03-02 may be a slot
 
 
@@ -91,7 +90,7 @@ class Rows:
             return [default] * len(self)
         cells, cell_of_row = self._distinct_cells(column)
         self._parsing_text = pa.types.is_string(self._sheet.columns[column].type)
-        if unit := _UNITS.get(column.rpartition("_")[2]):
+        if (unit := UNITS.get(column.rpartition("_")[2])) and unit != "s":  # durations have units of their own
             cells = [re.sub(rf"(?<=\d) ?{unit}$", "", cell, flags=re.IGNORECASE) for cell in cells]
         parsed, wrong = [default] * len(cells), dict[int, str]()
         for place, cell in enumerate(cells):

@@ -17,6 +17,7 @@ from ..notes import note_unused
 from .cells import cell_text, simple_column
 
 HEADER_ROWS = 30  # the header is looked for among so many
+UNITS = {"s": "s", "m": "m", "km": "km", "mps": "m/s", "kw": "kW", "kwh": "kWh"}  # by the ending of a column's name
 SUMS = ("total", "totals", "grandtotal", "sum")
 COLUMNS = {
     "nodes": "node x y kind map_id",
@@ -102,6 +103,8 @@ def sheet_of(place: str, table: pa.Table, numbers: Array, wanted: Wanted) -> She
         elif header.strip() or has_content.any():
             unused.append(" ".join(header.split()) or f"number {position}, with no header")
             unused_text += [column] if pa.types.is_string(column.type) else []
+    if filled.any() and _has_only_units(columns, first := int(filled.argmax())):
+        filled[first] = False
     check_limit(place, int(filled.sum()), most_rows(wanted.table), "rows")
     if wanted.table in COLUMNS:  # a result may have any further columns
         advice = _near_misses(unused, set(wanted.columns) - set(columns))
@@ -130,6 +133,15 @@ def _trimmed(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, Array]:
         return column, column.is_valid().to_numpy()
     column = pc.utf8_trim_whitespace(column)
     return column, pc.not_equal(column, "").fill_null(False).to_numpy()
+
+
+def _has_only_units(columns: dict[str, pa.Array], row: int) -> bool:
+    """Whether a row repeats the units that the columns' names end in, and says nothing else."""
+    texts = {name: cells[row] for name, cells in columns.items() if cells[row].is_valid}
+    if not all(pa.types.is_string(cell.type) for cell in texts.values()):
+        return False
+    words = [(UNITS.get(name.rpartition("_")[2], ""), plain(cell.as_py())) for name, cell in texts.items()]
+    return any(word for _, word in words) and all(word in ("", plain(unit)) for unit, word in words)
 
 
 def _is_a_setting(header: str) -> bool:

@@ -35,21 +35,21 @@ _DATES = [
         rf"(?P<month>[a-z]{{3,9}})\.?[- ]{_DAY},?[- ]{_YEAR}",
     )
 ]
-_AMOUNT = r"(\d{1,12}(?:\.\d+)?)"
+_AMOUNT = r"(\d{1,12}(?:\.\d+|,\d\d?)?)"
 _ISO_DURATION = re.compile(rf"P(?=.*\d)(?:{_AMOUNT}D)?(?:T(?:{_AMOUNT}H)?(?:{_AMOUNT}M)?(?:{_AMOUNT}S)?)?")
 _WORDED_DURATION = re.compile(
     rf"(?=\d)(?:{_AMOUNT} ?d(?:ays?)?,? ?)?(?:{_AMOUNT} ?h(?:ours?|rs?)? ?)?"
     rf"(?:{_AMOUNT} ?m(?:in(?:ute)?s?)? ?)?(?:{_AMOUNT} ?s(?:ec(?:ond)?s?)?)?",
     re.IGNORECASE,
 )
-_DAYS_AND_CLOCK = re.compile(r"(?:(\d{1,6}) days?,? )?(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_DAYS_AND_CLOCK = re.compile(r"(?:(-?\d{1,6}) days?,? \+?)?(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _ZONES_WITH_SUMMER_TIME = {"Europe/Berlin": "Europe", "America/New_York": "America", "Australia/Sydney": "Australia"}
 
 
 def is_duration(cell: str) -> bool:
-    """Whether the cell names its units, as PT7H, 90 s and 0 days 07:00:00 do, and so cannot be a time of day."""
-    with_days = _DAYS_AND_CLOCK.fullmatch(cell)
-    return bool(_ISO_DURATION.fullmatch(cell) or _WORDED_DURATION.fullmatch(cell) or (with_days and with_days[1]))
+    """Whether the cell has units or a minus, as PT7H, 90 s and -0:20:00 do, and so cannot be a time of day."""
+    sign, parts = _duration_parts(cell)
+    return bool(parts and (parts.re is not _DAYS_AND_CLOCK or parts[1] or sign < 0))
 
 
 def is_moment(cell: str) -> bool:
@@ -59,11 +59,19 @@ def is_moment(cell: str) -> bool:
 
 def duration_s(cell: str) -> float:
     """Parse a duration such as 0:01:20, 1 min 20 s or PT80S."""
-    parts = _DAYS_AND_CLOCK.fullmatch(cell) or _ISO_DURATION.fullmatch(cell) or _WORDED_DURATION.fullmatch(cell)
+    sign, parts = _duration_parts(cell)
     if not parts:
         raise ValueError(f'"{cell}" is not a plain duration. Write seconds, or hours, minutes and seconds: 0:01:20.')
     amounts = (float(amount.replace(",", ".")) for amount in parts.groups("0"))
-    return sum(amount * unit_s for amount, unit_s in zip(amounts, (DAY_S, 3600, 60, 1)))
+    return sign * sum(amount * unit_s for amount, unit_s in zip(amounts, (DAY_S, 3600, 60, 1)))
+
+
+def _duration_parts(cell: str) -> tuple[int, re.Match[str] | None]:
+    """The sign, and the days, hours, minutes and seconds. In pandas' -1 days +23:59:00 only the days are negative."""
+    if parts := _DAYS_AND_CLOCK.fullmatch(cell):
+        return 1, parts
+    sign, text = (-1, cell[1:]) if cell.startswith(("-", "\u2212")) else (1, cell)
+    return sign, _DAYS_AND_CLOCK.fullmatch(text) or _ISO_DURATION.fullmatch(text) or _WORDED_DURATION.fullmatch(text)
 
 
 def moment(cell: str, date_order: Callable[[], str | None]) -> datetime | timedelta:

@@ -33,6 +33,7 @@ FORMS = {
     "title": "Moves, week 12\nsep=;\n\n" + SEMICOLONS,
     "headers as words": JOBS.replace("job,", " JOB ,").replace("release_s,from_tier", "Release (s),From Tier"),
     "a line break in a header": JOBS.replace("release_s", '"Release\n(s)"'),
+    "a row of units": JOBS.replace("from_tier\n", "from_tier\n,,,-,[s],\n"),
     "spaces": JOBS.replace(",", " , "),
     "spaces before quotes": "\n".join(", ".join(f'"{c}"' for c in line.split(",")) for line in JOBS.split()),
     "yes and no": JOBS.replace(",1,", ",Yes,").replace(",0,", ",FALSE,"),

@@ -150,3 +150,15 @@ def test_mangled_times_give_a_value_or_our_error():
         except straddle.InputError as error:
             outcomes.add(type(error))
     assert outcomes == {list, straddle.InputError}
+
+
+@pytest.mark.parametrize("cell", ["-90 s", "\u22121 min 30 s", "-1,5 min", "-PT90S", "-0:01:30", "-1 days +23:58:30"])
+def test_a_duration_may_lead_back_from_the_start(cell):
+    assert read([0], {"due_s": [cell]}).jobs[0].due_ms == -90_000
+
+
+def test_a_row_with_other_units_than_the_columns_is_refused():
+    with pytest.raises(straddle.InputError, match='release_s "min"'):
+        straddle.read_instance(
+            MAP | {"jobs": {"job": ["", "J"], "from": ["", 1], "to": ["", 2], "release_s": ["min", 1]}}
+        )
