@@ -162,7 +162,7 @@ class Layout:
         start, end = self._at(ends, kind)
         parts = {"start": start, "edge": self._properties(entry, EDGE_FIELDS), "end": end}
         fields = {part: own.fields for part, own in parts.items() if own.fields}
-        cells |= {"edge_id": name, "vda5050": json.dumps(fields) if fields else None}
+        cells |= {"edge_id": name, "vda5050": json.dumps(fields, sort_keys=True) if fields else None}
         for_some_loads = any(own.for_some_loads for own in parts.values())
         loads = (loaded for loaded in (False, True) if all(own.loads[loaded] for own in parts.values()))
         return [Way(number, kind, loaded, seconds, cells, loaded and for_some_loads) for loaded in loads]

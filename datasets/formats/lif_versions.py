@@ -30,7 +30,7 @@ def layouts_of(content: Any) -> list[Item]:
     for part, (new_key, old_key) in _PROPERTIES.items():
         for item in (item for layout in layouts for item in list_in(layout, part, "a layout") if new_key in item):
             item[old_key] = [
-                _translated(entry) | {"vehicleTypeId": (str(kind.get("manufacturer")), str(kind.get("seriesName")))}
+                _translated(entry) | {"vehicleTypeId": _maker_and_series(kind, part)}
                 for entry in list_in(item, new_key, f"one of the {part}")
                 for kind in list_in(entry, "mobileRobotTypes", f"one of the {part}")
             ]
@@ -51,6 +51,13 @@ def list_in(item: Any, key: str, place: str) -> list[Item]:
     if not isinstance(found, list) or not all(isinstance(entry, dict) for entry in found):
         raise InputError(f'in {place}, "{key}" must be a list of objects.')
     return found
+
+
+def _maker_and_series(kind: Item, part: str) -> tuple[str, str]:
+    maker, series = (str(kind.get(key) or "").strip() for key in ("manufacturer", "seriesName"))
+    if not series:
+        raise InputError(f'in one of the {part}, an entry of "mobileRobotTypes" has no "seriesName".')
+    return maker, series
 
 
 def _translated(entry: Item) -> Item:

@@ -27,10 +27,12 @@ def _number(value: Any) -> float:
 
 
 def _among(*choices: Any) -> Callable[[Any], Any]:
+    by_word = {str(choice).upper(): choice for choice in choices}
+
     def check(value: Any) -> Any:
-        if value not in choices:
+        if (word := str(value).strip().upper()) not in by_word:
             raise ValueError(f"must be one of {json.dumps(choices)}")
-        return choices[choices.index(value)]
+        return by_word[word]
 
     return check
 
@@ -41,7 +43,7 @@ def _actions(value: Any) -> list[Item]:
         return [
             {
                 "actionType": action["actionType"].strip(),
-                "requirementType": action.get("requirementType", REQUIRED).upper(),
+                "requirementType": _among(REQUIRED, "CONDITIONAL", "OPTIONAL")(action.get("requirementType", REQUIRED)),
                 "blockingType": _among("NONE", "SOFT", "HARD")(action.get("blockingType", "HARD")),
                 "actionParameters": [
                     {"key": str(parameter["key"]), "value": parameter["value"]}
@@ -51,7 +53,7 @@ def _actions(value: Any) -> list[Item]:
             for action in value
         ]
     except (AttributeError, KeyError, TypeError, ValueError):
-        raise ValueError("must be a list of actions, each with an actionType and a blockingType") from None
+        raise ValueError("must be a list of actions, each with an actionType and the standard's keywords") from None
 
 
 NODE_FIELDS: dict[str, Callable[[Any], Any]] = {"theta": _angle, "actions": _actions}

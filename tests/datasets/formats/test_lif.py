@@ -160,6 +160,13 @@ def test_each_type_and_load_gets_the_best_edge_that_admits_it(tmp_path, edges, r
     assert links_of(tmp_path, between_a_and_b(**edges)) == rows
 
 
+def test_the_spelling_and_order_of_an_edges_fields_do_not_part_its_types(tmp_path):
+    one = {"orientationType": "GLOBAL", "rotationAllowed": False}
+    other = {"rotationAllowed": "False", "orientationType": " global"}
+    layout = between_a_and_b(e=[entry("A", 5) | one, entry("B", 5) | other])
+    assert links_of(tmp_path, layout) == [("e", None, None, 5)]
+
+
 def test_one_type_alone_needs_no_column(tmp_path):
     layout = between_a_and_b(e=[entry("A", 5)], f=[entry("B", 2)])
     assert links_of(tmp_path, layout, vehicle_type="B") == [("f", None, None, 2)]
