@@ -1,6 +1,7 @@
 """Reads an instance and checks it. The map and the jobs have modules of their own."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from ..tabular.rows import Rows, rows_in
 from ..tabular.sheets import COLUMNS
 from ..tabular.values import list_of, member, one_of
 from .plausibility import note_implausible
-from .read_jobs import add_jobs
+from .read_jobs import add_jobs, vehicle_word
 from .read_map import read_map
 from .sources import Source
 from .without_effect import note_without_effect
@@ -70,7 +71,7 @@ def _read(tables: Source) -> Instance:
     with tables.rows("vehicles") as rows:
         vehicles = _read_vehicles(rows, road_map)
         instance = Instance(
-            road_map,
+            _with_names_of(vehicles, road_map),
             vehicles,
             (),
             stations,
@@ -111,6 +112,19 @@ def _read_vehicles(rows: Rows, road_map: Map) -> tuple[Vehicle, ...]:
     return vehicles
 
 
+def _with_names_of(vehicles: tuple[Vehicle, ...], road_map: Map) -> Map:
+    """Read the links' column `vehicle` as that of the jobs. A map may serve other fleets, so unknown names stay."""
+    parse = list_of(vehicle_word(vehicles))
+
+    def names(entry: str) -> tuple[str, ...]:
+        with suppress(ValueError):
+            return parse(entry)
+        return (entry,)
+
+    accesses = (replace(old, vehicles=sum(map(names, old.vehicles), ())) for old in road_map.accesses)
+    return replace(road_map, accesses=tuple(accesses))
+
+
 def _check_charges(rows: Rows, instance: Instance) -> None:
     for index, (vehicle, spec) in enumerate(zip(instance.vehicles, instance.specs)):
         if vehicle.charge_kwh is not None and 0 < spec.battery_kwh < vehicle.charge_kwh:
@@ -119,12 +133,15 @@ def _check_charges(rows: Rows, instance: Instance) -> None:
 
 
 def _read_chargers(rows: Rows, road_map: Map) -> tuple[Charger, ...]:
-    rows.ids("node")
+    names = rows.ids("node")
     nodes = rows.optional("node", member(road_map.nodes, "nodes"))
     powers, setups = (
         rows.optional("power_kw", rows.number_between(0.001, 1e6)),
         rows.optional("setup_s", rows.duration, 0),
     )
+    rows.raise_faults()
+    if instant := [name for name, power, setup_ms in zip(names, powers, setups) if power is None and not setup_ms]:
+        note(f"{rows.name}: with no power_kw and no setup_s, a battery is swapped in no time at {listing(instant)}.")
     return tuple(map(Charger, nodes, powers, setups))
 
 

@@ -33,7 +33,7 @@ def add_jobs(instance: Instance, rows: Rows) -> Instance:
         "container": rows.optional("container", str),
         "known_ms": rows.optional("known_s", rows.deadline, 0),
         "due_ms": rows.optional("due_s", rows.deadline),
-        "vehicles": rows.optional("vehicle", list_of(_vehicle_word(instance.vehicles)), (), [f"job {j}" for j in ids]),
+        "vehicles": rows.optional("vehicle", list_of(vehicle_word(instance.vehicles)), (), [f"job {j}" for j in ids]),
         "pickup_duration_ms": rows.optional("pickup_duration_s", rows.duration),
         "setdown_duration_ms": rows.optional("setdown_duration_s", rows.duration),
         "turnaround_ms": rows.optional("turnaround_s", rows.duration),
@@ -76,7 +76,7 @@ def _priority(rows: Rows) -> Callable[[str], float]:
     return parse
 
 
-def _vehicle_word(vehicles: tuple[Vehicle, ...]) -> Callable[[str], str]:
+def vehicle_word(vehicles: tuple[Vehicle, ...]) -> Callable[[str], str]:
     """A parser for one entry of the column `vehicle`, which is an id or a type."""
     words = [vehicle.id for vehicle in vehicles] + [vehicle.type for vehicle in vehicles if vehicle.type]
     index_of = member(words, "vehicles")

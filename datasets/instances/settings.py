@@ -1,6 +1,7 @@
 """Reads and checks an instance's settings, from `instance.toml`, a workbook's sheet or a dict."""
 
 import codecs
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
@@ -73,7 +74,7 @@ def check_settings(place: str, given: Mapping[str, Any]) -> Settings:
         start_order=times.order_shown(str(given.get("start"))),
     )
     spec, weights = VehicleSpec(**given.get("vehicle", {})), Weights(**given.get("weights", {}))
-    types = {str(name): dict(own) for name, own in given.get("types", {}).items()}
+    types = {unicodedata.normalize("NFC", str(name)): dict(own) for name, own in given.get("types", {}).items()}
     for section, own in {"vehicle": {}, **{f"types.{name}": own for name, own in types.items()}}.items():
         _check_reserve(f"{place}: under [{section}]", replace(spec, **own))
     unit = given.get("length_unit", "m")

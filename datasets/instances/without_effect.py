@@ -1,10 +1,13 @@
 """Notes on settings and cells about the fleet that are valid, but change nothing."""
 
+import unicodedata
+
 import numpy as np
 
 from ..errors import listing, suggestion
 from ..instance import BATTERY_SETTINGS, Instance, VehicleSpec
 from ..notes import note, note_unused
+from ..tabular.sheets import plain
 
 
 def note_without_effect(instance: Instance) -> None:
@@ -22,6 +25,10 @@ def note_without_effect(instance: Instance) -> None:
 
 def _note_unknown_names(instance: Instance) -> None:
     types = {vehicle.type for vehicle in instance.vehicles if vehicle.type}
+    first_spelling: dict[str, str] = {}
+    for name in sorted(types):
+        if (first := first_spelling.setdefault(plain(unicodedata.normalize("NFKC", name)), name)) != name:
+            note(f'"{first}" and "{name}" count as two types of vehicle. If they are one, spell it in one way.')
     for name in instance.types:
         if name not in types:
             note(f'No vehicle has the type "{name}", so [types.{name}] has no effect.{suggestion(name, types)}')

@@ -42,6 +42,17 @@ def test_a_vehicle_takes_the_last_row_that_admits_it_at_its_own_speed():
     assert instance.notes == ()
 
 
+@pytest.mark.parametrize("cell", ["old, V3", "V3;old", " old | V3 |"])
+def test_the_vehicles_of_a_link_are_listed_as_those_of_a_job(cell):
+    instance = read(links=LINKS | {"vehicle": [None, None, None, cell]})
+    assert (seconds(instance), instance.notes) == (seconds(read()), ())
+
+
+def test_a_type_is_found_however_its_accents_are_stored():
+    fleet = {"vehicle": ["V3"], "node": ["a"], "type": ["S\xfcd"]}
+    assert read(vehicles=fleet, settings={"types": {"Su\u0308d": {"speed_mps": 3}}}).speed_mps(0, False) == 3
+
+
 def test_a_uniform_fleet_sees_the_map_itself():
     instance = read(links={"from": ["a", "b"], "to": ["b", "c"]}, settings={})
     assert set(instance.profiles) == {0}
@@ -96,6 +107,8 @@ TIMED = {"from": ["a", "b"], "to": ["b", "c"], "time_s": [10, 10]}
     [
         ({"settings": {"types": {"olt": {"speed_mps": 1}}}}, 'type "olt", so [types.olt] has no effect. Did you mean'),
         ({"links": LINKS | {"vehicle": [None, None, None, "V5"]}}, 'links are for "V5"'),
+        ({"vehicles": {"vehicle": ["V1", "V3"], "node": ["a", "b"], "type": ["old", "Old."]}}, "count as two types"),
+        ({"chargers": {"node": ["a", "b"], "setup_s": [60, None]}}, "swapped in no time at b."),
         ({"links": TIMED}, "changes with vehicle.speed_mps and types.Mk 2.1.speed_mps, because"),
         ({"vehicles": {"vehicle": ["V3"], "node": ["a"], "Speed": [3]}}, "under [types.old] in instance.toml"),
         ({"jobs": {"job": ["J1"], "from": ["a"], "to": ["c"], "turnaround_s": [5]}}, "without a station: J1"),
