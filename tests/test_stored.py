@@ -29,7 +29,6 @@ def test_a_stored_checkpoint_resumes_where_it_stopped(stored, solve):
     assert min(filter(None, shares)) > 0.3
 
 
-@pytest.mark.parametrize("stored", ["1"], indirect=True)
 def test_stored_trials_are_not_run_again(stored):
     ran, options = [], {"resume": True, "engine": "inline"}
     found = straddle.experiment(
