@@ -139,8 +139,8 @@ class Layout:
         allowed = {kind: entry for kind, entry in entries.items() if None not in self._at(ends, kind)}
         if entries and not allowed:
             self.barred.append(f'"{ends[0]}" to "{ends[1]}"')
-        name = _optional_id(edge, "edgeId", place)
-        ways = [way for kind, entry in allowed.items() for way in self._ways_on(number, name, ends, kind, entry, place)]
+        edge_id = _optional_id(edge, "edgeId", place)
+        ways = [w for kind, entry in allowed.items() for w in self._ways_on(number, edge_id, ends, kind, entry, place)]
         if ways:
             self._ways[ends] += ways
         else:

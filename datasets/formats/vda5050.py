@@ -126,7 +126,8 @@ class _Writer:
                 loaded = not isinstance(step, Charge) and kind_of(step) == PICKUP
             links.append(self._link(vehicle, tail, head, loaded))
         fields = [json.loads(link.get("vda5050", "{}")) for link in links]
-        at_nodes = [fields[0].get("start", {}) if fields else {}, *(parts.get("end", {}) for parts in fields)]
+        at_start: Row = fields[0].get("start", {}) if fields else {}
+        at_nodes = [at_start, *(parts.get("end", {}) for parts in fields)]
         triggered = {hold.event for hold in orders.triggers}
         nodes = []
         for visit, (place, own) in enumerate(zip(places, at_nodes)):
