@@ -206,7 +206,7 @@ class Pool:
         team.failure = WorkerFailure(f"{team.last_crash} That happened {MOST_CRASHES} times in a row.")
         if self._teams.get(team.role) is team:
             del self._teams[team.role]
-        raise team.failure
+            raise team.failure
 
     def _replace(self, worker: _Worker, running: _Running) -> None:
         """Abandon a worker's call, and its process."""
