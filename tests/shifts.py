@@ -3,10 +3,12 @@
 import math
 import random
 from itertools import pairwise
+from types import SimpleNamespace
 
 from cases import QUICK, events
 
 import straddle
+from straddle.coordinator.simulation import living_schedule
 
 LOOP = "abcde\n.   .\nf...g"
 
@@ -16,6 +18,11 @@ def driven(instance, *rows, **options):
     result = straddle.simulate(instance, events=events(*rows) if rows else None, **QUICK | options)
     assert shift_faults(instance, result) == []
     return result
+
+
+def plan_whole_up_to(monkeypatch, most):
+    """Let any schedule of more jobs count as a very long one, of which only the nearest part gets paths."""
+    monkeypatch.setattr(living_schedule, "Horizons", lambda jobs, _: SimpleNamespace(coverage=int(jobs <= most)))
 
 
 def visits(result, vehicle="V1"):

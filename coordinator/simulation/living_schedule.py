@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...datasets.instance import Instance
-from ...datasets.numbering import NONE
+from ...datasets.numbering import NONE, pickup_of
 from ...planning.charging.itineraries import Stop
 from ...planning.execution.job_status import NEVER
 from ...planning.execution.plan_graph import Disruptions
@@ -18,11 +18,11 @@ from ...planning.network.roads import FAR
 from ...planning.network.travel import Travel
 from ...planning.routing.leg_order import legs_of, set_off_times
 from ...planning.routing.planner import Plan
+from ...planning.routing.rolling_horizon import Horizons
 from ...planning.scheduling.model import PreparedInstance
-from ...planning.scheduling.situation import Start
+from ...planning.scheduling.situation import Situation, Start
 
-WHOLE_JOBS = 100  # up to so many jobs, all get paths
-HORIZON_JOBS = 0.5  # the horizon is as far ahead as so many typical jobs take
+HORIZON_JOBS = 0.5  # the horizon is at least as far ahead as so many typical jobs take
 RENEWAL_SHARE = 0.25  # of the horizon: how long before it must set off a vehicle gets its next orders
 SAMPLED_JOBS = 64
 LEAST_HORIZON_MS = 1000
@@ -100,12 +100,15 @@ def _stops_before_jobs(route: list[int], jobs: Sequence[int], stops: Sequence[St
     return found[::-1]
 
 
-def horizon_ms(instance: Instance, travel: Travel, now_ms: int) -> int | None:
+def horizon_ms(instance: Instance, situation: Situation, travel: Travel) -> int | None:
     """Until when the jobs of a remaining instance get paths, or None if all do.
 
-    A typical job is taken to last for its handlings, its stops, its loaded leg and an empty leg of the same length.
+    As many get paths as a rolling horizon would search in a finished plan: all of a short schedule, and ever fewer of
+    a longer one. A typical job is taken to last for its handlings, its stops, its loaded leg and an empty leg of the
+    same length.
     """
-    if len(instance.jobs) <= WHOLE_JOBS:
+    jobs, vehicles, events = len(instance.jobs), len(instance.vehicles), situation.events
+    if not jobs or (coverage := Horizons(jobs, vehicles).coverage) == 1:
         return None
     spec, sample = instance.spec, instance.jobs[:: max(1, len(instance.jobs) // SAMPLED_JOBS)]
     legs = (travel.shortest(np.array([job.origin]), job.destination, job.flips is not None) for job in sample)
@@ -113,4 +116,7 @@ def horizon_ms(instance: Instance, travel: Travel, now_ms: int) -> int | None:
         np.mean([time_ms[0] if time_ms[0] < FAR else 0 for time_ms in legs]) + spec.accelerate_ms + spec.decelerate_ms
     )
     job_ms = 2 * (np.mean(instance.handling_ms) + leg_ms)
-    return now_ms + max(LEAST_HORIZON_MS, int(HORIZON_JOBS * job_ms))
+    ahead = max(HORIZON_JOBS, coverage * jobs / vehicles - 1)  # jobs for each vehicle, beyond the one that it is at
+    wanted_ms = sorted(max(events.release_ms[pickup_of(job)], events.due_ms.get(job, 0)) for job in range(jobs))
+    further = round((ahead - HORIZON_JOBS) * vehicles)  # so many get paths even if they cannot begin for a long time
+    return max([situation.now_ms + max(LEAST_HORIZON_MS, int(ahead * job_ms)), *wanted_ms[:further]])

@@ -148,7 +148,7 @@ class Replanner:
         situation = replace(
             situation,
             routes=moment.schedule.warm_start(excerpt.jobs, situation.starts, disruptions),
-            horizon_ms=horizon_ms(instance, network.travel(0, loaded=True), disruptions.now_ms)
+            horizon_ms=horizon_ms(instance, situation, network.travel(0, loaded=True))
             if self._settings.lives and self._paths
             else None,
         )

@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 from cases import QUICK, random_instance, scattered_instance, seeds
 from oracles import plan_exists
-from shifts import disruptions, random_events, reasons, shift_faults
+from shifts import disruptions, plan_whole_up_to, random_events, reasons, shift_faults
 
 import straddle
-from straddle.coordinator.simulation import living_schedule
 
 RULES = {
     "due": 0.5,
@@ -28,7 +27,7 @@ RULES = {
 @pytest.fixture(autouse=True)
 def _short_horizons(monkeypatch):
     """Even these few jobs get paths only for the near part of their schedule."""
-    monkeypatch.setattr(living_schedule, "WHOLE_JOBS", 2)
+    plan_whole_up_to(monkeypatch, 2)
 
 
 @pytest.mark.parametrize("seed", seeds(30))

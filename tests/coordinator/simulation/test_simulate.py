@@ -2,12 +2,11 @@ from dataclasses import replace
 
 import pytest
 from cases import QUICK, drawn, events
-from shifts import LOOP, driven, reasons, visits
+from shifts import LOOP, driven, plan_whole_up_to, reasons, visits
 
 import straddle
 from straddle.agents.island_worker import IslandWorker
 from straddle.coordinator.checkpoints import checkpoint
-from straddle.coordinator.simulation import living_schedule
 from straddle.datasets.instance import Job, Station
 
 
@@ -113,7 +112,7 @@ def test_every_method_can_replan(small, method):
 def test_an_interrupted_shift_resumes_to_the_undisturbed_result(small, tmp_path, monkeypatch, whole_jobs):
     rows = (90, "breakdown", "ASC1", None), (100, "closure", "R5S5", 400), (500, "resume", "ASC1", None)
     options = QUICK | {"noise": 0.2, "generations": 1, "events": events(*rows, (5, "cancel", small.jobs[-1].id, None))}
-    monkeypatch.setattr(living_schedule, "WHOLE_JOBS", whole_jobs)
+    plan_whole_up_to(monkeypatch, whole_jobs)
     monkeypatch.setattr(checkpoint.Checkpoint, "save_if_due", checkpoint.Checkpoint.save)
 
     def interrupt(stage, done, cost):
