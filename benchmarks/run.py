@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import conflicts
+import fleets
 import paths
 import public
 import shifts
@@ -14,7 +15,7 @@ from common import Options
 
 BENCHMARKS = {
     function.__name__.replace("_", "-"): function
-    for module in (public, terminal, tours, paths, shifts, system, conflicts)
+    for module in (public, terminal, tours, paths, shifts, fleets, system, conflicts)
     for function in module.BENCHMARKS
 }
 SMALL_TOURS = "^(mtsp(51|100|150)|kroa200)/|random"
@@ -32,7 +33,9 @@ QUICK = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    parser.add_argument("--data", type=Path, help="with the folders public, terminals, mtsp and mapf")
+    parser.add_argument(
+        "--data", type=Path, help="with the folders public, terminals, cranes, batteries, mtsp and mapf"
+    )
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--engine", default="ray", choices=("ray", "inline"))
     parser.add_argument("--only", default="", help="only the cases whose names match this regular expression")

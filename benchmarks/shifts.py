@@ -1,12 +1,15 @@
 """Benchmarks of replanning: what it gains, how quickly it repairs a plan, and how it holds up over a long shift."""
 
 import random
+import re
+import time
 from dataclasses import replace
+from itertools import product
 from statistics import mean, median
 from typing import Any
 
 import psutil
-from common import Options, Rows, checked
+from common import Options, Rows, checked, peak_memory
 from public import cases
 
 import straddle
@@ -14,6 +17,7 @@ import straddle
 REPEATABLE: dict[str, Any] = {"generations": 20, "islands": 2, "engine": "inline"}
 NOTICE_MS = 1_800_000
 BATCH_MS = 120_000
+DAY_S = 86_400
 
 
 def _events(*rows: tuple[Any, ...]) -> dict[str, Any]:
@@ -68,7 +72,7 @@ def repair(options: Options) -> Rows:
 
 
 def long_shift(options: Options) -> Rows:
-    """The driven cost of 800 jobs at the default budget, with the living schedule and with a window of 8 jobs each."""
+    """The driven cost of 800 jobs at the default budget, with the living schedule and with a horizon of 8 jobs each."""
     for name, instance in options.terminals(800, 800):
         fleet = instance.vehicles
         breakdowns = _events(*((600 * k, "breakdown", fleet[k * len(fleet) // 4].id, 600) for k in (1, 2, 3)))
@@ -122,6 +126,36 @@ def day(options: Options) -> Rows:
         }
 
 
+def week(options: Options) -> Rows:
+    """100,000 jobs in seven days, at 0.2 s for each replanning. --only picks the method and 1 or 7 days: nearest-1."""
+    for days, method in product((1, 7), ("nearest", "islands")):
+        if not re.search(options.only or "-7", f"{method}-{days}"):
+            continue
+        instance, started, memory = straddle.generate("week", days=days), time.perf_counter(), []
+        with (
+            peak_memory() as peak,
+            straddle.Simulation(instance, method=method, time=0.2, engine=options.engine) as run,
+        ):
+            for day in range(1, days + 1):
+                run.advance(day * DAY_S)
+                memory.append(psutil.Process().memory_info().rss / 1e6)
+            result = run.finish()
+        simulated = time.perf_counter()
+        checked(instance, result)
+        yield {
+            "method": method,
+            "jobs": len(result.schedule),
+            "replannings": len(result.replannings),
+            "s": simulated - started,
+            "verify s": time.perf_counter() - simulated,
+            "MB after day 1": memory[0],
+            "after the last": memory[-1],
+            "peak GB": peak[0],
+            "cost": result.cost["total"],
+            "crane wait": result.cost["crane_wait"],
+        }
+
+
 def _with_notice(instance: straddle.Instance) -> straddle.Instance:
     """A station's job is wanted at its turn, and the others evenly over the shift. Jobs are announced in batches."""
     turns_ms = {
@@ -140,4 +174,4 @@ def _with_notice(instance: straddle.Instance) -> straddle.Instance:
     return replace(instance, jobs=tuple(replace(job, known_ms=known_ms[k]) for k, job in enumerate(instance.jobs)))
 
 
-BENCHMARKS = (replanning, repair, long_shift, online, day)
+BENCHMARKS = (replanning, repair, long_shift, online, day, week)
