@@ -179,7 +179,8 @@ function drawMap() {
   const closureLabels = closures.filter(isInForce).map((closure) => drawClosure(context, closure, size));
   const seen = moving.map((vehicle) => [vehicle, placeOf(vehicle)]).filter(([, at]) => isInView(at));
   const names = seen.map(([vehicle, at]) => drawVehicle(context, vehicle, at, size));
-  const first = [...(state.mark ? [drawMark(context, size)] : []), ...names.filter((name) => !name.isShy), ...closureLabels];
+  const chosenName = names.filter((name) => !name.isShy && !state.mark?.text.startsWith(`${name.text} at `));  // a mark may name it already
+  const first = [...(state.mark ? [drawMark(context, size)] : []), ...chosenName, ...closureLabels];
   const others = seen.length > MOST_LABELS ? [] : names.filter((name) => name.isShy);
   drawLabels(context, [...first, ...stationLabels, ...others, ...undoneLabels(size)], seen.map(([, at]) => at), size);
   const status = [state.mark && `Marked: ${state.mark.text}.`, chosen ? describeVehicle(chosen, locked) : hintText()];

@@ -125,7 +125,7 @@ def test_a_click_on_a_vehicle_in_the_way_goes_to_it_at_that_node(page, crowded, 
     assert page.evaluate("vehicles[state.vehicle].id") == row["by_vehicle"]
     place = page.evaluate("positionAt(vehicles[state.vehicle], state.time)")
     assert [place["x"], place["y"]] == pytest.approx(instance.map.xy[instance.map.nodes.index(row["node"])], abs=1e-3)
-    assert name in labels(page)
+    assert (name in labels(page), row["by_vehicle"] in labels(page)) == (True, False)
     assert name in page.inner_text("#status")
     assert is_on_the_map(page, "screenOf(state.mark.node)")
     assert page.evaluate("state.view.zoom") == 20
