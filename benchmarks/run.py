@@ -5,6 +5,7 @@ from pathlib import Path
 
 import conflicts
 import fleets
+import pages
 import paths
 import public
 import shifts
@@ -15,7 +16,7 @@ from common import Options
 
 BENCHMARKS = {
     function.__name__.replace("_", "-"): function
-    for module in (public, terminal, tours, paths, shifts, fleets, system, conflicts)
+    for module in (public, terminal, tours, paths, shifts, fleets, system, conflicts, pages)
     for function in module.BENCHMARKS
 }
 SMALL_TOURS = "^(mtsp(51|100|150)|kroa200)/|random"
