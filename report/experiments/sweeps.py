@@ -45,7 +45,7 @@ def cells_of(rows: list[Row]) -> list[Cell]:
 
 
 def sweeps_of(cells: list[Cell]) -> dict[str, list[Sweep]]:
-    """Return the sweeps of each setting that has any.
+    """Return the sweeps of each setting that has any, with those over numbers first.
 
     If a setting has a sweep over numbers, cells that leave it at its default take no part.
     """
@@ -55,7 +55,7 @@ def sweeps_of(cells: list[Cell]) -> dict[str, list[Sweep]]:
         numeric = {cell: own for cell, own in settings.items() if is_number(own.get(key))}
         if sweeps := _sweeps(key, numeric) or _sweeps(key, settings):
             found[key] = sweeps
-    return found
+    return dict(sorted(found.items(), key=lambda item: not is_number(item[1][0].points[0][0])))
 
 
 def telling_labels(sweep: Sweep, sweeps: list[Sweep]) -> tuple[str, str]:

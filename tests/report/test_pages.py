@@ -160,6 +160,35 @@ def test_tours_and_an_experiment(show, tmp_path):
     assert (page.locator("table").count(), page.locator("img").count()) == (2, 2)
 
 
+def test_a_studys_page_opens_with_its_answer_and_its_names_stay_text(show, tmp_path):
+    name = "$\\x$<img src=x>"
+    (tmp_path / "study.toml").write_text(
+        f"title = '{name}'\ntargets = {{ makespan = '> 0' }}\n[[instances]]\ngenerate = 'tiny'\nvehicles = [1, 2]\n"
+        f"[[methods]]\nname = '{name}'\nmethod = 'nearest'\n[[methods]]\nmethod = 'grouping'"
+    )
+    straddle.experiment(tmp_path / "study.toml", tmp_path / "out", engine="inline")
+    page = show(tmp_path / "out" / "report.html")
+    assert page.inner_text(".answer").startswith(f'Under "{name}", the smallest fleet')
+    assert page.inner_text("h1") == name
+    assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0 && image.alt)") == [
+        "Against vehicles, with 95% intervals",
+        "Against method, with 95% intervals",
+        "The spread of makespan",
+    ]
+
+
+def test_an_electric_shift_shows_its_charges(show, tmp_path):
+    instance = straddle.generate("tiny", battery_kwh=5, chargers=1)
+    result = straddle.simulate(instance, tmp_path, method="nearest", noise=0.1, engine="inline")
+    page = show(tmp_path / "report.html")
+    stops = page.locator("section", has=page.locator("h2", has_text="Charging stops")).locator("button")
+    assert stops.count() == len(result.charges) > 0
+    stops.first.click()
+    assert "is charging" in page.inner_text("#status")
+    lowest = page.evaluate("Math.min(...vehicles.flatMap((vehicle) => [...vehicle.levels.wh]))")
+    assert 0 <= lowest < 2500
+
+
 def test_a_result_of_another_instance_is_refused(tiny, small, tmp_path):
     with pytest.raises(straddle.InputError, match="not a valid one of this instance"):
         straddle.report(small, straddle.schedule(tiny, **QUICK), tmp_path / "page.html")
