@@ -87,9 +87,14 @@ def _check_reserve(place: str, spec: VehicleSpec) -> None:
 
 
 def from_cells(rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
-    """Read a sheet with a name and a value in each row. A name is as in TOML, with its section: vehicle.speed_mps."""
+    """Read a sheet with a name and a value in each row. A name is as in TOML, with its section: vehicle.speed_mps.
+
+    Columns to the right of one that is headed "value" are remarks.
+    """
     given: dict[str, Any] = {}
-    for row in rows:
+    headed = (k + 1 for row in rows for k, cell in enumerate(row) if k and str(cell).strip().lower() == "value")
+    width = next(headed, None)
+    for row in (row[:width] for row in rows):
         texts = (clock_text(cell) if isinstance(cell, timedelta) else workbook_text(cell).strip() for cell in row)
         *names, value = [text for text in texts if text] or [""]
         if not names or value.lower() == "value":  # a title or a header

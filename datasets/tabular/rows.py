@@ -119,6 +119,10 @@ class Rows:
 
     def number(self, cell: str) -> float:
         """Parse a finite number."""
+        if cell in self._sheet.unsure_points:
+            if not self._dialect.decimal:
+                note(f'{self.name}: text such as 1.200 was read as 1.2. If it means 1200, set decimal = ",".')
+            return values.number(cell, lambda _: self._dialect.decimal or ".")
         return values.number(cell, self._decimal_mark)
 
     def number_between(self, least: float, most: float) -> Callable[[str], float]:

@@ -80,6 +80,7 @@ class Sheet:
     delimiter: str = ""  # of a CSV file
     faults: list[tuple[int, str]] = field(default_factory=list)  # each with its row's number
     unused_text: list[pa.ChunkedArray] = field(default_factory=list)  # other columns, which may show how dates go
+    unsure_points: set[str] = field(default_factory=set)  # a workbook's text cells such as 1.200, which may be 1200
 
 
 def sheet_of(place: str, table: pa.Table, numbers: Array, wanted: Wanted) -> Sheet:

@@ -12,14 +12,14 @@ LONGEST_S = 1e9
 
 _TRUTH = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
 _PLAIN_SIGNS = {0x2212: "-"} | {ord(sign) + 0xFEE0: sign for sign in "0123456789+-.,"}  # the minus; full-width forms
-_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?\d{1,3}([., '\xa0\u202f])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 
 
 def number(cell: str, decimal: Callable[[str], str | None] = lambda mark: ".") -> float:
     """Parse a finite number. For a cell such as 1,234, `decimal` gives the table's decimal mark, or None."""
     text = cell.translate(_PLAIN_SIGNS)
-    if _EITHER_MARK.fullmatch(text):
+    if EITHER_MARK.fullmatch(text):
         before, written_mark, after = text[:-4], text[-4], text[-3:]
         if (mark := decimal(written_mark)) is None:
             readings = f"{before}.{after} or {before}{after}"

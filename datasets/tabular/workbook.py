@@ -4,6 +4,7 @@ import io
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from .cells import Grid, Merge, workbook_text
 from .ods import OdsBook
 from .sheets import HEADER_ROWS, Sheet, Wanted, plain, sheet_of
 from .text import read_bytes
+from .values import EITHER_MARK
 from .xls import XlsBook
 from .xlsx import XlsxBook
 
@@ -87,7 +89,8 @@ class Workbook:
                 rows[row][across.start : across.stop] = [rows[row][across.start]] * len(across)
         body = rows[header + 1 :]
         table = pa.table([pa.array([row[k] for row in body], pa.string()) for k in range(width)], rows[header])
-        return sheet_of(place, table, np.arange(len(table)) + header + 2, wanted)
+        sheet = sheet_of(place, table, np.arange(len(table)) + header + 2, wanted)
+        return replace(sheet, unsure_points=_unsure_points(grid))
 
     def _listing(self) -> str:
         return listing((f'"{name}"' for name in self.sheets), 30)
@@ -114,6 +117,13 @@ def _open(data: bytes, place: str) -> XlsxBook | XlsBook | OdsBook:
     if archive.testzip() is not None:  # it unpacks in small steps, and fails on a part that is larger than it says
         raise zipfile.BadZipFile
     return OdsBook(archive, place) if "content.xml" in archive.namelist() else XlsxBook(archive, place)
+
+
+def _unsure_points(grid: Grid) -> set[str]:
+    """The text cells whose point may part the thousands, unless the sheet also has them as numbers."""
+    texts = {cell.strip() for row in grid.rows for cell in row if isinstance(cell, str) and "." in cell}
+    unsure = set(filter(EITHER_MARK.fullmatch, texts))
+    return unsure and unsure - {str(cell) for row in grid.rows for cell in row if isinstance(cell, float)}
 
 
 def _clipped(merges: list[Merge], height: int, width: int) -> list[Merge]:

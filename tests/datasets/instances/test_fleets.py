@@ -99,6 +99,11 @@ def test_a_sheet_of_settings_keeps_the_name_of_a_type():
     assert from_cells([["Types.Mk 2.1.Speed_mps", "20"]]) == {"types": {"Mk 2.1": {"speed_mps": 20}}}
 
 
+def test_a_sheet_of_settings_may_have_remarks_after_its_values():
+    rows = [["Setting", "Value", "Remark"], ["battery_kwh", 60, "when new"], ["reserve_kwh", None, "6"]]
+    assert from_cells(rows) == {"vehicle": {"battery_kwh": 60}}
+
+
 TIMED = {"from": ["a", "b"], "to": ["b", "c"], "time_s": [10, 10]}
 
 

@@ -183,3 +183,13 @@ def test_mangled_workbooks_give_an_instance_or_our_error(read, folder, suffix, m
     path = folder / f"jobs{suffix}"
     outcomes = {mangle(path, random.Random(seed), lambda: straddle.read_instance(folder)) for seed in range(40)}
     assert "refused" in outcomes
+
+
+@pytest.mark.parametrize(("settings", "seconds"), [("", [1.2, 1.234]), ('decimal = ","', [1200, 1.234])])
+def test_a_point_in_a_text_cell_may_part_the_thousands(folder, settings, seconds):
+    (folder / "jobs.csv").unlink()
+    (folder / "instance.toml").write_text(settings)
+    write_xlsx(folder / "jobs.xlsx", {"jobs": [HEADER, ["J1", "a", "b", "1.200"], ["J2", "a", "b", 1.234]]}, [])
+    instance = straddle.read_instance(folder)
+    assert [job.release_ms / 1000 for job in instance.jobs] == seconds
+    assert ["If it means 1200" in note for note in instance.notes] == [True] * (not settings)
