@@ -41,7 +41,7 @@ def rows_for(ways: list[Way], types: list[str]) -> tuple[list[Item], int]:
 
 def _choices(ways: list[Way], types: list[str]) -> list[tuple[tuple[str, ...], Way]]:
     """For one load: the way of any vehicle, if there is one, and then the types that take another."""
-    by_edge, by_type = defaultdict(dict), defaultdict(list)
+    by_edge, by_type = defaultdict[int, dict[str, Way]](dict), defaultdict[str, list[Way]](list)
     for way in ways:
         by_edge[way.edge][way.type] = way
         by_type[way.type].append(way)
