@@ -161,7 +161,9 @@ class Replanner:
             priced = solver.prepared
         whole = situation.horizon_ms is None
         comparable = whole and same_work and not self._settings.method.policy and not self._fleet.runs_low()
-        kept = best = self._forecast(priced, excerpt, orders, disruptions) if comparable else math.inf
+        kept = best = math.inf
+        if comparable:
+            kept = best = self._forecast(priced, excerpt, orders, self._graph(orders, excerpt, disruptions))
         schedule, offers = moment.schedule, list[tuple[Plan, float]]()
 
         def offer(plan: Plan) -> None:
@@ -171,10 +173,10 @@ class Replanner:
             stops, prepared = charging.stops_in(plan) if charging else [], solver.prepared
             proposal = self._fleet.proposal(prepared.instance, plan, excerpt.jobs, status.instance, prepared.model)
             ordered = excerpt if whole else status.window(jobs_in(proposal), disruptions.now_ms, scope.put_backs)
-            proposal = self._graph(proposal, ordered, disruptions).retimed()
-            cost = self._forecast(priced, excerpt, proposal, disruptions) if whole else plan.total
+            graph = self._graph(proposal, ordered, disruptions)
+            cost = self._forecast(priced, excerpt, proposal, graph) if whole else plan.total
             if cost < best or not whole:
-                self._fleet.commit(proposal)
+                self._fleet.commit(graph.retimed())
                 status.record.returning = sorted(scope.put_backs)
                 best, schedule = cost, LivingSchedule.of(plan, prepared, excerpt.jobs, stops)
             offers.append((plan, time.perf_counter() - started))
@@ -190,11 +192,10 @@ class Replanner:
         return Outcome(len(excerpt.jobs), before, after, offers[0][1], run, schedule)
 
     def _forecast(
-        self, prepared: PreparedInstance, excerpt: Excerpt, orders: list[Orders], disruptions: Disruptions
+        self, prepared: PreparedInstance, excerpt: Excerpt, orders: list[Orders], graph: TemporalPlanGraph
     ) -> float:
         """The mean cost of the excerpt's jobs under these orders, or infinity if they would never end."""
-        graph, noise = self._graph(orders, excerpt, disruptions), self._settings.noise
-        local = {job: k for k, job in enumerate(excerpt.jobs)}
+        local, noise = {job: k for k, job in enumerate(excerpt.jobs)}, self._settings.noise
         routes = Routes.of([[local[job] for job in _route_of(held)] for held in orders])
         generator, costs = np.random.default_rng(self._settings.seed), []
         for _ in range(FORECASTS if noise else 1):

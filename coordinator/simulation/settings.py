@@ -14,6 +14,7 @@ from ..teams.budget import Budget, budget_of
 REPLANNING_S = 1  # the default budget of one replanning
 EVERY_S = 120  # the default time between two replannings
 HORIZON = 8  # the default number of jobs for each vehicle that the thesis's methods see
+RULES = ("nearest", "sequential", "grouping")  # the methods that do not search
 MOST_LIVING_JOBS = 1500  # later jobs join the living schedule as earlier ones are done, which bounds time and memory
 
 
@@ -70,6 +71,11 @@ class ShiftSettings:
         """The time between two periodic replannings, or NEVER if there are none."""
         every_s = EVERY_S if self.every_s is None else self.every_s
         return math.ceil(1000 * every_s) if every_s and self.replan else NEVER
+
+    @property
+    def skips_idle_periods(self) -> bool:
+        """Whether a periodic replanning waits until a further job is near. Without noise, a rule learns nothing."""
+        return self.every_s is None and not self.noise and self.method.name in RULES
 
     def run(self, number: int) -> Run:
         """The run of the replanning with this number. The first plan is number 0."""

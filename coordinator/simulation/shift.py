@@ -70,6 +70,11 @@ class Shift:
     def instance(self) -> Instance:
         return self.status.instance
 
+    @property
+    def _planned_ms(self) -> int:
+        """When the last replanning was."""
+        return to_ms(self.state.replannings[-1][0]) if self.state.replannings else NONE
+
     def report(self, incident: Incident) -> None:
         """Let an incident happen now."""
         self.state.incidents.insert(self.state.happened, incident)
@@ -144,8 +149,7 @@ class Shift:
         number = 0 if first else len(state.replannings) + 1
         state.schedule.renewal_ms = []  # unless a new plan is committed, the present orders run to their end
         urgent = not ROUTINE_CAUSES.issuperset(causes)
-        planned_ms = to_ms(state.replannings[-1][0]) if state.replannings else NONE
-        has_news = urgent or self.status.next_news_ms(planned_ms) <= state.now_ms
+        has_news = urgent or self.status.next_news_ms(self._planned_ms) <= state.now_ms
         outcome = self._replanner.replan(
             Moment(number, *state.as_planned_for(self.status), state.schedule, urgent, has_news)
         )
@@ -214,12 +218,15 @@ class Shift:
         first_ms, handlings_ms = graph.first_step_ms(time_ms), graph.handling_times(time_ms)
         last_ms = int(handlings_ms.max(initial=NONE))
         period_ms = max(state.next_replanning_ms, first_ms + 1)  # while nothing moves, a new plan would be the same
-        backlog = np.isin(
-            self.status.open_jobs(state.now_ms), list(set(ordered) - set(state.record.returning)), invert=True
+        backlog = np.setdiff1d(
+            self.status.open_jobs(state.now_ms), list(set(ordered) - set(state.record.returning)), True
         )
-        more_to_plan = backlog.any() or state.causes or not all_park(self._driven, orders)
+        if len(backlog) and self._settings.skips_idle_periods:
+            wanted_ms = int(self.status.facts.earliest_ms[backlog].min()) - 2 * self._settings.every_ms
+            period_ms = max(period_ms, min(wanted_ms, self.status.next_news_ms(self._planned_ms)))
+        more_to_plan = len(backlog) or state.causes or not all_park(self._driven, orders)
         done_ms = last_ms + 1 if ordered and more_to_plan else NEVER
-        if backlog.any() and self._settings.replan and len(ordered) > 2 * len(orders):
+        if len(backlog) and self._settings.replan and len(ordered) > 2 * len(orders):
             done_ms = int(handlings_ms[-2 * len(orders)]) + 1  # one job for each vehicle is left
         renewal_ms = state.schedule.next_renewal_ms(graph.last_handling_ms(time_ms))
         routine = {

@@ -6,10 +6,12 @@ from dataclasses import replace
 from ...datasets.errors import NoPlanError
 from ...datasets.instance import Instance
 from ...datasets.limits import MOST_PLANNED_JOBS
+from ...datasets.numbering import pickup_of
 from ...datasets.results.result import Result
 from ...island_ga.method import Method
 from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import PreparedInstance, prepare
+from ...planning.scheduling.situation import Situation
 from ..engines.engine import InlineEngine
 from ..solving.advice import dispatch_notes, worse_parts
 from .settings import ShiftSettings
@@ -24,7 +26,10 @@ def with_bound(instance: Instance, result: Result) -> tuple[Result, PreparedInst
         return result, None
     unparked = tuple(replace(vehicle, ends=()) for vehicle in instance.vehicles)  # an event may keep one from its end
     paths = not instance.map.distance
-    prepared = prepare(replace(instance, vehicles=unparked), paths=paths)
+    situation = Situation.at_start(instance)
+    for number, job in enumerate(instance.jobs):
+        situation.events.not_before(pickup_of(number), job.known_ms)
+    prepared = prepare(replace(instance, vehicles=unparked), paths=paths, situation=situation)
     bound = math.floor(1000 * lower_bound(prepared, paths, BOUND_S)) / 1000
     return replace(result, summary=result.summary | {"lower_bound": bound}), prepared
 
