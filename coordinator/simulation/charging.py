@@ -46,7 +46,8 @@ class Charging:
     ) -> tuple[JobSolver, PreparedInstance]:
         """The solver of the remaining instance with its stops as further jobs, and that instance without them."""
         self._longer = None
-        blocked_ms = {node: block.until_ms for node, block in self._passable.blocked.items()} | self._avoided
+        blocked_ms = {vehicle.node: vehicle.ready_ms for vehicle in instance.vehicles if paths}  # it may be charging
+        blocked_ms |= {node: block.until_ms for node, block in self._passable.blocked.items()} | self._avoided
         self._electric = ElectricSolver(
             instance, run, paths=paths, situation=situation, network=network, margins=MARGINS, blocked_ms=blocked_ms
         )

@@ -18,8 +18,9 @@ from ...island_ga.electric.problem import ElectricProblem, annealed, fleet_of, w
 from ...planning.charging.as_jobs import StopsAsJobs, as_jobs
 from ...planning.charging.batteries import Batteries, Margins
 from ...planning.charging.itineraries import Charge, Itinerary, Stop, is_feasible, timed_with_stops, trimmed
+from ...planning.charging.queues import dealt_out
 from ...planning.charging.reach import shortfall_error, within_range
-from ...planning.charging.resizing import StopsBefore, kept, resized
+from ...planning.charging.resizing import StopsBefore, kept, merged, resized
 from ...planning.charging.threshold import by_threshold
 from ...planning.network.travel import RoadNetwork
 from ...planning.scheduling.model import PreparedInstance, Routes, prepare
@@ -117,7 +118,7 @@ class ElectricSolver:
             itineraries = self._by_rule(engine)
         run.bound = -math.inf  # with stops as jobs, the search's costs lack the time spent on charging
         with run.budget.spending("search"):
-            longer = as_jobs(self.batteries, itineraries)
+            longer = self._as_jobs(itineraries)
             prepared = self._prepare(longer)
         return self._solver(longer, prepared, run), longer
 
@@ -129,7 +130,7 @@ class ElectricSolver:
         if not any(isinstance(item, Stop) for own in itineraries for item in own):
             return itineraries
         if self._network is None and len(self.prepared.instance.jobs) > TINY_JOBS:
-            longer = as_jobs(self.batteries, resized(self.batteries, itineraries, LEEWAY))
+            longer = self._as_jobs(self._fitted(itineraries, LEEWAY))
             trial = Run(self._run.method, Budget(generations, False), self._run.seed, islands=2)
             with closing(InlineEngine()) as engine:
                 itineraries = longer.itineraries(self._solver(longer, self._prepare(longer), trial).routes(engine))
@@ -137,7 +138,17 @@ class ElectricSolver:
         if self._is_short:
             itineraries = resized(self.batteries, itineraries, 0)
             itineraries = annealed(self.batteries, itineraries, generations, self._run.seed)
-        return resized(self.batteries, itineraries, 0 if self._is_short else LAST_LEEWAY)
+        return resized(self.batteries, itineraries, 0) if self._is_short else self._fitted(itineraries, LAST_LEEWAY)
+
+    def _fitted(self, itineraries: list[Itinerary], leeway: float) -> list[Itinerary]:
+        """As few stops as will do, each with that leeway."""
+        return resized(self.batteries, [merged(self.batteries, *pair) for pair in enumerate(itineraries)], leeway)
+
+    def _as_jobs(self, itineraries: list[Itinerary]) -> StopsAsJobs:
+        """The search for a plan also sees the queues at the chargers."""
+        if self._searches and self._paths:
+            return as_jobs(self.batteries, *dealt_out(self.batteries, itineraries))
+        return as_jobs(self.batteries, itineraries)
 
     def _evolve(self, engine: Engine) -> list[Itinerary]:
         """Spend the whole budget on routes and stops together."""

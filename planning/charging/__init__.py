@@ -2,5 +2,6 @@
 
 An *itinerary* is a route with its charging *stops*. Begin with `batteries`, which has the figures, and `itineraries`.
 `threshold` is the plain rule, and `sizing` works out how much to charge at given stops. `as_jobs` turns the stops into
-jobs, so that the search, the path planners and a shift can treat them like any other.
+jobs, so that the search, the path planners and a shift can treat them like any other. `resizing` fits the stops to
+routes that have changed, `queues` deals them out to the chargers, and `accounts` has what vehicles are told.
 """

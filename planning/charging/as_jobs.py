@@ -4,6 +4,7 @@ The search may then move them like any job, as long as no battery falls short. T
 reservations make vehicles queue.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...datasets.instance import Array, Instance, Job
-from ...datasets.numbering import pickup_of
+from ...datasets.numbering import pickup_of, setdown_of
 from ..scheduling.energy import CAPACITY, GAIN
 from ..scheduling.events import Events
 from ..scheduling.model import Routes
@@ -19,6 +20,7 @@ from ..scheduling.schedule import Schedule
 from ..scheduling.situation import Situation
 from .batteries import Batteries
 from .itineraries import Charge, Itinerary, Stop, calls_of
+from .queues import Turn, changeover_ms
 
 LEAST_KWH = 1e-9
 
@@ -55,8 +57,10 @@ class StopsAsJobs(NamedTuple):
         return charges
 
 
-def as_jobs(batteries: Batteries, itineraries: list[Itinerary]) -> StopsAsJobs:
-    """A swap fills the battery, whichever vehicle makes it."""
+def as_jobs(
+    batteries: Batteries, itineraries: list[Itinerary], queued: Sequence[tuple[Turn, Turn]] = ()
+) -> StopsAsJobs:
+    """The `queued` pairs of stops keep their order. A swap fills the battery, whichever vehicle makes it."""
     instance, situation = batteries.prepared.instance, batteries.prepared.situation
     first, numbers = len(instance.jobs), count(len(instance.jobs))
     routes = [[next(numbers) if isinstance(item, Stop) else item for item in own] for own in itineraries]
@@ -69,9 +73,12 @@ def as_jobs(batteries: Batteries, itineraries: list[Itinerary]) -> StopsAsJobs:
     layers = np.zeros((len(batteries.energy.jobs), len(stops), 3))
     layers[:, :, GAIN] = [max(stop.kwh, LEAST_KWH) for stop in stops]
     opens_ms = [max(int(batteries.chargers.opens_ms[stop.charger]), situation.now_ms) for stop in stops]
+    events = with_more_jobs(situation.events, first, opens_ms)
+    for before, after in ([routes[vehicle][position] for vehicle, position in pair] for pair in queued):
+        events.arcs.append((setdown_of(before), pickup_of(after), changeover_ms(batteries)))
     longer = replace(
         situation,
-        events=with_more_jobs(situation.events, first, opens_ms),
+        events=events,
         routes=routes,
         energy=batteries.energy._replace(jobs=np.concatenate([batteries.energy.jobs, layers], axis=1)),
     )

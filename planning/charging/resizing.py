@@ -1,7 +1,9 @@
 """Fits the stops of long itineraries to their routes again: whether each is needed, and for how much."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
+from ...datasets.numbering import NONE
 from ..scheduling.energy import CAPACITY, TOLERANCE_KWH
 from .batteries import Batteries
 from .itineraries import Itinerary, Stop, calls_of, is_feasible, trimmed
@@ -30,6 +32,27 @@ def _lack_after(batteries: Batteries, vehicle: int, itinerary: Itinerary, positi
         if isinstance(call.item, Stop):
             break
     return lack_kwh if lack_kwh > TOLERANCE_KWH else 0.0
+
+
+def merged(batteries: Batteries, vehicle: int, itinerary: Itinerary) -> Itinerary:
+    """The itinerary without the stops whose energy the others have room for, the smallest first."""
+    route = [item for item in itinerary if not isinstance(item, Stop)]
+    while True:
+        stops, job = list[tuple[int, Stop]](), NONE
+        for item in reversed(itinerary):
+            if not isinstance(item, Stop):
+                job = item
+            elif job != NONE:
+                stops.insert(0, (job, item))
+        for dropped in sorted(range(len(stops)), key=lambda number: stops[number][1].kwh):
+            stops_before = defaultdict(list)
+            for job, stop in stops[:dropped] + stops[dropped + 1 :]:
+                stops_before[job].append(stop)
+            if fewer := kept(batteries, vehicle, route, stops_before):
+                itinerary = fewer
+                break
+        else:
+            return itinerary
 
 
 def resized(batteries: Batteries, itineraries: list[Itinerary], leeway: float) -> list[Itinerary]:

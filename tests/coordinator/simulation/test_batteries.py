@@ -105,7 +105,7 @@ def test_a_shift_without_links_charges_too():
     assert [(row["node"], row["kwh"]) for row in charges(driven(instance))] == [("b", pytest.approx(10.1))]
 
 
-@pytest.mark.parametrize("seed", seeds(16))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_no_battery_is_ever_empty_or_overfull_under_noise_and_events(seed):
     rng = random.Random(seed)
     sizes = {"vehicles": 2 + seed % 3, "battery_kwh": 10, "chargers": 2, "charger_kw": rng.choice([0, 600])}

@@ -11,6 +11,10 @@ from cases import QUICK, scattered_instance, seeds
 
 import straddle
 from straddle.datasets.instance import Charger
+from straddle.planning.charging.batteries import Batteries, Margins
+from straddle.planning.charging.itineraries import Stop
+from straddle.planning.charging.resizing import merged
+from straddle.planning.scheduling.model import prepare
 
 METHODS = ("islands", "ga", "nearest", "sequential", "grouping", "exhaustive")
 # On a line, 100 m take 20 s and 1 kWh, or 2 kWh with a box. A charger of 360 kW gives 1 kWh in 10 s.
@@ -179,6 +183,22 @@ def test_vehicles_queue_at_a_charger_and_leave_it_to_the_next():
     assert straddle.verify(tables, result).faults == []
     first, second = sorted(charges(result))
     assert (first[1:3], second[1:3]) == ((40, 340), (360, 660))
+
+
+def test_in_a_plan_a_vehicle_goes_to_a_charger_that_is_further_away_but_free():
+    tables = on_a_line([(1, 1), (3, 2)], [(1, 0, 0), (3, 1, 0)], [(2, 36, 0), (5, 36, 0)], places=6, reserve_kwh=0)
+    tables["links"] = {"from": [0, 1, 2, 3, 4], "to": [1, 2, 3, 4, 5]}
+    tables["jobs"]["vehicle"] = ["V1", "V2"]
+    assert {node for node, *_ in charges(scheduled({name: tables[name] for name in tables.keys() - {"links"}}))} == {
+        "2"
+    }
+    assert [node for node, *_ in charges(straddle.plan(tables, **QUICK))] == ["2", "5"]
+
+
+def test_a_small_stop_is_merged_into_one_that_has_room():
+    instance = straddle.read_instance(on_a_line([(0, 3)], [(0, 1, 0), (1, 0, 0)] * 2, [(0, 360, 0)]))
+    batteries = Batteries.of(prepare(instance), Margins())
+    assert merged(batteries, 0, [Stop(0, 4), 0, 1, Stop(0, 2), 2, 3]) == [Stop(0, pytest.approx(6)), 0, 1, 2, 3]
 
 
 @pytest.mark.parametrize("command", [straddle.schedule, straddle.plan])
