@@ -46,14 +46,12 @@ def levels_along(battery: Battery, orders: Orders, drive_ms: Sequence[float] | A
 def objection_to(battery: Battery, orders: Orders) -> Objection | None:
     """Why the orders would drain the battery, if they would. As in rule 12, detours are left to the reserve.
 
-    A box that is in the air is delivered in any case. Orders that lack the shortest times of their legs pass.
+    A box that is in the air is delivered in any case.
     """
-    if any(handling.shortest_ms == NONE for handling in orders.handlings):
-        return None
     drive_ms, reached = np.array(orders.drive_ms, float), 0
     for handling in orders.handlings:
         leg_ms = drive_ms[reached : (reached := visit_at(orders.trajectory, handling.begin_ms))]
-        if handling.shortest_ms < leg_ms.sum():
+        if 0 <= handling.shortest_ms < leg_ms.sum():
             leg_ms *= handling.shortest_ms / leg_ms.sum()
     orders = orders._replace(state=orders.state._replace(kwh=max(orders.state.kwh, 0)))
     for handling, kwh in zip(orders.handlings, levels_along(battery, orders, drive_ms).lowest):

@@ -67,8 +67,8 @@ def warm_up(
         lower_bound(_toy(), paths=True)
     if driving:
         instance, at_rest = _toy().instance, Orders(0, VehicleState(0, 0, 0, 0), [(0, 0, None)], [])
-        window, parameters = JobStatus(instance).window([], 0), VehicleParameters((0, 0), 0, 0)
-        TemporalPlanGraph(_toy().roads, parameters, [at_rest], window, Disruptions(0, [0], {})).times()
+        excerpt, parameters = JobStatus(instance).excerpt([], 0), VehicleParameters((0, 0), 0, 0)
+        TemporalPlanGraph(_toy().roads, parameters, [at_rest], excerpt, Disruptions(0, [0], {})).times()
 
 
 def _evolve(problem: Problem, method: str) -> None:

@@ -66,7 +66,7 @@ class Replanner:
 
     def graph_of(self, orders: list[Orders], status: JobStatus, disruptions: Disruptions) -> TemporalPlanGraph:
         """The temporal plan graph of the orders that the vehicles hold."""
-        excerpt = status.window(jobs_in(orders), disruptions.now_ms, status.record.returning)
+        excerpt = status.excerpt(jobs_in(orders), disruptions.now_ms, status.record.returning)
         return self._graph(orders, excerpt, disruptions)
 
     def choose(self, status: JobStatus, orders: list[Orders], disruptions: Disruptions, size: float) -> list[int]:
@@ -90,7 +90,7 @@ class Replanner:
         while True:
             jobs = unchanged or self.choose(status, orders, disruptions, size)
             places = put_backs.places(jobs)
-            excerpt = status.window(sorted([*jobs, *places]), disruptions.now_ms, places)
+            excerpt = status.excerpt(sorted([*jobs, *places]), disruptions.now_ms, places)
             final = len(jobs) == len(status.open_jobs(disruptions.now_ms))
             scope = Scope(excerpt, places, final, parking if final or (len(jobs) < size and not unchanged) else ())
             try:
@@ -172,7 +172,7 @@ class Replanner:
                 return
             stops, prepared = charging.stops_in(plan) if charging else [], solver.prepared
             proposal = self._fleet.proposal(prepared.instance, plan, excerpt.jobs, status.instance, prepared.model)
-            ordered = excerpt if whole else status.window(jobs_in(proposal), disruptions.now_ms, scope.put_backs)
+            ordered = excerpt if whole else status.excerpt(jobs_in(proposal), disruptions.now_ms, scope.put_backs)
             graph = self._graph(proposal, ordered, disruptions)
             cost = self._forecast(priced, excerpt, proposal, graph) if whole else plan.total
             if cost < best or not whole:

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from functools import partial
 
-from ...datasets.errors import InputError
+from ...datasets.errors import InputError, NoPlanError
 from ...datasets.instance import Instance
 from ...datasets.numbering import pickup_of, setdown_of
 from ...datasets.results.result import Result
@@ -27,7 +27,7 @@ from ...planning.scheduling.model import PreparedInstance, Routes, prepare
 from ...planning.scheduling.situation import Situation
 from ..engines.engine import Engine, InlineEngine
 from ..teams.budget import Budget
-from .job_solver import JobSolver, Work
+from .job_solver import JobSolver
 from .run import Run
 
 SHORT_JOBS = (60, 300)  # up to so many are annealed with their stops: if rules couple the routes, and if none do
@@ -99,11 +99,10 @@ class ElectricSolver:
         self.check(itineraries)
         schedule, _ = timed_with_stops(self.batteries, model, itineraries, longer.own_times(best.schedule.time_ms))
         charges = longer.charges(self.batteries, best.schedule)
-        own: Work = [row for row in work if row[0] < longer.first_stop]
         summary |= {"cost": schedule.cost}
         if "empty_map" in summary:
             summary["empty_map"] = timed_with_stops(self.batteries, self.prepared.driven, itineraries)[0].cost
-        return self._plain.result(own, trajectories, summary, engine, {"charges": self._rows(charges)})
+        return self._plain.result(work, trajectories, summary, engine, {"charges": self._rows(charges)})
 
     def with_stops(self, engine: Engine, earlier: Sequence[StopsBefore] = ()) -> tuple[JobSolver, StopsAsJobs]:
         """Settle which stops there are. Returns the solver of the instance in which they are jobs, and that instance.
@@ -164,7 +163,12 @@ class ElectricSolver:
         return problem.itineraries(run.search.best.genome if run.search.best else problem.seed)
 
     def _by_rule(self, engine: Engine) -> list[Itinerary]:
-        routes = self._plain.routes(engine)
+        try:
+            routes = self._plain.routes(engine)
+        except NoPlanError:
+            if self._network is None:
+                raise
+            routes = self._plain.first_routes  # in a shift, a block has cut a route. It is repaired like a shortfall
         with self._run.budget.spending("search"):
             return self._first_itineraries(routes)
 

@@ -9,7 +9,7 @@ from typing import Any
 from ...agents.warm_up import warm_up
 from ...datasets.errors import InputError, NoPlanError, listing
 from ...datasets.instance import Instance
-from ...datasets.numbering import Visit, job_of, pickup_of, setdown_of
+from ...datasets.numbering import Visit, pickup_of, setdown_of
 from ...datasets.results.result import Result
 from ...datasets.wording import counted
 from ...island_ga.chromosome import genome_of, routes_of
@@ -145,16 +145,12 @@ class JobSolver:
         best = self.best_plan(engine, fleet.orders)
         beside = {"nearest": run.paths.nearest}
         with run.budget.spending("paths"):
-            orders = fleet.proposal(instance, best, range(len(instance.jobs)), instance)
+            orders = fleet.proposal(instance, best, range(len(instance.jobs)), instance, self.prepared.model)
         with run.interruptible(), run.budget.spending("paths"):
             fleet.commit(orders)
             orders = fleet.orders()
             beside["empty_map"] = self._pool.on_empty_map(best.schedule.routes).cost
-        work = [
-            (job_of(pickup.event), vehicle, pickup.begin_ms, setdown.begin_ms)
-            for vehicle, held in enumerate(orders)
-            for pickup, setdown in zip(held.handlings[::2], held.handlings[1::2])
-        ]
+        work = [(job, v, begin_ms, then_ms) for v, held in enumerate(orders) for job, begin_ms, then_ms in held.work()]
         summary = {"cost": best.schedule.cost, **beside, "version": fleet.version}
         return best, work, [held.trajectory for held in orders], summary | self._remarks
 

@@ -155,7 +155,7 @@ class JobStatus:
         return int(self.known_ms.min(initial=NEVER, where=news))
 
     def part(self, jobs: list[int]) -> Instance:
-        """The instance with just these jobs and their stations. Their orderings are left to `window`."""
+        """The instance with just these jobs and their stations. Their orderings are left to `excerpt`."""
         rules, number = self.rules, {job: k for k, job in enumerate(jobs)}
         served = (rules.stations[s] for s in sorted({rules.station_of[job] for job in jobs if job in rules.station_of}))
         stations = tuple(replace(s, jobs=tuple(number[job] for job in s.jobs if job in number)) for s in served)
@@ -248,7 +248,7 @@ class JobStatus:
             count += 1
         return turns[count:]
 
-    def window(self, jobs: list[int], now_ms: int, returning: Collection[int] = ()) -> Excerpt:
+    def excerpt(self, jobs: list[int], now_ms: int, returning: Collection[int] = ()) -> Excerpt:
         """The rules among these jobs. An event that waits for one outside the excerpt is never released.
 
         The `returning` jobs only have their boxes put back, which no rule restricts.

@@ -11,6 +11,7 @@ from cases import QUICK, scattered_instance, seeds
 
 import straddle
 from straddle.datasets.instance import Charger
+from straddle.planning.charging.accounts import entries_of
 from straddle.planning.charging.batteries import Batteries, Margins
 from straddle.planning.charging.itineraries import Stop
 from straddle.planning.charging.resizing import merged
@@ -207,3 +208,13 @@ def test_long_work_is_searched_with_its_stops_as_jobs(command):
     result, dispatch = (command(instance, method=method, **QUICK) for method in ("islands", "nearest"))
     assert straddle.verify(instance, result).faults == straddle.verify(instance, dispatch).faults == []
     assert len(result.charges) >= 8 and result.cost["total"] < 0.8 * dispatch.cost["total"]
+
+
+def test_the_vehicles_refuse_a_plan_whose_charges_are_too_small(monkeypatch):
+    def halved(*arguments):
+        return (entry._replace(kwh=min(entry.kwh, entry.kwh / 2)) for entry in entries_of(*arguments))
+
+    tables = on_a_line([(0, 2)], [(1, 3, 0)], [(1, 360, 5)]) | {"links": {"from": [0, 1, 2, 3], "to": [1, 2, 3, 4]}}
+    monkeypatch.setattr("straddle.coordinator.teams.fleet.entries_of", halved)
+    with pytest.raises(straddle.NoPlanError, match="V1 refused the plan: its battery would have -1 kWh"):
+        straddle.plan(tables, **QUICK)
