@@ -43,6 +43,7 @@ class Charging:
         situation: Situation,
         network: RoadNetwork,
         earlier: Sequence[StopsBefore],
+        open_end: bool,
     ) -> tuple[JobSolver, PreparedInstance]:
         """The solver of the remaining instance with its stops as further jobs, and that instance without them."""
         self._longer = None
@@ -51,7 +52,7 @@ class Charging:
         self._electric = ElectricSolver(
             instance, run, paths=paths, situation=situation, network=network, margins=MARGINS, blocked_ms=blocked_ms
         )
-        solver, self._longer = self._electric.with_stops(self._engine, earlier)
+        solver, self._longer = self._electric.with_stops(self._engine, earlier, open_end)
         return solver, self._electric.prepared
 
     def stops_in(self, plan: Plan) -> list[Stop]:

@@ -155,7 +155,8 @@ class Replanner:
         run = self._settings.run(moment.number)
         if charging:
             earlier = moment.schedule.stops_before(excerpt.jobs)
-            solver, priced = charging.solver(instance, run, self._paths, situation, network, earlier)
+            open_end = not scope.final or status.next_news_ms(0) <= disruptions.now_ms
+            solver, priced = charging.solver(instance, run, self._paths, situation, network, earlier, open_end)
         else:
             solver = JobSolver(instance, run, paths=self._paths, situation=situation, network=network)
             priced = solver.prepared

@@ -18,6 +18,7 @@ from ...island_ga.electric.problem import ElectricProblem, annealed, fleet_of, w
 from ...planning.charging.as_jobs import StopsAsJobs, as_jobs
 from ...planning.charging.batteries import Batteries, Margins
 from ...planning.charging.itineraries import Charge, Itinerary, Stop, is_feasible, timed_with_stops, trimmed
+from ...planning.charging.open_end import with_last_stops_filled, with_top_ups
 from ...planning.charging.queues import dealt_out
 from ...planning.charging.reach import shortfall_error, within_range
 from ...planning.charging.resizing import StopsBefore, kept, merged, resized
@@ -104,10 +105,13 @@ class ElectricSolver:
             summary["empty_map"] = timed_with_stops(self.batteries, self.prepared.driven, itineraries)[0].cost
         return self._plain.result(work, trajectories, summary, engine, {"charges": self._rows(charges)})
 
-    def with_stops(self, engine: Engine, earlier: Sequence[StopsBefore] = ()) -> tuple[JobSolver, StopsAsJobs]:
+    def with_stops(
+        self, engine: Engine, earlier: Sequence[StopsBefore] = (), open_end: bool = False
+    ) -> tuple[JobSolver, StopsAsJobs]:
         """Settle which stops there are. Returns the solver of the instance in which they are jobs, and that instance.
 
-        The stops that the vehicles had `earlier` are kept where they still serve.
+        The stops that the vehicles had `earlier` are kept where they still serve. With an `open_end`, more work
+        is going to come, and the search charges for that too.
         """
         run = self._run
         if self._searches:
@@ -117,7 +121,7 @@ class ElectricSolver:
             itineraries = self._by_rule(engine)
         run.bound = -math.inf  # with stops as jobs, the search's costs lack the time spent on charging
         with run.budget.spending("search"):
-            longer = self._as_jobs(itineraries)
+            longer = self._as_jobs(itineraries, open_end)
             prepared = self._prepare(longer)
         return self._solver(longer, prepared, run), longer
 
@@ -143,11 +147,14 @@ class ElectricSolver:
         """As few stops as will do, each with that leeway."""
         return resized(self.batteries, [merged(self.batteries, *pair) for pair in enumerate(itineraries)], leeway)
 
-    def _as_jobs(self, itineraries: list[Itinerary]) -> StopsAsJobs:
+    def _as_jobs(self, itineraries: list[Itinerary], open_end: bool = False) -> StopsAsJobs:
         """The search for a plan also sees the queues at the chargers."""
-        if self._searches and self._paths:
-            return as_jobs(self.batteries, *dealt_out(self.batteries, itineraries))
-        return as_jobs(self.batteries, itineraries)
+        batteries = self.batteries
+        if not self._searches:
+            return as_jobs(batteries, itineraries)
+        itineraries = with_last_stops_filled(batteries, itineraries) if open_end else itineraries
+        itineraries, queued = dealt_out(batteries, itineraries) if self._paths else (itineraries, [])
+        return as_jobs(batteries, with_top_ups(batteries, itineraries) if open_end else itineraries, queued)
 
     def _evolve(self, engine: Engine) -> list[Itinerary]:
         """Spend the whole budget on routes and stops together."""

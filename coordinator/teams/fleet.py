@@ -121,13 +121,13 @@ class Fleet:
             entries = entries_of(instance, model, vehicle, routes[vehicle]) if model and battery else repeat(Entry())
             for local, entry in zip(events[: len(plan.paths.legs[vehicle])], entries):
                 job, kind = instance.jobs[job_of(local)], kind_of(local)
-                there = job.node(kind), time_ms[local]
+                node, begin_ms = job.node(kind), time_ms[local]
                 if job.charge_kwh is not None:
                     if kind == PICKUP and entry.kwh:
-                        handlings.append(Handling(CHARGE, *there, instance.handling_ms[local], job.id, *entry))
+                        handlings.append(Handling(CHARGE, node, begin_ms, instance.handling_ms[local], "", *entry))
                 elif (event := event_of(jobs[job_of(local)], kind)) != pickup_of(held.state.load):
                     duration_ms = whole.handling_ms[event] if whole else NONE
-                    handlings.append(Handling(event, *there, duration_ms, job.id, *entry))
+                    handlings.append(Handling(event, node, begin_ms, duration_ms, job.id, *entry))
             proposal.append(Orders(self.version + 1, held.state, plan.paths.trajectory(vehicle), handlings))
         return proposal
 

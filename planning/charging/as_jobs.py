@@ -60,7 +60,10 @@ class StopsAsJobs(NamedTuple):
 def as_jobs(
     batteries: Batteries, itineraries: list[Itinerary], queued: Sequence[tuple[Turn, Turn]] = ()
 ) -> StopsAsJobs:
-    """The `queued` pairs of stops keep their order. A swap fills the battery, whichever vehicle makes it."""
+    """The `queued` pairs of stops keep their order, and a stop that ends an itinerary stays with its vehicle.
+
+    A swap fills the battery, whichever vehicle makes it.
+    """
     instance, situation = batteries.prepared.instance, batteries.prepared.situation
     first, numbers = len(instance.jobs), count(len(instance.jobs))
     routes = [[next(numbers) if isinstance(item, Stop) else item for item in own] for own in itineraries]
@@ -69,7 +72,8 @@ def as_jobs(
     stops = [stop if batteries.chargers.ms_per_kwh[stop.charger] else stop._replace(kwh=full_kwh) for stop in stops]
     taken = {job.id for job in instance.jobs}
     names = (name for number in count(1) if (name := f"charge {number}") not in taken)
-    jobs = tuple(_job(batteries, stop, name) for stop, name in zip(stops, names))
+    owners = {route[-1]: (vehicle.id,) for vehicle, route in zip(instance.vehicles, routes) if route}
+    jobs = tuple(_job(batteries, stop, next(names), owners.get(k, ())) for k, stop in enumerate(stops, first))
     layers = np.zeros((len(batteries.energy.jobs), len(stops), 3))
     layers[:, :, GAIN] = [max(stop.kwh, LEAST_KWH) for stop in stops]
     opens_ms = [max(int(batteries.chargers.opens_ms[stop.charger]), situation.now_ms) for stop in stops]
@@ -85,9 +89,11 @@ def as_jobs(
     return StopsAsJobs(replace(instance, jobs=(*instance.jobs, *jobs)), longer, stops)
 
 
-def _job(batteries: Batteries, stop: Stop, name: str) -> Job:
+def _job(batteries: Batteries, stop: Stop, name: str, vehicles: tuple[str, ...]) -> Job:
     node, duration_ms = batteries.prepared.instance.chargers[stop.charger].node, batteries.duration_ms(*stop)
-    return Job(name, node, node, pickup_duration_ms=duration_ms, setdown_duration_ms=0, charge_kwh=stop.kwh)
+    return Job(
+        name, node, node, vehicles=vehicles, pickup_duration_ms=duration_ms, setdown_duration_ms=0, charge_kwh=stop.kwh
+    )
 
 
 def with_more_jobs(events: Events, jobs: int, release_ms: list[int]) -> Events:

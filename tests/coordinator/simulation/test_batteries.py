@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pytest
 from cases import QUICK, drawn, seeds
-from shifts import driven, random_events, reasons, shift_faults, visits
+from shifts import driven, pickups, random_events, reasons, shift_faults, visits
 
 import straddle
 from straddle.datasets.instance import Charger, VehicleSpec
@@ -97,6 +97,24 @@ def test_a_vehicle_asks_for_new_orders_when_its_battery_is_low_even_with_no_repl
     instance = electric("abcde\n  f", {"a": 20}, ["ae", "ea"] * 6, "f", reserve_kwh=4)
     results = [driven(instance, replan=False, noise=1, seed=seed) for seed in range(4)]
     assert any("low battery" in result.replannings["cause"].to_pylist() for result in results)
+
+
+def test_once_jobs_arrive_online_an_idle_vehicle_fills_up_and_is_ready_for_the_next():
+    jobs = [("bc", {"known_ms": 10_000}), ("be", {"known_ms": 500_000})]
+    result = driven(electric("abcde", {"b": 9}, jobs, "a"))
+    assert (charges(result)[0]["begin_s"], charges(result)[0]["kwh"]) == (36, pytest.approx(14))
+    assert pickups(result)["J2"] == 502
+
+
+def test_a_policy_sees_what_the_batteries_really_hold():
+    seen = []
+
+    def in_turn(state):
+        seen.append(state.vehicles[0].charge_kwh)
+        return {"V1": [job.id for job in state.jobs]}
+
+    driven(electric("abcde", {"a": 20}, ["ad", ("de", {"known_ms": 500_000})], "e"), method=in_turn)
+    assert (seen[0], seen[-1]) == (20, 17)
 
 
 def test_a_shift_without_links_charges_too():
