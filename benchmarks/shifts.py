@@ -127,15 +127,13 @@ def day(options: Options) -> Rows:
 
 
 def week(options: Options) -> Rows:
-    """100,000 jobs in seven days, at 0.2 s for each replanning. --only picks the method and 1 or 7 days: nearest-1."""
-    for days, method in product((1, 7), ("nearest", "islands")):
+    """100,000 jobs in seven days. Every 900 s islands has 0.5 s for 8 jobs a vehicle. --only=-1 takes one day."""
+    methods: dict[str, Any] = {"nearest": {}, "islands": {"horizon": 8, "replan_every": 900, "time": 0.5}}
+    for days, (method, how) in product((1, 7), methods.items()):
         if not re.search(options.only or "-7", f"{method}-{days}"):
             continue
         instance, started, memory = straddle.generate("week", days=days), time.perf_counter(), []
-        with (
-            peak_memory() as peak,
-            straddle.Simulation(instance, method=method, time=0.2, engine=options.engine) as run,
-        ):
+        with peak_memory() as peak, straddle.Simulation(instance, method=method, engine=options.engine, **how) as run:
             for day in range(1, days + 1):
                 run.advance(day * DAY_S)
                 memory.append(psutil.Process().memory_info().rss / 1e6)
