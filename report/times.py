@@ -28,7 +28,7 @@ class Clock:
         day = self.days[max(0, bisect_right(self.days, time_ms, key=lambda day: day.since_ms) - 1)]
         minutes, second = divmod(int(time_ms - day.since_ms + day.shows_ms) // 1000, 60)
         hour = f"{minutes // 60:02}" if self.is_on_the_wall else minutes // 60
-        return f"{day.name}{hour}:{minutes % 60:02}" + f":{second:02}" * seconds
+        return f"{day.name}{hour}:{minutes % 60:02}" + (f":{second:02}" if seconds else "")
 
 
 def duration_text(seconds: float) -> str:

@@ -1,13 +1,15 @@
 """What the pages show, in headless Chromium."""
 
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import pytest
-from cases import QUICK, events
+from cases import QUICK, drawn, events
 
 import straddle
 from straddle.coordinator.solving.api import page_of
+from straddle.datasets.instance import Dialect
 from straddle.datasets.results.result import result_table
 
 HOSTILE = "</script><script>alert($1)</script><img src=x>"
@@ -135,9 +137,9 @@ def test_the_map_fills_its_pane_whatever_its_shape(show, shift, tmp_path, stretc
     stretched = replace(instance, map=replace(instance.map, xy=instance.map.xy * stretch))
     (tmp_path / "page.html").write_text(page_of(stretched, result), encoding="utf-8")
     page = show(tmp_path / "page.html")
-    drawn = page.evaluate("[span(nodes.x.map(screenX)), span(nodes.y.map(screenY))]")
+    extent = page.evaluate("[span(nodes.x.map(screenX)), span(nodes.y.map(screenY))]")
     pane = page.locator("#map").bounding_box()
-    assert 0.7 < np.diff(drawn).prod() / (pane["width"] * pane["height"]) < 1
+    assert 0.7 < np.diff(extent).prod() / (pane["width"] * pane["height"]) < 1
 
 
 def test_a_plan_with_no_jobs(show, tiny, tmp_path):
@@ -187,6 +189,14 @@ def test_an_electric_shift_shows_its_charges(show, tmp_path):
     assert "is charging" in page.inner_text("#status")
     lowest = page.evaluate("Math.min(...vehicles.flatMap((vehicle) => [...vehicle.levels.wh]))")
     assert 0 <= lowest < 2500
+
+
+def test_the_charts_of_several_days_have_dates(show, tmp_path):
+    instance = drawn("ab", "a", ["ab", ("ba", {"release_ms": 300_000_000})])
+    instance = replace(instance, dialect=Dialect(start=datetime(2026, 3, 1, 6)))
+    result = straddle.schedule(instance, method="nearest", objective="operations", engine="inline")
+    page = show(straddle.report(instance, result, tmp_path / "page.html"))
+    assert "4 Mar 06:00" in page.locator("svg", has_text="jobs done").text_content()
 
 
 def test_a_result_of_another_instance_is_refused(tiny, small, tmp_path):
