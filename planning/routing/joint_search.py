@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...datasets.numbering import NONE, SETDOWN, job_of, kind_of, pickup_of, setdown_of
-from ..network.roads import FAR, QUICKEST_DRIVE_MS
+from ..network.roads import FAR
+from ..network.ways import DRIVE, FLIP, TO
 from ..network.zones import conflicts_of, resource_of, zones_on
 from ..scheduling.model import Routes
 from ..scheduling.schedule import timed
@@ -40,7 +41,7 @@ class _State(NamedTuple):
 
 
 class _Step(NamedTuple):
-    links: tuple[int, ...] = ()  # for each vehicle: the link that it drives, or STAY
+    links: tuple[int, ...] = ()  # for each vehicle: the row of `Ways.links` that it drives, or STAY
     vehicle: int = NONE  # or else one vehicle handles a box
     event: int = NONE
 
@@ -52,12 +53,13 @@ class JointSearch:
         self._planner, self.exhausted = planner, False
         self._roads, instance = planner.finder.roads[0], planner.instance
         self._goals = [planner.goal_of(event) for event in range(pickup_of(len(instance.jobs)))]
-        self._first_link, self._head = self._roads.first_link.tolist(), self._roads.head.tolist()
+        self._view_of, self._first_link = planner.view_of.tolist(), planner.finder.ways.first.tolist()
+        self._head, self._flip = planner.finder.ways.links[:, [TO, FLIP]].T.tolist()
         self._locks = [set(nodes.tolist()) for nodes in np.split(self._roads.locked, self._roads.first_lock[1:-1])]
         self._needs = _needs(Timeline(planner.model), len(self._goals))
         self._pickups = [pickup_of(np.flatnonzero(jobs)).tolist() for jobs in instance.eligibility().T]
         self._ends = {number: vehicle.ends for number, vehicle in enumerate(instance.vehicles) if vehicle.ends}
-        self._field = lru_cache(FIELDS_KEPT)(planner.finder.travel[0].field)
+        self._field = lru_cache(FIELDS_KEPT)(lambda view, *goal: planner.finder.travel[view].field(*goal))
         self._link_zones: dict[int, tuple[set[int], set[int]]] = {}
 
     def run(self, in_time: Callable[[], bool]) -> Plan | None:
@@ -109,17 +111,23 @@ class JointSearch:
                     if not state.done >> event & 1 and self._needs[event] & ~state.done == 0:
                         yield vehicle, event
 
+    def _view(self, state: _State, vehicle: int) -> int:
+        """Whose links the vehicle may drive, with or without its box."""
+        return self._view_of[vehicle][state.loads[vehicle] is not None]
+
     def _promise(self, state: _State) -> tuple[int, int]:
         """More events done is better, and then a vehicle nearer to the next, or all vehicles nearer to their ends."""
-        nearest, field = FAR, self._field
+
+        def to_go_ms(vehicle: int, goal: int, flips: int = NONE) -> int:
+            field = self._field(self._view(state, vehicle), goal, flips != NONE)
+            return field.item(state.nodes[vehicle], max(flips, 0))
+
+        nearest = FAR
         if self._is_done(state):
-            nearest = sum(min(field(end).item(state.nodes[v], 0) for end in ends) for v, ends in self._ends.items())
+            nearest = sum(min(to_go_ms(vehicle, end) for end in ends) for vehicle, ends in self._ends.items())
         for vehicle, event in self._options(state):
             load = state.loads[vehicle]
-            flips = load.flips if load else NONE
-            nearest = min(
-                nearest, field(self._goals[event][0], flips != NONE).item(state.nodes[vehicle], max(flips, 0))
-            )
+            nearest = min(nearest, to_go_ms(vehicle, self._goals[event][0], load.flips if load else NONE))
         return -state.done.bit_count(), nearest
 
     def _successors(self, state: _State, together: bool) -> Iterator[tuple[_Step, _State | None]]:
@@ -128,7 +136,7 @@ class JointSearch:
             load = state.loads[vehicle]
             if state.nodes[vehicle] == self._goals[event][0] and not (load and load.flips == 1):
                 yield _Step((), vehicle, event), self._handled(state, vehicle, event)
-        exits = [range(self._first_link[node], self._first_link[node + 1]) for node in state.nodes]
+        exits = [range(*self._first_link[self._view(state, v)][at : at + 2]) for v, at in enumerate(state.nodes)]
         still = (STAY,) * len(exits)
         alone = ((*still[:v], link, *still[v + 1 :]) for v, links in enumerate(exits) for link in links)
         for links in product(*([STAY, *links] for links in exits)) if together else alone:
@@ -148,7 +156,7 @@ class JointSearch:
                 head_on = node == state.nodes[vehicle] and state.nodes[other] == nodes[vehicle]
                 if other != vehicle and (head_on or node in self._locks[nodes[vehicle]]):
                     return None
-            if (load := loads[vehicle]) and load.flips != NONE and self._roads.flip[links[vehicle]]:
+            if (load := loads[vehicle]) and load.flips != NONE and self._flip[links[vehicle]]:
                 loads[vehicle] = _Load(load.job, 1 - load.flips)
         return _State(nodes, tuple(loads), state.done)
 
@@ -204,14 +212,14 @@ def _timed_plan(planner: Planner, steps: list[_Step]) -> Plan:
     stands = [max(vehicle.ready_ms, roads.decelerate_ms) for vehicle in vehicles]
     legs: list[list[Leg]] = [[] for _ in vehicles]
     routes: list[list[int]] = [[] for _ in vehicles]
-    handover = clear = 0
+    ways, handover, clear = planner.finder.ways.links, 0, 0
     for links, vehicle, event in steps:
-        drives = {v: max(int(roads.time_ms[link]), QUICKEST_DRIVE_MS) for v, link in enumerate(links) if link != STAY}
+        drives = {v: ways.item(link, DRIVE) for v, link in enumerate(links) if link != STAY}
         earliest = (max(stands[v] + roads.accelerate_ms, clear) + drive // 2 for v, drive in drives.items())
         handover = max([handover + 1, *earliest])
         for v, drive in drives.items():
             paths[v][-1][DEPART] = depart = handover - drive // 2
-            paths[v].append([int(roads.head[links[v]]), depart + drive, 0])
+            paths[v].append([ways.item(links[v], TO), depart + drive, 0])
             stands[v] = depart + drive + roads.decelerate_ms
             clear = max(clear, depart + drive) if len(roads.zones.rows) else 0
         if event != NONE:

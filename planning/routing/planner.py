@@ -121,7 +121,7 @@ class Planner:
         check_starts(prepared.instance, prepared.roads)
         self.instance, self.starts = prepared.instance, prepared.situation.starts
         network = prepared.network
-        self.finder = PathFinder(network.own_roads, network.travels)
+        self.finder, self.view_of = PathFinder(network.own_roads, network.travels), network.view_of
         self.empty_map, self.traffic = Reservations(prepared.roads), Traffic(prepared, self.finder, network.view_of)
         self._in_the_air = {pickup_of(start.load) for start in self.starts if start.load != NONE}  # done already
         self._with_ends = [number for number, vehicle in enumerate(self.instance.vehicles) if vehicle.ends]
