@@ -9,7 +9,7 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, job_of, kind_of, pickup_of, setdown_of
-from ..kernels.jit import kernel
+from ..kernels.jit import helper, kernel
 from ..scheduling.leg_table import LegTable, leg_ms, leg_times
 from ..scheduling.model import PreparedInstance, Routes
 from ..scheduling.schedule import timed
@@ -57,7 +57,7 @@ class Dispatcher:
 
     def first_to_begin(self) -> int:
         """The open group whose first pickup can begin soonest."""
-        state = self._fleet, self.free_ms.argsort(), self._offers[: len(self.opened)]
+        state = self._fleet, self._offers[: len(self.opened)]
         return self.opened[_first_to_begin(self.model.approach, self.model.eligible, *state)]
 
     def give(self, group: int, vehicle: int | None = None) -> None:
@@ -78,10 +78,11 @@ class Dispatcher:
         slots = self.groups.slot[jobs].tolist()
         by_slot = {} if first is None or not self.model.eligible[jobs[0], first] else {slots[0]: first}
         for job, slot in zip(jobs, slots):
-            if slot not in by_slot:
+            if not by_slot:
+                by_slot[slot] = _first_to_arrive(self.model.approach, self.model.eligible, self._fleet, job)
+            elif slot not in by_slot:
                 arrival_ms = self.arrival_ms(job)
-                if by_slot:
-                    arrival_ms[list(by_slot.values())] = NO_DEADLINE + 1
+                arrival_ms[list(by_slot.values())] = NO_DEADLINE + 1
                 by_slot[slot] = int(arrival_ms.argmin())
         drivers = [by_slot[slot] for slot in slots]
         if self.model.restricted and not self.model.eligible[jobs, drivers].all():
@@ -127,15 +128,39 @@ def nearest(prepared: PreparedInstance, model: Model) -> Routes:
     return Routes.of(dispatcher.routes)
 
 
+@helper
+def _first_free(fleet: _Fleet) -> int:
+    """A search that begins with this vehicle can pass over most of the others."""
+    first = 0
+    for vehicle in range(len(fleet.free_ms)):
+        first = vehicle if fleet.free_ms[vehicle] < fleet.free_ms[first] else first
+    return first
+
+
 @kernel
-def _first_to_begin(approach: LegTable, eligible: Array, fleet: _Fleet, vehicles: Array, offers: Array) -> int:
-    """The first of the offers whose job can begin soonest. `vehicles` are sorted by when they are free.
+def _first_to_arrive(approach: LegTable, eligible: Array, fleet: _Fleet, job: int) -> int:
+    """The first of the vehicles that may do the job and get there soonest."""
+    best, best_ms = 0, NO_DEADLINE
+    for turn in range(-1, len(fleet.place)):
+        vehicle = turn if turn >= 0 else _first_free(fleet)
+        place = fleet.place[vehicle]
+        if eligible[job, vehicle] and (place >= len(eligible) or fleet.free_ms[vehicle] <= best_ms):
+            arrival_ms = fleet.free_ms[vehicle] + leg_ms(approach, fleet.profile[vehicle], place, job)
+            if (arrival_ms, vehicle) < (best_ms, best):
+                best, best_ms = vehicle, arrival_ms
+    return best
+
+
+@kernel
+def _first_to_begin(approach: LegTable, eligible: Array, fleet: _Fleet, offers: Array) -> int:
+    """The first of the offers whose job can begin soonest.
 
     Each vehicle remembers its best offer. It looks at all of them again only if it has moved, or if that offer is gone
     and was good enough to matter.
     """
     best, best_ms = 0, GIVEN - 1
-    for vehicle in vehicles:
+    for turn in range(-1, len(fleet.place)):
+        vehicle = turn if turn >= 0 else _first_free(fleet)
         place, memory = fleet.place[vehicle], fleet.memory[vehicle]
         if place < len(eligible) and fleet.free_ms[vehicle] > best_ms:  # only a first leg can take less than no time
             continue
