@@ -20,7 +20,7 @@ from .own_links import OwnLinks, find, loads_ahead
 LINKS = 8  # in a stretch
 NO_END_MS = 1 << 52  # the departure from a last visit
 TOLERANCE_M = 0.001
-PAIRS_AT_ONCE = 1 << 20  # bounds the memory of the broad phase
+BOXES_AT_ONCE = 128  # bounds the memory of the broad phase
 NODE, ARRIVE, DEPART = range(3)
 
 
@@ -147,8 +147,9 @@ def first_collision(safety_map: SafetyMap, own: Stretches, near: Encounters, now
     tests = {
         "their holds lock each other": _lock_times(safety_map, one, other, now_ms),
         "they meet head-on": _head_on_times(one, other, now_ms),
-        f"they come closer than {safety_map.clearance_m:g} m": _clearance_times(safety_map, one, other, now_ms),
     }
+    if safety_map.clearance_m:
+        tests[f"they come closer than {safety_map.clearance_m:g} m"] = _clearance_times(safety_map, one, other, now_ms)
     reason, times_ms = min(tests.items(), key=lambda test: test[1].min(initial=NO_END_MS))
     if times_ms.min(initial=NO_END_MS) >= NO_END_MS:
         return None
@@ -231,16 +232,17 @@ def _overlapping(boxes: Array) -> tuple[Array, Array]:
     """Sweep and prune along the time axis. Returns the earlier and the later box of each pair that overlaps."""
     order = np.argsort(boxes[:, 0], kind="stable")
     begin, left, bottom, end, right, top = boxes[order].T.copy()
-    counts = np.maximum(np.searchsorted(begin, end) - np.arange(len(order)) - 1, 0)
-    limits = np.searchsorted(np.cumsum(counts), np.arange(PAIRS_AT_ONCE, counts.sum(), PAIRS_AT_ONCE))
-    found = []
-    for block in np.split(np.arange(len(order)), limits):
-        earlier = np.repeat(block, counts[block])
-        later = np.arange(len(earlier)) + np.repeat(block + 1 - np.cumsum(counts[block]) + counts[block], counts[block])
-        for low, high in ((left, right), (bottom, top)):
-            overlap = (low[earlier] <= high[later]) & (low[later] <= high[earlier])
-            earlier, later = earlier[overlap], later[overlap]
-        found.append([earlier, later])
+    reach, found = np.searchsorted(begin, end), [np.empty((2, 0), np.int64)]  # the first box that begins too late
+    for first in range(0, len(order), BOXES_AT_ONCE):
+        block = np.arange(first, min(first + BOXES_AT_ONCE, len(order)))
+        is_long = reach[block] > np.median(reach[block]) + BOXES_AT_ONCE  # a few that stand must not widen all
+        for rows in (block[is_long], block[~is_long]):
+            columns = slice(first, reach[rows].max(initial=first))
+            near = (left[rows, None] <= right[columns]) & (left[columns] <= right[rows, None])
+            near &= (bottom[rows, None] <= top[columns]) & (bottom[columns] <= top[rows, None])
+            earlier, later = np.divmod(np.flatnonzero(near), max(1, near.shape[1]))
+            pairs = np.array([rows[earlier], later + first])
+            found.append(pairs[:, (pairs[0] < pairs[1]) & (pairs[1] < reach[pairs[0]])])
     earlier, later = order[np.concatenate(found, axis=1)]
     return earlier, later
 
