@@ -15,6 +15,7 @@ from ..island_ga.jobs.guide import ScheduleGuide
 from ..island_ga.jobs.penalties import Penalties
 from ..island_ga.jobs.problem import JobProblem
 from ..island_ga.parameters import Parameters
+from ..planning.crowd.drive import Crowd, is_crowd
 from ..planning.routing import rolling_horizon
 from ..planning.routing.joint_search import JointSearch
 from ..planning.routing.leg_order import legs_of
@@ -24,7 +25,8 @@ from ..planning.routing.rolling_horizon import Horizons, Rolled
 from ..planning.scheduling.model import PreparedInstance, Routes
 from ..planning.scheduling.schedule import Schedule, timed
 
-RESCHEDULING_SHARE = 0.3  # of a step of the rolling horizon goes into annealing the jobs beyond it
+CROWD_STRETCHES = 12  # a crowd is rescheduled after each of so many
+RESCHEDULING_SHARE = 0.4  # of the spare time in a step goes into annealing the jobs beyond it
 
 
 class Effort(NamedTuple):
@@ -76,6 +78,7 @@ class PathPlanner:
         warm_up()
         self._prepared, self._penalties, self._seed, self._parameters = prepared, penalties, seed, parameters
         self._horizons = horizons_of(prepared)
+        self._extending_s = 0.0  # how long it has lately taken to plan the legs of one step
 
     def price(self) -> tuple[Array, float]:
         """What each leg takes on an empty map beyond its first estimate, and the seconds spent on finding out."""
@@ -95,8 +98,13 @@ class PathPlanner:
         for attempt in range(effort.tries):
             lap, which = divmod(attempt, len(candidates))
             noise = rolling_horizon.NOISE if lap else 0
-            outcome = rolling_horizon.planned(
-                planner, candidates[which], guide, self._horizons, in_time, noise, generator
+            crowd = self._crowd(candidates[which], guide, Effort((), 0), generator)
+            outcome = (
+                Rolled(crowd, self._horizons.steps)
+                if crowd
+                else rolling_horizon.planned(
+                    planner, candidates[which], guide, self._horizons, in_time, noise, generator
+                )
             )
             if isinstance(outcome, BlockedLeg):
                 blocked = outcome
@@ -152,15 +160,37 @@ class PathPlanner:
     ) -> Plan | BlockedLeg | None:
         """One step of the rolling horizon: anneal the rest, plan the next legs, and improve the latest."""
         planner, in_time, end = self._planner, effort.timer(), time.perf_counter() + effort.seconds
-        if plan.counts().any() and effort.tries and in_time():
-            annealing = Effort((), math.ceil(effort.tries / 4), RESCHEDULING_SHARE * effort.seconds)
+        if crowd := self._crowd(plan.schedule.routes, guide, effort, generator):
+            return crowd
+        if plan.counts().any() and effort.tries and (spare_s := effort.seconds - self._extending_s) > 0:
+            annealing = Effort((), math.ceil(effort.tries / 4), RESCHEDULING_SHARE * spare_s)
             plan = rolling_horizon.rescheduled(planner, plan, guide, annealing.shares())
-        window = self._horizons.window(plan.schedule, step)
+        window, start = self._horizons.window(plan.schedule, step), time.perf_counter()
         outcome = rolling_horizon.extended(planner, plan, guide, window.horizon, lambda: True, 0, generator)
+        self._extending_s += (time.perf_counter() - start - self._extending_s) / 4
         if not (isinstance(outcome, Plan) and effort.tries and in_time()):
             return outcome
         tries = effort._replace(seconds=end - time.perf_counter()).each_try()
         return improve(planner, outcome, guide, window, tries, in_time, 0, generator)[0]
+
+    def _crowd(
+        self, routes: Routes, guide: ScheduleGuide, effort: Effort, generator: np.random.Generator
+    ) -> Plan | None:
+        """The plan of a crowd, if the fleet is one. The effort goes into rescheduling on the way."""
+        if not self._horizons.is_crowd:
+            return None
+        crowd, end, is_through = Crowd(self._planner, routes, guide), time.perf_counter() + effort.seconds, True
+        for left in reversed(range(CROWD_STRETCHES)):
+            start = time.perf_counter()
+            if not (is_through := crowd.drive(1 - left / CROWD_STRETCHES)):
+                break
+            spare_s = (end - time.perf_counter()) / (left + 1) - (time.perf_counter() - start)
+            if left and effort.tries and spare_s > 0:
+                crowd.reschedule(Effort((), effort.tries, spare_s).shares())
+        if is_through and not any(vehicle.ends for vehicle in self._prepared.instance.vehicles):
+            return crowd.plan()
+        outcome = rolling_horizon.extended(self._planner, crowd.plan(), guide, None, lambda: True, 0, generator)
+        return outcome if isinstance(outcome, Plan) else None
 
     def _delays(self, plan: Plan) -> Array:
         legs = legs_of(self._planner.model, *plan.schedule.routes)
@@ -180,4 +210,5 @@ class PathPlanner:
 def horizons_of(prepared: PreparedInstance) -> Horizons:
     """The horizon that a situation has fixed, or else the one that rolls over the instance."""
     horizon_ms, instance = prepared.situation.horizon_ms, prepared.instance
-    return Horizons(len(instance.jobs), len(instance.vehicles), None if horizon_ms is None else Horizon(horizon_ms))
+    fixed = None if horizon_ms is None else Horizon(horizon_ms)
+    return Horizons(len(instance.jobs), len(instance.vehicles), fixed, is_crowd(prepared))

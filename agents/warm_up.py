@@ -7,6 +7,7 @@ import numpy as np
 from ..datasets.instance import Instance, Job, Map, Vehicle, VehicleSpec
 from ..island_ga.chromosome import genome_of
 from ..island_ga.island import Epoch, Migrant
+from ..island_ga.jobs.guide import ScheduleGuide
 from ..island_ga.jobs.patches import PartAnnealer, Task
 from ..island_ga.jobs.penalties import new_penalties
 from ..island_ga.jobs.problem import JobProblem
@@ -15,6 +16,7 @@ from ..island_ga.method import Method
 from ..island_ga.mtsp.problem import TourProblem
 from ..island_ga.problem import Problem
 from ..island_ga.steady_state import SteadyState
+from ..planning.crowd.drive import Crowd
 from ..planning.dispatching.dispatch import nearest
 from ..planning.execution.job_status import JobStatus
 from ..planning.execution.orders import Orders, VehicleParameters, VehicleState
@@ -45,7 +47,13 @@ def _toy() -> PreparedInstance:
 
 @cache
 def warm_up(
-    *, jobs: str = "", tours: str = "", paths: bool = False, driving: bool = False, bound: bool = False
+    *,
+    jobs: str = "",
+    tours: str = "",
+    paths: bool = False,
+    crowd: bool = False,
+    driving: bool = False,
+    bound: bool = False,
 ) -> None:
     """`jobs` and `tours` name the method that is going to be used on that problem."""
     if jobs or paths:
@@ -63,6 +71,12 @@ def warm_up(
         timed(prepared.model, _ROUTES, prepared.model.release_ms)
         planner.empty_map.grow()
         planner.empty_map.in_the_way(planner.traffic.at_rest.refuges[0], FIRM, 1)
+    if crowd:
+        prepared, penalties = _toy(), new_penalties(_toy().instance)
+        problem = JobProblem(prepared.model, prepared.groups, penalties, genome_of(_ROUTES))
+        toy_crowd = Crowd(Planner(prepared), _ROUTES, ScheduleGuide(problem, np.random.default_rng(0)))
+        toy_crowd.reschedule(lambda: 1)
+        toy_crowd.drive(1)
     if bound:
         lower_bound(_toy(), paths=True)
     if driving:

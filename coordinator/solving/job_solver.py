@@ -18,6 +18,7 @@ from ...island_ga.jobs.incumbent import count_parts
 from ...island_ga.jobs.penalties import new_penalties
 from ...island_ga.jobs.problem import JobProblem
 from ...island_ga.parameters import Parameters
+from ...planning.crowd.drive import is_crowd
 from ...planning.dispatching.dispatch import continued, nearest, sequential
 from ...planning.dispatching.grouping import grouping
 from ...planning.dispatching.policy import ask_policy
@@ -44,7 +45,7 @@ from .run import Run
 
 BOUND_SHARE = 0.04  # of a budget of time
 COUNTED_BOUND_S = 10  # under a budget of generations
-COMMIT_S = (0.01, 0.00025)  # the time kept back for the commit: in all, and for each job
+COMMIT_S = (0.01, 0.0002, 0.0004)  # the time kept back for the commit: in all, for each job, and for each in a crowd
 COMPARISON_SHARE = 0.15  # of the time that is left: the most that planning dispatch for comparison may take
 MOSTLY_GIVEN = 0.8  # routes that have this share of the jobs need not be compared with dispatch
 
@@ -84,7 +85,6 @@ class JobSolver:
         self._is_replanning = network is not None
         if situation and situation.routes and not (self._is_replanning or method.name == "islands" or method.seeded):
             raise InputError(f"The method {method.name} cannot go on from a start. Use islands, or ga with seeded.")
-        self._warm_search, self._warm_paths = partial(warm_up, jobs=method.name), partial(warm_up, paths=True)
         run.tell("preparing")
         warm_up(jobs="nearest", bound=not self._is_replanning)
         with run.budget.spending("search"):
@@ -96,6 +96,8 @@ class JobSolver:
             self.first_routes, self.dispatched, self.given = first
             if paths:
                 check_starts(instance, prepared.roads)
+        self._warm_search = partial(warm_up, jobs=method.name)
+        self._warm_paths = partial(warm_up, paths=True, crowd=paths and is_crowd(prepared))
         self._penalties = new_penalties(instance, method.contention, method.least_vehicles, method.most_vehicles)
         parts = prepared.driven, prepared.groups, self._penalties, genome_of(self.first_routes)
         self._parameters, is_partial = Parameters.of(method.parameters), prepared.situation.horizon_ms is not None
@@ -190,7 +192,11 @@ class JobSolver:
     def _search_plans(self, search: Search, on_first: Callable[[Plan], None] | None) -> None:
         """The method `islands`. Unless the first plan is urgent, the islands begin while it is made."""
         run, jobs = self._run, len(self._instance.jobs)
-        reserve_s = 0 if self._is_replanning else 0.01 * run.budget.total + COMMIT_S[0] + COMMIT_S[1] * jobs
+        reserve_s = (
+            0
+            if self._is_replanning
+            else 0.01 * run.budget.total + COMMIT_S[0] + COMMIT_S[1 + self._pool.horizons.is_crowd] * jobs
+        )
         stages = PlanSearch(run, search, self._pool, reserve_s * run.budget.timed)
         begun = self._plan_first(on_first, math.inf if on_first else stages.begin())
         with run.interruptible():

@@ -54,7 +54,7 @@ class ScheduleGuide:
         problem, start = self._problem, genome_of(routes)
         genome, temperature = start.copy(), problem.heat[1]
         with problem.using(model):
-            if self._region is None or self._region[0] is not places:
+            if self._region is None or not np.array_equal(self._region[0], places):
                 self._region = places, problem.region(start, places)
             for _ in range(PROPOSAL_RUNS):
                 problem.anneal(genome, PROPOSAL_MOVES, temperature, temperature, self._rng, region=self._region[1])

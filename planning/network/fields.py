@@ -11,7 +11,7 @@ import numpy as np
 from ...datasets.instance import Array
 from ...datasets.numbering import NONE
 from ..kernels.jit import helper, index, int64, kernel
-from .corridors import find_corridors
+from .corridors import Corridors, find_corridors
 from .roads import FAR, NO_LENGTH, Roads, group_starts, needs_stop
 
 BUCKETS = 1024
@@ -45,8 +45,8 @@ class Tree(NamedTuple):
     best_arc: Array  # the first arc of each state's shortest path
 
 
-def skeleton_of(roads: Roads) -> Skeleton:
-    first, last, offset_ms = find_corridors(roads)
+def skeleton_of(roads: Roads, corridors: Corridors | None = None) -> Skeleton:
+    first, last, offset_ms = corridors or find_corridors(roads)
     nodes = np.arange(len(first))
     is_joint = (nodes == first) | (nodes == last)
     joint = np.cumsum(is_joint) - 1
@@ -128,18 +128,22 @@ def _relax(skeleton: Skeleton, state: int, flips: int, now: int, times: Array, t
 
 
 @kernel
-def grow_tree(skeleton: Skeleton, goal: int, flips: int, times: Array, turns: Array, tree: Tree) -> None:
+def grow_tree(
+    skeleton: Skeleton, goal: int, flips: int, times: Array, turns: Array, tree: Tree, start: int, beyond_ms: int
+) -> None:
     """Search backwards from the goal's two ends. A bucket spans `2**bucket_bits` milliseconds and is not sorted.
 
     A state that is taken too early is simply corrected later, so the times are exact for any width of bucket. Of two
-    paths with the same time, the one with fewer sharp turns is kept.
+    paths with the same time, the one with fewer sharp turns is kept. The search goes no further than `beyond_ms`
+    past the state `start`.
     """
     ends, now, queued = skeleton.ends[goal], int64(0), 0
     state, then = int64(ends[FIRST_END]) << flips, int64(ends[LAST_END]) << flips
     times[state], tree.best_arc[state] = ends[FIRST_MS], NONE
     times[then], tree.best_arc[then] = ends[LAST_MS], NONE
     while state != NONE:
-        queued += _relax(skeleton, state, flips, now, times, turns, tree)
+        if times[index(state)] - beyond_ms <= times[index(start)]:
+            queued += _relax(skeleton, state, flips, now, times, turns, tree)
         state, then = then, NONE
         while queued and state == NONE:
             bucket = index(now & (BUCKETS - 1))

@@ -73,6 +73,13 @@ def with_locks(roads: Roads, road_map: Map, spec: VehicleSpec) -> Roads:
     return roads._replace(first_lock=first_lock, locked=locked, zones=zones)
 
 
+def with_tolls(roads: Roads, toll_ms: Array) -> Roads:
+    """The roads as fields should see them: each link takes longer by its toll."""
+    time_ms, entries = (roads.time_ms + toll_ms).astype(np.int32), roads.entries.copy()
+    entries[:, 2] = time_ms[entries[:, 0]]
+    return roads._replace(time_ms=time_ms, entries=entries)
+
+
 def _locks_and_zones(road_map: Map, spec: VehicleSpec, links: Array) -> tuple[Array, Array, Zones]:
     pairs, nodes = (
         road_map.lock_pairs(max(spec.lock_radius_m, spec.clearance - TOLERANCE_M)),

@@ -100,7 +100,7 @@ class Travel:
             self._scratch.tree = new_tree(skeleton)
         time_ms = np.full((len(skeleton.first_entry) - 1, 1 + flips), FAR, np.int32)
         turns = np.zeros(time_ms.shape, np.uint8)
-        grow_tree(skeleton, int(goal), int(flips), time_ms.reshape(-1), turns.reshape(-1), self._scratch.tree)
+        grow_tree(skeleton, int(goal), int(flips), time_ms.reshape(-1), turns.reshape(-1), self._scratch.tree, 0, FAR)
         return time_ms, turns
 
 

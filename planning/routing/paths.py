@@ -12,9 +12,10 @@ import numpy as np
 from ...datasets.instance import Array
 from ..kernels.jit import helper, int64, kernel
 from ..network.fields import Field
-from ..network.roads import Roads, needs_stop
+from ..network.lanes import wrong_ways
+from ..network.roads import Roads, needs_stop, with_tolls
 from ..network.travel import Travel
-from ..network.ways import DRIVE, EXIT_BIT, OPENS, TO, Ways, ways_of
+from ..network.ways import DRIVE, EXIT_BIT, OPENS, TO, TOLL, Ways, ways_of
 from .reservations import ARRIVE, DEPART, FOREVER, NODE, Reservations, Table
 from .safe_intervals import (
     ANYWHERE,
@@ -86,6 +87,12 @@ class PathFinder:
         rows, heap = np.empty((most, LABEL_COLUMNS), np.int64), np.empty((most + 1, 2), np.int64)
         labels = self.scratch.labels._replace(rows=rows, heap=heap)
         self.scratch = self.scratch._replace(labels=labels, path=np.empty((most, LATEST_DEPART + 1), np.int64))
+
+    def lay_lanes(self, xy: Array, toll: float) -> None:
+        """Charge this share of its time for a link that runs against its lane. The fields then include those tolls."""
+        tolls_ms = [(toll * roads.time_ms * wrong_ways(roads, xy)).astype(np.int64) for roads in self.roads]
+        self.ways.links[:, TOLL] = np.concatenate(tolls_ms)
+        self.travel = [Travel(with_tolls(roads, toll_ms)) for roads, toll_ms in zip(self.roads, tolls_ms)]
 
     def close_link(self, tail: int, head: int, until_ms: int) -> None:
         """Let nobody start along this link before that time."""

@@ -25,6 +25,8 @@ from .reservations import FOREVER, NODE, Reservations
 from .safe_intervals import Request
 from .traffic import PlannedPaths, Traffic
 
+FULL_TOLL = 5.0  # at this `crowding`, driving against a lane counts double. The toll grows with its square
+LEAST_TOLL = 0.1  # below this, lanes are not worth fields of their own
 PATIENCE_LINKS = 16  # a brief refuge keeps its vehicle clear for the time of so many usual links, and of a stop
 SAMPLED_JOBS = 256  # the loaded legs of so many are searched on the empty map, to price them and to see where they go
 HANDLING_PENALTY = 10  # standing beside a place of work is as bad as standing beside so many paths
@@ -120,7 +122,7 @@ class Planner:
     def __init__(self, prepared: PreparedInstance) -> None:
         check_starts(prepared.instance, prepared.roads)
         self.instance, self.starts = prepared.instance, prepared.situation.starts
-        network = prepared.network
+        network, self.closed_ms = prepared.network, prepared.situation.closed_ms
         self.finder, self.view_of = PathFinder(network.own_roads, network.travels), network.view_of
         self.empty_map, self.traffic = Reservations(prepared.roads), Traffic(prepared, self.finder, network.view_of)
         self._in_the_air = {pickup_of(start.load) for start in self.starts if start.load != NONE}  # done already
@@ -134,6 +136,8 @@ class Planner:
         carry_ms, loaded = self._loaded_legs(prepared, sorted(sample))
         self.model = prepared.driven._replace(carry_ms=carry_ms)
         self.unit_ms = float(np.median(carry_ms.min(axis=0))) if jobs else 1.0  # the time of a typical loaded leg
+        if (toll := min(prepared.crowding / FULL_TOLL, 1.5) ** 2) >= LEAST_TOLL:
+            self.finder.lay_lanes(self.instance.map.xy, toll)
         self.finder.scratch.parking_penalty[:] = _parking_penalty(prepared.roads, jobs, loaded)
 
     def goal_of(self, event: int) -> tuple[int, int, int]:

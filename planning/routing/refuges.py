@@ -23,7 +23,7 @@ from .safe_intervals import ANYWHERE, Request
 EFFORTS = ((0.02, 400), (3.0, 200_000))
 # A vehicle's row. The first four say where and how its last leg ends. Its refuge is COUNT visits from FIRST on.
 START, SINCE, EXITS, PROFILE, PATIENCE, FIRST, COUNT, CHANGED, PINNED = range(9)
-VEHICLE, OLD_FIRST, OLD_COUNT = range(3)  # a row of the queue
+VEHICLE, OLD_FIRST, OLD_COUNT, ROOT = range(4)  # a row of the queue; ROOT began the chain of pushes that reached it
 NEEDS_TABLE, NEEDS_VISITS = NEEDS_LABELS - 1, NEEDS_LABELS - 2
 MOST_SHUNTS = 4  # for each vehicle, on average, for the sake of one leg
 _NO_FIELD = Field(np.zeros((0, 1), np.int32), np.zeros((0, 4), np.int32), ANYWHERE)
@@ -46,7 +46,7 @@ class Refuges:
         self._finder, self._reservations = finder, reservations
         self.rows = np.zeros((vehicles, PINNED + 1), np.int64)
         self._paths = [np.empty((0, 3), np.int64)] * vehicles  # out of date where the row says CHANGED
-        queue, when = np.empty((MOST_SHUNTS * (vehicles + 4), 3), np.int64), np.empty(vehicles + 1, np.int64)
+        queue, when = np.empty((MOST_SHUNTS * (vehicles + 4), 4), np.int64), np.empty(vehicles + 1, np.int64)
         visits, sizes = np.empty((0, 3), np.int64), np.zeros(2, np.int64)
         self._store = _Store(self.rows, visits, sizes, queue, when, _NO_FIELD, np.array(EFFORTS))
 
@@ -85,7 +85,7 @@ class Refuges:
     def make_way(self, vehicle: int, leg: Array, latest_ms: int = FOREVER - 1) -> int:
         """Reserve the vehicle's new leg, which may be empty, and find new refuges for it and for those that it crosses.
 
-        Returns NONE, or else a vehicle that found no refuge by `latest_ms`, and then nothing has changed.
+        Returns NONE, or else one of these that could not get away by `latest_ms`, and then nothing has changed.
         """
         finder, reservations = self._finder, self._reservations
         while True:
@@ -119,17 +119,17 @@ def _release_refuge(table: Table, store: _Store, vehicle: int, layer: int) -> No
 
 
 @helper
-def _enqueue(table: Table, store: _Store, vehicle: int) -> None:
+def _enqueue(table: Table, store: _Store, vehicle: int, root: int) -> None:
     """Take the vehicle's refuge away, and note that it needs a new one."""
     row, own = store.queue[store.sizes[1]], store.vehicles[vehicle]
-    row[VEHICLE], row[OLD_FIRST], row[OLD_COUNT] = vehicle, own[FIRST], own[COUNT]
+    row[VEHICLE], row[OLD_FIRST], row[OLD_COUNT], row[ROOT] = vehicle, own[FIRST], own[COUNT], root
     _release_refuge(table, store, vehicle, int64(SOFT))
     own[COUNT] = 0
     store.sizes[1] += 1
 
 
 @kernel
-def _enqueue_crossed(table: Table, store: _Store, path: Array, vehicle: int) -> bool:
+def _enqueue_crossed(table: Table, store: _Store, path: Array, vehicle: int, root: int) -> bool:
     """Queue the others whose refuges the path crosses, in the order met. Returns False if the queue is full."""
     is_crossed = find_clashes(table, path, int64(SOFT), store.when)
     store.when[vehicle] = FOREVER
@@ -142,7 +142,7 @@ def _enqueue_crossed(table: Table, store: _Store, path: Array, vehicle: int) -> 
         if store.sizes[1] == len(store.queue):
             return False
         store.when[first] = FOREVER
-        _enqueue(table, store, first)
+        _enqueue(table, store, first, first if root == NONE else root)
     return True
 
 
@@ -171,11 +171,12 @@ def _keep(table: Table, store: _Store, vehicle: int, path: Array) -> int:
 
 
 @helper
-def _shunt(ways: Ways, table: Table, scratch: Scratch, store: _Store, vehicle: int, latest_ms: int) -> int:
+def _shunt(ways: Ways, table: Table, scratch: Scratch, store: _Store, turn: int, latest_ms: int) -> int:
     """Find a refuge that keeps off the others, or else one that pushes them, and is firm for the moment.
 
-    Returns NONE, or the vehicle if it finds none, or what is needed.
+    Returns NONE, or the root of the queue's row `turn` if it finds none, or what is needed.
     """
+    vehicle, root = store.queue[turn, VEHICLE], store.queue[turn, ROOT]
     layer, count = int64(SOFT + 1), int64(NONE)
     while layer > FIRM and count < 0:
         layer -= 1
@@ -184,7 +185,7 @@ def _shunt(ways: Ways, table: Table, scratch: Scratch, store: _Store, vehicle: i
         if count == NEEDS_LABELS:
             return NEEDS_LABELS
     if count < 0:
-        return vehicle
+        return root
     path = scratch.path[:count]
     outcome = _keep(table, store, vehicle, path)
     if outcome != NONE or layer == SOFT:
@@ -192,7 +193,7 @@ def _shunt(ways: Ways, table: Table, scratch: Scratch, store: _Store, vehicle: i
     if not reserve(table, path, vehicle, int64(FIRM)):
         return NEEDS_TABLE
     store.vehicles[vehicle, PINNED] = True
-    return NONE if _enqueue_crossed(table, store, path, vehicle) else vehicle
+    return NONE if _enqueue_crossed(table, store, path, vehicle, root) else root
 
 
 @helper
@@ -222,11 +223,11 @@ def _make_way(
     if not reserve(table, leg, vehicle, int64(FIRM)):
         return NEEDS_TABLE
     store.sizes[1], used = 0, store.sizes[0]
-    _enqueue(table, store, vehicle)
-    _enqueue_crossed(table, store, leg, vehicle)
+    _enqueue(table, store, vehicle, vehicle)
+    _enqueue_crossed(table, store, leg, vehicle, int64(NONE))
     turn, outcome = int64(store.vehicles[vehicle, SINCE] >= FOREVER), int64(NONE)  # a leg to its end needs no refuge
     while turn < store.sizes[1] and outcome == NONE:
-        outcome = _shunt(ways, table, scratch, store, store.queue[turn, VEHICLE], latest_ms)
+        outcome = _shunt(ways, table, scratch, store, turn, latest_ms)
         turn += 1
     _finish(table, store, outcome == NONE)
     if outcome != NONE:

@@ -22,6 +22,7 @@ from .planner import BlockedLeg, Horizon, Pass, Plan, Planner, with_fixed_times
 STEP_JOBS = 0.5  # for each vehicle: how far a step moves the horizon
 LOOK_BACK_JOBS = 1.5  # for each vehicle: how much of the plan before the horizon is still searched
 SHORT_JOBS = (100, 4)  # a schedule with no more jobs than this, in all or for each vehicle, is searched as a whole
+CROWD_COVERAGE = 0.2  # only towards its end has a crowd thinned out enough for whole legs
 ORDERS_TRIED = 6
 NOISE = 0.2  # in the planner's `unit_ms`: on the priorities of a plan that is made again
 
@@ -32,17 +33,22 @@ class Horizons(NamedTuple):
     jobs: int
     vehicles: int
     fixed: Horizon | None = None
+    is_crowd: bool = False  # a crowd is driven to its end in a single step
 
     @property
     def coverage(self) -> float:
         """The share of a finished plan, at its end, that is worth searching. It is 1 while the schedule is short."""
         short, jobs = max(SHORT_JOBS[0], SHORT_JOBS[1] * self.vehicles), max(1, self.jobs)
+        if self.is_crowd and not self.fixed:
+            return CROWD_COVERAGE
         return 1 if self.fixed else min(1, max((short / jobs) ** 2, LOOK_BACK_JOBS * self.vehicles / jobs))
 
     @property
     def steps(self) -> int:
         """In how many steps the jobs are planned, or 0 if they are planned at once."""
-        return 0 if self.coverage == 1 else math.ceil(self.jobs / max(STEP_JOBS * self.vehicles, 5))
+        if self.coverage == 1:
+            return 0
+        return 1 if self.is_crowd else math.ceil(self.jobs / max(STEP_JOBS * self.vehicles, 5))
 
     def window(self, schedule: Schedule, step: int) -> Window:
         """The window of a step, counted from 0. The last has no horizon."""

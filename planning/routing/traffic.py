@@ -4,7 +4,9 @@ A vehicle's legs are firm. After them it has a refuge, which is soft: a new leg 
 aside. Only if that cannot get away does the leg yield to it. If no yielding helps, the leg can be forced through.
 """
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,15 +15,15 @@ import numpy as np
 from ...datasets.instance import Array
 from ...datasets.numbering import NONE, Visit
 from ..network.roads import links_between
-from ..network.ways import FLIP, TO
+from ..network.ways import DRIVE, FLIP, TO
 from ..scheduling.model import PreparedInstance
 from .paths import Leg, PathFinder
 from .pushing import Move, Pushing
 from .refuges import PATIENCE, PROFILE, START, Refuges
-from .reservations import DEPART, FIRM, FOREVER, NODE, SOFT, Reservations
+from .reservations import ARRIVE, DEPART, FIRM, FOREVER, NODE, SOFT, Reservations
 from .safe_intervals import Request
 
-MOST_ATTEMPTS = 24
+MOST_ATTEMPTS = 40
 _NO_LEG = np.empty((0, 3), np.int64)
 
 
@@ -33,12 +35,16 @@ class PlannedPaths(NamedTuple):
 
     def trajectory(self, vehicle: int) -> list[Visit]:
         """The vehicle's visits from time 0 on. The last one never departs."""
-        visits = [[0, 0, 0]]
-        for path in (*(leg.visits for leg in self.legs[vehicle]), self.refuges[vehicle]):
-            first, *rest = path.tolist()
-            visits[-1][NODE], visits[-1][DEPART] = first[NODE], first[DEPART]
-            visits += rest
-        return [(node, arrive, None if depart >= FOREVER else depart) for node, arrive, depart in visits]
+        paths = [*(leg.visits for leg in self.legs[vehicle]), self.refuges[vehicle]]
+        visits, firsts = np.concatenate(paths), np.cumsum([len(path) for path in paths[:-1]], dtype=np.int64)
+        visits[0, ARRIVE], is_kept = 0, np.ones(len(visits), bool)
+        is_kept[firsts] = False  # each path begins with the visit that the one before ends with
+        ends = np.append(np.flatnonzero(is_kept)[1:], len(visits)) - 1
+        nodes, arrivals = visits[is_kept, :DEPART].T.tolist()
+        departures = visits[ends, DEPART].tolist()
+        if departures[-1] >= FOREVER:
+            departures[-1] = None
+        return list(zip(nodes, arrivals, departures))
 
 
 def _common_legs(ours: Sequence[Leg], theirs: Sequence[Leg]) -> int:
@@ -66,7 +72,8 @@ class Traffic:
         self._until_ms = np.array([FOREVER if v.until_ms is None else v.until_ms for v in self._vehicles])
         self._has_shift_ends = bool((self._until_ms < FOREVER).any())
         self._refuges = Refuges(finder, self.reservations, len(self._vehicles))
-        self._pinned: dict[int, Array] = {}  # the refuges that are firm for the moment
+        drives_ms = finder.ways.links[:, DRIVE]
+        self.usual_ms = int(np.median(drives_ms)) if len(drives_ms) else 1  # of a link
         self.blockers: set[int] = set()  # the vehicles that the last search had to yield to
         standing = tuple(np.array([[vehicle.node, vehicle.ready_ms, FOREVER]]) for vehicle in self._vehicles)
         self.at_rest = PlannedPaths(tuple(self.legs), standing)
@@ -123,28 +130,29 @@ class Traffic:
         start, since_ms, exits, profile = self._stand(vehicle, self.legs[vehicle][:done])
         stands_ms = since_ms - self.finder.ways.accelerate_ms if done else self._starts[vehicle].stands_ms
         return Request(
-            start, since_ms, stands_ms, goal, flips, not_before_ms, stay_ms, FIRM, FOREVER - 1, exits, profile
+            start, since_ms, stands_ms, goal, flips, not_before_ms, stay_ms, FIRM, FOREVER - 1, exits, profile, 1
         )
 
     def extend(self, vehicle: int, request: Request) -> Leg | None:
         """Add a leg for this request, or change no leg and return None. `blockers` then says who was in the way."""
-        try:
-            for _ in range(MOST_ATTEMPTS):
-                if (leg := self._find_round_the_off_duty(vehicle, request)) is None:
-                    return None
-                if (blocked := self._add_leg(vehicle, leg)) == NONE:
-                    return leg
-                crossed = self._crossed_by(leg.visits, vehicle)
-                if yields_to := [blocked] if blocked in crossed else list(crossed):
-                    self._give_head_start(yields_to[0], leg, vehicle)
-                elif leg.gap_end_ms < FOREVER:
-                    request = request._replace(not_before_ms=leg.gap_end_ms)
-                else:
-                    request = request._replace(not_before_ms=2 * leg.begin_ms - request.since_ms + 1000)
-            return None
-        finally:
-            self.blockers = set(self._pinned)
-            self._unpin(list(self._pinned))
+        spared: dict[int, int] = {}  # until when the leg keeps off each of these refuges
+        yields = Counter[int]()
+        for _ in range(MOST_ATTEMPTS):
+            if (leg := self._find_round_the_off_duty(vehicle, request, spared)) is None:
+                break
+            if (blocked := self._add_leg(vehicle, leg)) == NONE:
+                return leg
+            crossed = self._crossed_by(leg.visits, vehicle)
+            if blocked == vehicle and leg.gap_end_ms < FOREVER:
+                request = request._replace(not_before_ms=leg.gap_end_ms)
+            elif not crossed:
+                request = request._replace(not_before_ms=2 * leg.begin_ms - request.since_ms + 1000)
+            else:
+                other = blocked if blocked in crossed else next(iter(crossed))
+                spared[other] = self._yield_to(other, yields[other], crossed[other], leg, vehicle, spared)
+                yields[other] += 1
+        self.blockers = set(spared)
+        return None
 
     def adopt(self, vehicle: int, request: Request, leg: Leg) -> bool:
         """Add a leg that was found for this vehicle in another plan, if it meets the request and no other leg."""
@@ -197,32 +205,50 @@ class Traffic:
                 self._drop_legs(vehicle, len(self.legs[vehicle]) - 1)
                 self._refuges.put(vehicle, visits)
 
-    def _find_round_the_off_duty(self, vehicle: int, request: Request) -> Leg | None:
+    def _find_round_the_off_duty(self, vehicle: int, request: Request, spared: Mapping[int, int]) -> Leg | None:
         """A leg that shunts nobody after the end of their shift, or any leg if there is no way round."""
-        leg = direct = self.finder.find(self.reservations, request)
-        spared = list[int]()
+        leg = direct = self._find(request, spared)
         while leg and self._has_shift_ends and (off_duty := self._off_duty_on(leg, vehicle)):
-            spared += off_duty
-            for other in off_duty:
-                self._pin(other)
-            leg = self.finder.find(self.reservations, request)
-        self._unpin(spared)
+            spared = {**spared, **dict.fromkeys(off_duty, FOREVER)}
+            leg = self._find(request, spared)
         return leg or direct
 
     def _off_duty_on(self, leg: Leg, vehicle: int) -> list[int]:
         crossed = self._crossed_by(leg.visits, vehicle)
         return [other for other, when_ms in crossed.items() if when_ms >= self._until_ms[other]]
 
-    def _give_head_start(self, vehicle: int, leg: Leg, driver: int) -> None:
-        """Send a vehicle off the leg's nodes, if it can go, and make its path firm, so that the leg yields to it."""
+    def _find(self, request: Request, spared: Mapping[int, int]) -> Leg | None:
+        if not spared:
+            return self.finder.find(self.reservations, request)
+        with self._firm({other: _up_to(self._refuges[other], until_ms) for other, until_ms in spared.items()}):
+            return self.finder.find(self.reservations, request)
+
+    def _yield_to(self, other: int, times: int, met_ms: int, leg: Leg, driver: int, spared: Mapping[int, int]) -> int:
+        """Until when the next try must keep off the refuge of a vehicle to which it has yielded so many times before.
+
+        At first that is just past their meeting. Then the vehicle is given a head start, and at last it is left alone.
+        """
+        if not times:
+            return met_ms + self.usual_ms
         some_day, rows = leg.visits.copy(), self._refuges.rows
         some_day[:, 1:] = FOREVER // 2 + np.arange(2 * len(some_day)).reshape(-1, 2)
-        patience_ms, rows[vehicle, PATIENCE] = int(rows[vehicle, PATIENCE]), FOREVER
-        self.reservations.reserve(some_day, driver)
-        self._refuges.make_way(vehicle, _NO_LEG, latest_ms=FOREVER // 2 - 1)
-        self.reservations.release(some_day, driver)
-        rows[vehicle, PATIENCE] = patience_ms
-        self._pin(vehicle)
+        patience_ms, rows[other, PATIENCE] = int(rows[other, PATIENCE]), FOREVER
+        left_alone = {v: self._refuges[v] for v, until_ms in spared.items() if until_ms >= FOREVER and v != other}
+        with self._firm({driver: some_day, **left_alone}):
+            self._refuges.make_way(other, _NO_LEG, latest_ms=FOREVER // 2 - 1)
+        rows[other, PATIENCE] = patience_ms
+        return FOREVER if times > 1 else max(met_ms, int(self._refuges[other][-1, ARRIVE])) + self.usual_ms
+
+    @contextmanager
+    def _firm(self, paths: Mapping[int, Array]) -> Iterator[None]:
+        """Within the block, these vehicles' paths are firm."""
+        for vehicle, visits in paths.items():
+            self.reservations.reserve(visits, vehicle)
+        try:
+            yield
+        finally:
+            for vehicle, visits in paths.items():
+                self.reservations.release(visits, vehicle)
 
     def _crossed_by(self, visits: Array, vehicle: int) -> dict[int, int]:
         """The others whose refuges a path crosses, and when, the first to be met first."""
@@ -268,11 +294,9 @@ class Traffic:
             self.reservations.release(leg.visits, vehicle)
         self._set_legs(vehicle, self.legs[vehicle][:keep])
 
-    def _pin(self, vehicle: int) -> None:
-        if vehicle not in self._pinned:
-            self._pinned[vehicle] = refuge = self._refuges[vehicle]
-            self.reservations.reserve(refuge, vehicle)
 
-    def _unpin(self, vehicles: list[int]) -> None:
-        for vehicle in vehicles:
-            self.reservations.release(self._pinned.pop(vehicle), vehicle)
+def _up_to(visits: Array, until_ms: int) -> Array:
+    """The path as far as its first visit that departs after this time."""
+    visits = visits[: np.searchsorted(visits[:, DEPART], until_ms) + 1].copy()
+    visits[-1, DEPART] = min(visits[-1, DEPART], max(until_ms, visits[-1, ARRIVE]))
+    return visits

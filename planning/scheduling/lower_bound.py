@@ -171,7 +171,8 @@ def _least_assignment(links: _Links, seconds: float) -> float:
         _write_costs(links, costs)
         return float(costs[linear_sum_assignment(costs)].sum())
     rent, best, step = np.zeros(places), 0.0, 0.0
-    for number in range(int(np.clip(seconds / ROUND_S / (jobs * places), 1, 500))):
+    round_s = ROUND_S * jobs * places * (3 if len(links.empty.starts) else 1)  # a table that is not written out is slow
+    for number in range(int(np.clip(seconds / round_s, 1, 500))):
         choice, least = _cheapest(links, rent)
         best, step = max(best, least.sum() - rent.sum()), step or (least - links.loaded.min(axis=0)).mean() + 1000
         demand = np.bincount(choice, minlength=places) - 1

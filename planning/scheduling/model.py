@@ -8,6 +8,7 @@ import numpy as np
 
 from ...datasets.instance import Array, Instance
 from ...datasets.numbering import NONE, PICKUP, SETDOWN
+from ..network.lanes import crowding
 from ..network.roads import Roads, group_starts
 from ..network.travel import FIELD_BYTES, RoadNetwork, network_on, with_all_locks
 from .coupled_jobs import CoupledJobs, find_coupled_jobs
@@ -16,6 +17,8 @@ from .legs import Legs, can_park_after, check_reach, find_legs
 from .situation import Situation
 from .terms import LATENESS, terms_of
 from .timing import INDEX, NO_DEADLINE, Model
+
+LARGE_FLEET = 40
 
 
 class Routes(NamedTuple):
@@ -49,6 +52,13 @@ class PreparedInstance:
     @property
     def roads(self) -> Roads:
         return self.network.roads
+
+    @property
+    def crowding(self) -> float:
+        """See `lanes.crowding`. A small fleet has none, since it can sort itself out leg by leg."""
+        vehicles, loaded_ms = len(self.instance.vehicles), self.model.loaded_ms.min(axis=0)
+        is_large = vehicles >= LARGE_FLEET and len(loaded_ms)
+        return crowding(self.roads, vehicles, float(np.median(loaded_ms))) if is_large else 0
 
 
 def prepare(
