@@ -163,7 +163,8 @@ class Traffic:
         if request.flips >= 0 and request.flips != self._flips_on(leg.visits, request.profile):
             return False
         is_free = self.reservations.in_the_way(leg.visits, FIRM, len(self.legs)).keys() <= {vehicle}
-        return is_free and self._add_leg(vehicle, leg) == NONE
+        # A copy, since two paths that have the very same leg are taken to agree on all before it.
+        return is_free and self._add_leg(vehicle, leg._replace()) == NONE
 
     def force(self, vehicle: int, request: Request, in_time: Callable[[], bool]) -> Leg | None:
         """Add a leg after the others have been pushed out of its way, or change nothing. All refuges must last.

@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from cases import QUICK
+from cases import QUICK, drawn
 
 import straddle
 from straddle.agents.path_planner import Effort, PathPlanner
@@ -14,6 +14,7 @@ from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.parameters import Parameters
 from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.routing.leg_order import legs_of
+from straddle.planning.routing.planner import Planner
 from straddle.planning.routing.rolling_horizon import Horizons
 from straddle.planning.scheduling.model import prepare
 from straddle.planning.scheduling.situation import Situation
@@ -87,3 +88,18 @@ def test_merged_gains_give_a_valid_plan_that_beats_each_planner_alone():
     fleet = Fleet(InlineEngine(1), instance)
     fleet.commit(fleet.proposal(instance, merged, range(len(instance.jobs)), instance))  # the vehicles would object
     assert fleet.version == 1
+
+
+def test_a_leg_that_is_taken_over_does_not_hide_the_legs_before_it():
+    """Two paths reach b at the same time by different ways, and go on by the same leg."""
+    planner = Planner(prepare(drawn("a.\n.b.c", "a", ["bc"]), paths=True))
+    traffic, (b, c) = planner.traffic, map(planner.instance.map.nodes.index, "bc")
+    first = traffic.extend(0, traffic.request(0, 0, b, -1, 0, 9000))
+    second = traffic.extend(0, traffic.request(0, 1, c, -1, 0, 9000))
+    one, other_way = traffic.paths(), first.visits.copy()
+    other_way[1, 0] = 3 - other_way[1, 0]
+    traffic.restore(traffic.at_rest)
+    assert traffic.adopt(0, traffic.request(0, 0, b, -1, 0, 9000), first._replace(visits=other_way))
+    assert traffic.adopt(0, traffic.request(0, 1, c, -1, 0, 9000), second)
+    traffic.restore(one)
+    assert traffic.reservations.in_the_way(first.visits[1:2] + np.array([0, 0, 1]), 0, 1).keys() == {0}
