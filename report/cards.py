@@ -181,7 +181,7 @@ def _hours(subject: Subject) -> Iterator[Card]:
         | {"truck turn": _duration(row["truck_turn_mean_s"])}
         for row in hours
     ]
-    yield "Work by the hour", charts.chart(charts.hours, hours, subject.clock, left=0.13, right=0.87)
+    yield "Work by the hour", charts.chart(charts.hours, hours, subject.clock, left=0.13, right=0.84)
     yield "Hours", table(_without_blank_columns(rows))
 
 
