@@ -53,7 +53,7 @@ class Options:
             results.append(checked(instance, solve(instance, out, time=time, seed=seed, engine=self.engine)))
         return {
             "ours": mean(r.cost["total"] for r in results),
-            "dispatch": results[0].summary["nearest"]["total"],
+            "dispatch": (results[0].summary["nearest"] or {}).get("total"),
             "bound": results[0].summary["lower_bound"],
             "took s": max(r.summary["seconds"]["wall"] for r in results),
         }

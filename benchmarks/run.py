@@ -12,11 +12,12 @@ import shifts
 import system
 import terminal
 import tours
+import traffic
 from common import Options
 
 BENCHMARKS = {
     function.__name__.replace("_", "-"): function
-    for module in (public, terminal, tours, paths, shifts, fleets, system, conflicts, pages)
+    for module in (public, terminal, tours, paths, traffic, shifts, fleets, system, conflicts, pages)
     for function in module.BENCHMARKS
 }
 SMALL_TOURS = "^(mtsp(51|100|150)|kroa200)/|random"
@@ -35,7 +36,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     parser.add_argument(
-        "--data", type=Path, help="with the folders public, terminals, cranes, batteries, mtsp and mapf"
+        "--data", type=Path, help="with the folders public, terminals, fleets, cranes, batteries, mtsp and mapf"
     )
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--engine", default="ray", choices=("ray", "inline"))
