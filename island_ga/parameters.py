@@ -32,12 +32,12 @@ class Parameters:
     end_temperature: float | None = None
     neighbours: int | None = None
     part_size: float = 8
-    search_share: float = 0.6
+    search_share: float | None = None
     caution: float | None = None
 
     def __post_init__(self) -> None:
         for name, (least, most) in _RANGES.items():
-            if getattr(self, name) is not None or name in ("part_size", "search_share"):
+            if getattr(self, name) is not None or name == "part_size":
                 check_number(f"the parameter {name}", getattr(self, name), least, most, whole=isinstance(least, int))
 
     @classmethod

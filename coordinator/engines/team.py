@@ -84,11 +84,12 @@ class Team:
         self.wait(lambda: all(actor.ready for actor in self.actors), patience_s)
         return [actor.opening for actor in self.actors if actor.ready] or openings
 
-    def gather(self, calls: Sequence[Call], within_s: float = math.inf) -> list[Any]:
+    def gather(self, calls: Sequence[Call], within_s: float = math.inf, overrun_s: float = 0) -> list[Any]:
         """Give each call to whichever actor is free, and return the answers in the order of the calls.
 
         Without `within_s`, a call that is lost is repeated. With it, the answer is None for a call that is lost, has
         not begun by then, or is still running when others have ended. A late answer still goes to its `on_answer`.
+        A healthy call may take up to `overrun_s` longer, and its worker is not given up for that.
         """
         deadline = time.perf_counter() + within_s
         answers: dict[int, Any] = {}
@@ -111,7 +112,7 @@ class Team:
             number = unsent.popleft()
             running.add(number)
             callbacks: dict[str, Any] = {"on_answer": partial(take, number), "on_loss": partial(lose, number)}
-            return calls[number]._replace(within_s=left_s, **callbacks)
+            return calls[number]._replace(within_s=left_s + overrun_s, **callbacks)
 
         def finished() -> bool:
             late_s = time.perf_counter() - deadline

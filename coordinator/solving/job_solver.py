@@ -46,7 +46,7 @@ from .run import Run
 BOUND_SHARE = 0.04  # of a budget of time
 COUNTED_BOUND_S = 10  # under a budget of generations
 COMMIT_S = (0.01, 0.0002, 0.0004)  # the time kept back for the commit: in all, for each job, and for each in a crowd
-COMPARISON_SHARE = 0.15  # of the time that is left: the most that planning dispatch for comparison may take
+COMPARISON = (0.03, 0.2)  # planning dispatch for comparison may take this share of the time, or so many seconds
 MOSTLY_GIVEN = 0.8  # routes that have this share of the jobs need not be compared with dispatch
 
 Work = list[tuple[int, int, int, int]]  # a job, its vehicle, and when its pickup and its set-down begin
@@ -245,7 +245,8 @@ class JobSolver:
                 return first.begun
             if first.best and self.first_routes is self.dispatched:
                 state.nearest = first.best.schedule.cost
-            if not (state.best and (on_first or state.pass_s > COMPARISON_SHARE * run.budget.left_s)):
+            spare_s = max(COMPARISON[0] * run.budget.left_s, min(COMPARISON[1], run.budget.left_s / 4))
+            if not state.best or (state.pass_s <= spare_s and not on_first):
                 self._plan_dispatch()
             self._pool.untangle(state, run.budget, last_chance=False)
             if state.best:

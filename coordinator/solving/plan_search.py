@@ -11,6 +11,8 @@ asks the budget what is left, can stop and go on between any two of its steps, a
 
 import math
 
+import numpy as np
+
 from ...island_ga.parameters import Parameters
 from ...planning.routing.rolling_horizon import Rolled
 from ...planning.scheduling.model import Routes
@@ -25,6 +27,8 @@ ELITE_SHARE = 0.125  # the most of the search's time that planning its elites ma
 MEETING_S = 0.5  # between two meetings of the planners
 MEETING_TRIES = 50  # the same, under a budget of generations
 QUICK_FINISH_S = 1.0  # the most that an interrupted run spends on giving its best schedule paths
+CROWDING = (1.5, 2.3)  # from the first to the second, traffic takes over from the routes as what decides the cost
+SEARCH_SHARE = (0.6, 0.15)  # of the time, at each of those
 # Each of these goes from its first value, for a very long schedule, to its second, for a short one.
 ROUNDS = (3, 8)  # how often the islands' elites are planned
 ELITE_PLANS = (1, 4)  # for each shard in a round
@@ -38,7 +42,9 @@ class PlanSearch:
     def __init__(self, run: Run, search: Search, pool: PlannerPool, reserve_s: float) -> None:
         self._run, self._search, self._pool, self._reserve_s = run, search, pool, reserve_s
         self._state, self._budget, self._parameters = run.paths, run.budget, Parameters.of(run.method.parameters)
-        self._steps, self._polish_share = pool.horizons.steps, max(pool.horizons.coverage, LEAST_POLISH_SHARE)
+        self._share = self._parameters.search_share or float(np.interp(pool.crowding, CROWDING, SEARCH_SHARE))
+        self._steps, coverage = pool.horizons.steps, pool.horizons.coverage
+        self._polish_share = max(coverage ** np.interp(pool.crowding, CROWDING, (1, 2)), LEAST_POLISH_SHARE)
         given = self._parameters.caution
         self._cautions = tuple(map(self._for_length, CAUTIONS)) if given is None else (given,)
         total = run.budget.total
@@ -47,7 +53,7 @@ class PlanSearch:
     def begin(self) -> float:
         """Set the islands to work, if the clock is running. Returns the seconds that the first plan may take."""
         if not self._state.rounds:
-            remaining = self._search.remaining(self._parameters.search_share * self._budget.total)
+            remaining = self._search.remaining(self._share * self._budget.total)
             self._search.begin(remaining, self._pool.expected_delays(self._state, self._cautions))
         return FIRST_PLAN_SHARE * self._budget.left_s if self._steps else math.inf
 
@@ -89,7 +95,7 @@ class PlanSearch:
 
     def _search_share(self) -> float:
         """The share of the time after which the search ends. What it finds must still be planned."""
-        budget, share = self._budget, self._parameters.search_share
+        budget, share = self._budget, self._share
         if not budget.timed:
             return share
         spare_s = max(0, self._left() - PASSES_KEPT * self._state.pass_s)
@@ -120,7 +126,7 @@ class PlanSearch:
         length = self._polish_share * total * (1 - (state.search_share or 0) * self._budget.timed)
         while state.best and not self._is_optimal():
             left = self._left(1 - self._polish_share + state.polishes * self._meeting / total)
-            if left < 0.01:
+            if left < max(0.01, state.pass_s / 4 * (self._budget.timed and not state.polishes)):  # to reserve the plan
                 return
             rest = min(1, left / max(length, 1e-3))
             amount = min(left / (1 + MERGE_SHARE * self._budget.timed), self._meeting)
@@ -142,8 +148,7 @@ class PlanSearch:
         return self._state.best is not None and self._run.meets_bound(self._state.best.total)
 
     def _paths_done(self, stage: str, done: float) -> None:
-        share = self._parameters.search_share
-        self._step_done(stage, share + (1 - share) * done)
+        self._step_done(stage, self._share + (1 - self._share) * done)
 
     def _step_done(self, stage: str, done: float) -> None:
         self._run.step_done(stage, done, self._state.best.total if self._state.best else None)

@@ -19,9 +19,9 @@ from ...island_ga.problem import MOVES_PER_GENERATION
 from ..engines.team import Actor, Call
 from .search import COUNTED_EPOCH_S, Search, SearchSetup
 
-# Until this share of the cooling, a migration follows each generation, and then every second. A late station catches
-# up by one part at a time, so it needs many of them.
-EAGER_UNTIL = 0.4
+# After each so many patches, a part is annealed for one generation more, up to this number. A late station catches up by
+# one part at a time, so it needs many short ones; but cutting a part takes half as long as a generation.
+LONGER_AFTER = (200, 3)
 
 
 class PartSearch(Search):
@@ -79,7 +79,7 @@ class PartSearch(Search):
         )
 
     def _generations(self, remaining: float) -> float:
-        return min(self._interval or (1 if self._run.done < EAGER_UNTIL else 2), remaining)
+        return min(self._interval or min(1 + self._begun // LONGER_AFTER[0], LONGER_AFTER[1]), remaining)
 
     def _claim(self, workers: int, cooling: tuple[float, float], generations: int) -> tuple[Claim, Task]:
         key, self._begun = (self._seed, self._begun), self._begun + 1

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ...planning.routing.planner import BlockedLeg, Plan
 from ...planning.scheduling.model import PreparedInstance, Routes
 from ...planning.scheduling.schedule import Schedule
 from ..engines.engine import Engine
+from ..engines.pool import SLOWER
 from ..engines.team import Call
 from .budget import Budget
 
@@ -69,6 +71,7 @@ class PlannerPool:
     ) -> None:
         self._seed, self._jobs = seed, len(prepared.instance.jobs)
         self.first_routes, self.horizons = first_routes, horizons_of(prepared)
+        self.crowding = prepared.crowding
         self.shards = min(shards, MOST_SHARDS)
         recipe = partial(PathPlanner, prepared, penalties, genome_of(first_routes), parameters, warm_up)
         self.team = engine.spawn(recipe, self.shards, opening="price")
@@ -107,8 +110,10 @@ class PlannerPool:
             Call("plan", (routes, Effort((*key, shard), tries, seconds / turns)), expected_s, on_answer=take)
             for shard, routes in enumerate(candidates)
         ]
-        within_s = seconds + state.pass_s if state.rounds else math.inf
-        answers: list[Attempts] = [answer or Attempts(None, [], None) for answer in self.team.gather(calls, within_s)]
+        within_s = seconds if state.rounds else math.inf
+        answers: list[Attempts] = [
+            answer or Attempts(None, [], None) for answer in self._gather(state, calls, within_s)
+        ]
         state.pass_s = max(pass_s, default=state.pass_s)
         for answer in answers:
             state.offer(answer.best)
@@ -133,11 +138,13 @@ class PlannerPool:
         key, end = (self._seed, POLISHING + state.polishes), time.perf_counter() + seconds * (1 + MERGE_SHARE)
         efforts = [Effort((*key, shard), tries, seconds) for shard in range(self._shards_within(seconds))]
         calls = [Call("polish", (state.best, effort, heat), self._expected_s(effort)) for effort in efforts]
-        answers = sorted(filter(None, self.team.gather(calls, seconds)), key=lambda answer: answer[0].fitness)
+        answers = sorted(filter(None, self._gather(state, calls, seconds)), key=lambda answer: answer[0].fitness)
         best, gains = answers[0][0] if answers else None, [gain for _, own in answers[1:] for gain in own]
         if gains and (left_s := min(end - time.perf_counter(), MERGE_SHARE * seconds)) > 0:
             effort = Effort(key, len(gains), left_s)
-            best = self.team.gather([Call("merge", (best, gains, effort), self._expected_s(effort))], left_s)[0] or best
+            best = (
+                self._gather(state, [Call("merge", (best, gains, effort), self._expected_s(effort))], left_s)[0] or best
+            )
         state.offer(best)
         state.polishes += 1
 
@@ -155,7 +162,7 @@ class PlannerPool:
         for shard in range(shards):
             start, effort = state.rolled or starts[shard % len(starts)], Effort((*key, shard), tries, seconds)
             calls.append(Call("roll", (start, steps, expected_ms, effort), max(least_s, self._expected_s(effort))))
-        answers = self.team.gather(calls, max(seconds, 2 * least_s, 0.05)) if shards > 1 else []
+        answers = self._gather(state, calls, max(seconds, 2 * least_s, 0.05)) if shards > 1 else []
         if not any(answers):  # if no planner answered in time, a late plan is better than none
             answers = self.team.gather(calls[:1])
         outcome = min(filter(None, answers), key=lambda answer: answer[1])[0]
@@ -181,6 +188,11 @@ class PlannerPool:
             return np.zeros(2 * self._jobs)
         mean_ms = float(np.nanmean(state.delay_ms))
         return OWN_DELAY * np.nan_to_num(state.delay_ms, nan=mean_ms) + (1 - OWN_DELAY) * mean_ms
+
+    def _gather(self, state: PathState, calls: list[Call], within_s: float) -> list[Any]:
+        """A planner must first reserve a plan that is new to it, which can take a good part of a pass."""
+        calls = [call._replace(expected_s=call.expected_s + state.pass_s / SLOWER) for call in calls]
+        return self.team.gather(calls, within_s, state.pass_s)
 
     def _expected_s(self, effort: Effort) -> float:
         return effort.seconds if effort.seconds < math.inf else SECONDS_A_JOB * (self._jobs + effort.tries)

@@ -88,7 +88,7 @@ class Crowd:
         self._follow(min(timed(model, self._routes), timed(model, routes), key=self._guide.cost).routes, model)
 
     def plan(self) -> Plan:
-        """What has been driven. The plan is partial if the crowd has stalled, and no vehicle has been sent to its end."""
+        """What has been driven. The plan is partial if the crowd has stalled, and sends no vehicle to its end."""
         floor, planner = self._floor, self._planner
         moves = floor.moves[: self._useful_moves]
         counts = np.bincount(moves[:, pibt.MOVER], minlength=len(self._done))

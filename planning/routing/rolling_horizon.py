@@ -23,6 +23,8 @@ STEP_JOBS = 0.5  # for each vehicle: how far a step moves the horizon
 LOOK_BACK_JOBS = 1.5  # for each vehicle: how much of the plan before the horizon is still searched
 SHORT_JOBS = (100, 4)  # a schedule with no more jobs than this, in all or for each vehicle, is searched as a whole
 CROWD_COVERAGE = 0.2  # only towards its end has a crowd thinned out enough for whole legs
+MOST_STEPS = 160  # since each takes time for all jobs, planned or not
+QUICK_STEPS = 40  # the same, for a plan that is made with no search
 ORDERS_TRIED = 6
 NOISE = 0.2  # in the planner's `unit_ms`: on the priorities of a plan that is made again
 
@@ -48,7 +50,7 @@ class Horizons(NamedTuple):
         """In how many steps the jobs are planned, or 0 if they are planned at once."""
         if self.coverage == 1:
             return 0
-        return 1 if self.is_crowd else math.ceil(self.jobs / max(STEP_JOBS * self.vehicles, 5))
+        return 1 if self.is_crowd else min(math.ceil(self.jobs / max(STEP_JOBS * self.vehicles, 5)), MOST_STEPS)
 
     def window(self, schedule: Schedule, step: int) -> Window:
         """The window of a step, counted from 0. The last has no horizon."""
@@ -88,7 +90,7 @@ def planned(
     A long one is made in steps even without any search, since each step sets the priorities by the slack that is left.
     """
     start = plan = empty_plan(planner, routes)
-    for step in range(horizons.steps):
+    for step in range(horizons.steps - 1, -1, -1 - horizons.steps // QUICK_STEPS)[::-1]:
         horizon = horizons.window(plan.schedule, step).horizon
         outcome = extended(planner, plan, guide, horizon, lambda: True, noise, generator)
         if not isinstance(outcome, Plan):

@@ -29,7 +29,7 @@ def test_the_gains_of_islands_add_up(long, undisturbed):
     """Four islands are nearer to one with four times the generations than to one with the same."""
     same, fourfold = (straddle.schedule(long, **OPTIONS | {"islands": 1, "generations": g}) for g in (8, 32))
     assert undisturbed.cost["total"] < (same.cost["total"] + 3 * fourfold.cost["total"]) / 4
-    assert undisturbed.summary["search"]["crossovers"] == len(undisturbed.migrations) == 4 * 6
+    assert undisturbed.summary["search"]["crossovers"] == len(undisturbed.migrations) == 4 * 8
 
 
 def test_a_long_schedule_comes_near_its_bound_in_parts_and_in_windows(long):
@@ -46,7 +46,7 @@ def test_parts_keep_every_rule_and_improve_on_the_first_schedule(objective, meth
     instance = replace(instance, vehicles=tuple(vehicles))
     result = straddle.schedule(instance, objective=objective, method=method, **OPTIONS | {"generations": 4})
     assert straddle.verify(instance, result).faults == []
-    assert (result.summary["search"]["annealing_runs"] == 4 * 3) == (objective != "service")  # there, delays cascade
+    assert (result.summary["search"]["annealing_runs"] == 4 * 4) == (objective != "service")  # there, delays cascade
     assert "first_plan" not in result.summary
 
 
