@@ -10,9 +10,11 @@ import straddle
 def plan(options: Options) -> Rows:
     """The cost of plans at short and long budgets, and the memory of all processes."""
     with options.one_ray():
-        for name, instance in options.terminals(most=10_000):
+        for name, instance in options.terminals(most=12_000):
             jobs = len(instance.jobs)
-            for seconds in (0.5, 20) if jobs <= 100 else (5, 60, 120) if jobs <= 1000 else (60,):
+            for seconds in (
+                (0.5, 20) if jobs <= 100 else (5, 60) if jobs <= 1000 else (20, 60) if jobs <= 5000 else (120,)
+            ):
                 with peak_memory(seconds / 5 + 2) as peak:
                     ours = options.mean_cost(straddle.plan, name, instance, seconds)
                 yield {"terminal": name, "time": seconds} | ours | {"GB": peak[0]}

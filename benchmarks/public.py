@@ -89,7 +89,7 @@ def _row(options: Options, case: Case, seconds: float, seeds: int) -> dict[str, 
     return {
         "case": case.name,
         "time": seconds,
-        "dispatch": results[0].summary["nearest"]["makespan"],
+        "dispatch": (results[0].summary["nearest"] or {}).get("makespan"),
         "ours": ours,
         "best published": case.best,
         "ratio": ours / case.best,
@@ -112,7 +112,7 @@ def factory(options: Options) -> Rows:
     yield from rows
     for title, seconds in (("mean of the optimal cases", 2), ("mean of the open cases", 5)):
         if own := [row for row in rows if row["time"] == seconds]:
-            yield {key: title if key == "case" else float(mean(row[key] for row in own)) for key in own[0]}
+            yield {key: title if key == "case" else float(mean(row[key] or 0 for row in own)) for key in own[0]}
 
 
 BENCHMARKS = (kiva, factory)

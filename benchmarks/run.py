@@ -5,6 +5,7 @@ from pathlib import Path
 
 import conflicts
 import fleets
+import islands
 import pages
 import paths
 import public
@@ -17,7 +18,7 @@ from common import Options
 
 BENCHMARKS = {
     function.__name__.replace("_", "-"): function
-    for module in (public, terminal, tours, paths, traffic, shifts, fleets, system, conflicts, pages)
+    for module in (public, terminal, islands, tours, paths, traffic, shifts, fleets, system, conflicts, pages)
     for function in module.BENCHMARKS
 }
 SMALL_TOURS = "^(mtsp(51|100|150)|kroa200)/|random"

@@ -19,8 +19,8 @@ from ...island_ga.problem import MOVES_PER_GENERATION
 from ..engines.team import Actor, Call
 from .search import COUNTED_EPOCH_S, Search, SearchSetup
 
-# After each so many patches, a part is annealed for one generation more, up to this number. A late station catches up by
-# one part at a time, so it needs many short ones; but cutting a part takes half as long as a generation.
+# After each so many patches, a part is annealed for one generation more, up to this number. A late station catches
+# up by one part at a time, so it needs many short ones; but cutting a part takes half as long as a generation.
 LONGER_AFTER = (200, 3)
 
 
