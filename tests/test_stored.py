@@ -10,7 +10,7 @@ import straddle
 OPTIONS = {"engine": "inline", "generations": 12, "islands": 2}
 
 
-@pytest.fixture(params=["1", "2"])
+@pytest.fixture(params=["1", "2", "3"])
 def stored(request, tmp_path):
     return shutil.copytree(Path(__file__).parent / "stored" / request.param, tmp_path / "stored")
 

@@ -37,7 +37,12 @@ def _from_format_1(value: Any) -> Any:
     return {"type": tag, "fields": fields} if tag else {"fields": fields}
 
 
-_STEPS: tuple[Callable[[Any], Any], ...] = (_from_format_1,)
+def _from_format_2(value: Any) -> Any:
+    """Format 3 adds keys that have defaults, and a last column to the log of progress, which may be missing."""
+    return value
+
+
+_STEPS: tuple[Callable[[Any], Any], ...] = (_from_format_1, _from_format_2)
 CHECKPOINT_FORMAT = len(_STEPS) + 1
 
 
