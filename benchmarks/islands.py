@@ -24,7 +24,7 @@ def _cost(instance: straddle.Instance, migration: str, seeds: int, **how: int | 
 
 
 def islands(options: Options) -> Rows:
-    """The cost against the number of islands, each with the same generations. The plot goes into the folder `--keep`."""
+    """The cost against the number of islands, each with the same generations. `--keep` gets a plot."""
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     for axes, (name, instance), seeds in zip(figure.subplots(1, 2), _short_and_long(options), (options.seeds, 1)):
         for migration in MIGRATIONS:

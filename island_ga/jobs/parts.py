@@ -60,7 +60,7 @@ class Cutter:
     def __init__(self, model: Model, job_ms: float) -> None:
         events, jobs = len(model.release_ms), len(model.pickup_ms)
         self._job_ms = job_ms
-        tails = np.repeat(np.arange(events), np.diff(model.first_arc.astype(np.int64)))
+        tails = np.repeat(np.arange(events), np.diff(model.first_arc).astype(np.int64))
         self._arcs = np.column_stack([tails, model.later, model.lag_ms])
         self._job_of = _jobs_of_events(self._arcs, jobs, events)
         self._is_turn = model.turn_price > 0

@@ -47,7 +47,8 @@ def terms_of(instance: Instance, events: Events) -> Terms:
         if job.due_ms is not None:
             rows.append((LATENESS, setdown, job.due_ms - length_ms, 1))
     columns = np.array(rows, float).reshape(-1, 4).T
-    return Terms(*columns[:3].astype(np.int64, order="C"), columns[3].copy())
+    part, event, since_ms = columns[:3].astype(np.int64, order="C")
+    return Terms(part, event, since_ms, columns[3].copy())
 
 
 @kernel
