@@ -6,6 +6,7 @@ from typing import Any
 from ...datasets.instances.incidents import CANCELLED
 from ...datasets.numbering import NONE, pickup_of, setdown_of
 from ...datasets.results.result import Result
+from ...datasets.wording import counted
 from ...planning.execution.job_status import JobStatus
 from ...planning.execution.orders import VehicleState
 from ..solving.results import result_of
@@ -39,7 +40,7 @@ def shift_result(
         "nearest": state.nearest,
         "planned": next((after for _, cause, _, _, _, after, _, _ in state.replannings if cause == "start"), None),
         "search": {name: int(state.effort.get(name, 0)) for name in ("generations", "offspring")},
-        "notes": [*summary["notes"], *state.notes, *unparked],
+        "notes": [*summary["notes"], *_said_once(state.notes), *unparked],
     }
     visits = None if instance.map.distance else visits_of(instance.vehicles, state.moves)
     return result_of(instance, work, visits, summary, logs)
@@ -49,6 +50,17 @@ def work_done(state: ShiftState, status: JobStatus) -> list[tuple[int, int, int,
     """Each finished job with its vehicle, and the times at which its pickup and its set-down began."""
     done_ms, finished = status.record.done_ms.tolist(), status.finished().tolist()
     return [(job, state.drivers[job], done_ms[pickup_of(job)], done_ms[setdown_of(job)]) for job in finished]
+
+
+def _said_once(notes: list[str]) -> Iterator[str]:
+    """A note that several replannings have made keeps its first time, and says how often it came again."""
+    times: dict[str, list[str]] = {}
+    for note in notes:
+        when, _, text = note.partition(": ") if note.startswith("At ") else ("", "", note)
+        times.setdefault(text, []).append(when)
+    for text, (first, *later) in times.items():
+        again = f" and at {counted(len(later), 'later replanning')}" * bool(later)
+        yield f"{first}{again}: {text}" if first else text
 
 
 def _undone_rows(status: JobStatus, vehicles: list[VehicleState], why_undone: str) -> Iterator[tuple[str, str]]:

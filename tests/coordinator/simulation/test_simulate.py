@@ -189,4 +189,5 @@ def test_a_shift_goes_on_with_valid_plans_while_an_island_keeps_crashing(tiny, m
     monkeypatch.setattr(IslandWorker, "evolve", crash)
     result = driven(tiny, (90, "breakdown", "ASC1", 200))
     assert (result.undone, len(result.replannings) > 2) == (None, True)
-    assert any("workers failed" in note for note in result.notes)
+    (note,) = (note for note in result.notes if "workers failed" in note)
+    assert note.startswith("At 0 s and at ")
