@@ -11,11 +11,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from statistics import mean
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from common import Options, Rows, checked
 
 import straddle
+from straddle.coordinator.solving.electric_solver import ElectricSolver
+from straddle.planning.charging.as_jobs import StopsAsJobs, as_jobs
+from straddle.planning.charging.itineraries import Itinerary, routes_of
 
 NOISY_SHIFTS = 10
 
@@ -83,6 +87,9 @@ def electric(options: Options) -> Rows:
         yield row("plan without batteries", without, plain)
         by_threshold = [straddle.plan(instance, method=_routes_of(result), **how) for result in without]
         yield row("its routes with threshold charging", by_threshold)
+        with patch.multiple(ElectricSolver, _fitted=_threshold_stops, _as_jobs=_as_they_are):
+            searched = [straddle.plan(instance, time=60, seed=seed, **how) for seed in seeds]
+        yield row("the search, with stops that the threshold rule has made", searched)
         for case, noise, count in (("undisturbed", 0, options.seeds), ("noise 0.2", 0.2, NOISY_SHIFTS)):
             if options.wants(case):
                 shifts = [straddle.simulate(instance, noise=noise, seed=seed, **how) for seed in range(count)]
@@ -95,6 +102,15 @@ def _routes_of(result: straddle.Result) -> Any:
     for row in result.schedule.sort_by("pickup_s").to_pylist():
         routes.setdefault(row["vehicle"], []).append(row["job"])
     return lambda _: routes
+
+
+def _threshold_stops(solver: ElectricSolver, itineraries: list[Itinerary], _leeway: float) -> list[Itinerary]:
+    """Full charges at the nearest charger. The search may still move them, so this is better than the rule alone."""
+    return solver._first_itineraries(routes_of(itineraries))
+
+
+def _as_they_are(solver: ElectricSolver, itineraries: list[Itinerary], _open_end: bool = False) -> StopsAsJobs:
+    return as_jobs(solver.batteries, itineraries)
 
 
 def _least_kwh(instance: straddle.Instance, result: straddle.Result) -> Iterator[float]:

@@ -33,7 +33,8 @@ from .run import Run
 
 SHORT_JOBS = (60, 300)  # up to so many are annealed with their stops: if rules couple the routes, and if none do
 PLAN_MARGINS = Margins(arrival=1)  # the reserve pays for detours, also on the way to a charger
-TRIAL_GENERATIONS_A_SECOND = 5  # of the budget go to the search that shows which stops are needed
+SETTLING_GENERATIONS_A_SECOND = 5  # of the budget go to settling which stops there are
+MOST_TRIAL_GENERATIONS = 60  # of those, for the search that shows which stops are needed
 REPAIR_GENERATIONS = 200
 TINY_JOBS = 12  # so few need no such search
 LEEWAY = 0.12  # the share of a battery that a stop takes beyond the need, so that the search can change its route
@@ -128,13 +129,14 @@ class ElectricSolver:
     def _settle_stops(self, earlier: Sequence[StopsBefore]) -> list[Itinerary]:
         """The effort is counted and not timed, so that a run that is resumed comes to the same stops."""
         budget = self._run.budget
-        generations = math.ceil(budget.total * TRIAL_GENERATIONS_A_SECOND if budget.timed else budget.total / 5)
+        generations = math.ceil(budget.total * SETTLING_GENERATIONS_A_SECOND if budget.timed else budget.total / 5)
         itineraries = self._first_itineraries(self._plain.first_routes, earlier)
         if not any(isinstance(item, Stop) for own in itineraries for item in own):
             return itineraries
         if self._network is None and len(self.prepared.instance.jobs) > TINY_JOBS:
             longer = self._as_jobs(self._fitted(itineraries, LEEWAY))
-            trial = Run(self._run.method, Budget(generations, False), self._run.seed, islands=2)
+            effort = Budget(min(generations, MOST_TRIAL_GENERATIONS), False)
+            trial = Run(self._run.method, effort, self._run.seed, islands=2)
             with closing(InlineEngine()) as engine:
                 itineraries = longer.itineraries(self._solver(longer, self._prepare(longer), trial).routes(engine))
             trial.finish()
