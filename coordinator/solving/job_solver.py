@@ -19,7 +19,7 @@ from ...island_ga.jobs.penalties import new_penalties
 from ...island_ga.jobs.problem import JobProblem
 from ...island_ga.parameters import Parameters
 from ...planning.crowd.drive import is_crowd
-from ...planning.dispatching.dispatch import continued, nearest, sequential
+from ...planning.dispatching.dispatch import continued, nearest, nearest_of_few, sequential
 from ...planning.dispatching.grouping import grouping
 from ...planning.dispatching.policy import ask_policy
 from ...planning.dispatching.urgency import urgent_first
@@ -47,6 +47,9 @@ BOUND_SHARE = 0.04  # of a budget of time
 COUNTED_BOUND_S = 10  # under a budget of generations
 COMMIT_S = (0.01, 0.0002, 0.0004)  # the time kept back for the commit: in all, for each job, and for each in a crowd
 COMPARISON = (0.03, 0.2)  # planning dispatch for comparison may take this share of the time, or so many seconds
+UNTANGLE_S = 5.0  # the complete search gets this long even if the budget is spent: a late plan is better than none
+REPAIR_UNTANGLE_SHARE = 0.4  # of the budget, in place of that
+FEW_VEHICLES = (1, 2, 3)
 MOSTLY_GIVEN = 0.8  # routes that have this share of the jobs need not be compared with dispatch
 
 Work = list[tuple[int, int, int, int]]  # a job, its vehicle, and when its pickup and its set-down begin
@@ -104,6 +107,7 @@ class JobSolver:
         self._make_problem = partial(JobProblem, *parts, self.given, is_partial, self._parameters)
         self._remarks: dict[str, Any] = {}  # for the summary
         self._has_tried_dispatch = False
+        self._is_repair = self._is_replanning and run.budget.timed and prepared.situation.now_ms > 0
         self._keeps_routes = given is not None and method.name != "islands"
         self.evolves = method.evolves and bool(instance.jobs) and not self._keeps_routes
 
@@ -184,7 +188,7 @@ class JobSolver:
         with run.budget.spending("paths"):
             if not state.best:
                 self._plan_dispatch()
-            pool.untangle(state, run.budget, last_chance=True)
+            self._untangle(last_chance=True)
         assert state.best
         self._note_trouble(state.best)
         return state.best
@@ -248,9 +252,12 @@ class JobSolver:
             spare_s = max(COMPARISON[0] * run.budget.left_s, min(COMPARISON[1], run.budget.left_s / 4))
             if not state.best or (state.pass_s <= spare_s and not on_first):
                 self._plan_dispatch()
-            self._pool.untangle(state, run.budget, last_chance=False)
+            first_total = state.best and state.best.total
+            if run.method.name == "islands" and not (on_first and state.best):
+                self._plan_fewer_vehicles()
+            self._untangle(last_chance=self._is_repair)
             if state.best:
-                state.first_total = state.best.total
+                state.first_total = first_total or state.best.total
                 if on_first:
                     on_first(state.best)
         return None
@@ -261,6 +268,28 @@ class JobSolver:
             self._has_tried_dispatch = True
             (attempts,) = self._pool.plan(state, [[self.dispatched]], 1)
             state.nearest = attempts.best and attempts.best.schedule.cost
+
+    def _plan_fewer_vehicles(self) -> None:
+        """Where vehicles block each other more than they drive, it may be best, or the only way, that few work."""
+        state, budget, model = self._run.paths, self._run.budget, self.prepared.driven
+        if state.best:
+            planned, free = state.best.schedule.cost, timed(model, state.best.schedule.routes).cost
+            if planned["vehicle_wait"] - free["vehicle_wait"] < planned["travel"]:
+                return
+        for count in FEW_VEHICLES[: len(model.ready_ms) - 1]:
+            if state.best and (self.prepared.crowding or budget.left_s < budget.total / 2 * budget.timed):
+                return
+            routes = nearest_of_few(self.prepared, model, count)
+            if not state.best or timed(model, routes).total < state.best.total:
+                delay_ms, pass_s = state.delay_ms, state.pass_s
+                self._pool.plan(state, [[routes]], 1)
+                state.delay_ms, state.pass_s = delay_ms, pass_s  # those of the whole fleet
+
+    def _untangle(self, last_chance: bool) -> None:
+        """A repair is quick to say that it has no plan, since the replanner can then try again with fewer jobs."""
+        budget = self._run.budget
+        seconds = REPAIR_UNTANGLE_SHARE * budget.total if self._is_repair else UNTANGLE_S
+        self._pool.untangle(self._run.paths, seconds if budget.timed else math.inf, last_chance)
 
     def _note_trouble(self, plan: Plan) -> None:
         if self._run.paths.is_stuck:

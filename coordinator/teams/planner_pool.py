@@ -22,12 +22,11 @@ from ...planning.scheduling.schedule import Schedule
 from ..engines.engine import Engine
 from ..engines.pool import SLOWER
 from ..engines.team import Call
-from .budget import Budget
 
 OWN_DELAY = 0.3  # of a leg's expected delay is its own past delay; the rest is the mean of all legs
 MERGE_SHARE = 0.25  # of the time that planners took to find their gains: the most that merging them may take
 MOST_SHARDS = 16
-UNTANGLE_S = 5.0  # the complete search gets this long even if the budget is spent: a late plan is better than none
+LONGEST_UNTANGLE_S = 50  # a guess at how long the complete search takes to use up its steps
 SECONDS_A_JOB = 0.01  # a guess at how long planning takes, for telling a long call from a hung one
 PLANNING, POLISHING, ROLLING = 1 << 20, 2 << 20, 3 << 20  # set the planners' random streams apart from the islands'
 
@@ -175,12 +174,13 @@ class PlannerPool:
             state.offer(state.rolled)
             state.rolled = None
 
-    def untangle(self, state: PathState, budget: Budget, last_chance: bool) -> None:
-        """If there is no plan yet, run the complete search."""
+    def untangle(self, state: PathState, seconds: float, last_chance: bool) -> None:
+        """If there is no plan yet, run the complete search. Without a limit in seconds, it has one in steps."""
         if state.best is None:
-            effort = Effort((), 1, UNTANGLE_S if budget.timed else math.inf)
-            expected_s = UNTANGLE_S if budget.timed else 10 * UNTANGLE_S
-            state.offer(self.team.gather([Call("untangle", (state.blocked, effort, last_chance), expected_s)])[0])
+            call = Call(
+                "untangle", (state.blocked, Effort((), 1, seconds), last_chance), min(seconds, LONGEST_UNTANGLE_S)
+            )
+            state.offer(self.team.gather([call])[0])
 
     def _traffic_ms(self, state: PathState) -> Array:
         """The delay to expect on each leg: a blend of its own past delay and the mean of all legs."""

@@ -128,6 +128,14 @@ def nearest(prepared: PreparedInstance, model: Model) -> Routes:
     return Routes.of(dispatcher.routes)
 
 
+def nearest_of_few(prepared: PreparedInstance, model: Model, vehicles: int) -> Routes:
+    """The same with only so many of the vehicles, those that are ready first. The others do only what these may not."""
+    is_chosen = np.zeros(len(model.ready_ms), bool)
+    is_chosen[np.lexsort([model.ready_ms, ~model.eligible.any(axis=0)])[:vehicles]] = True
+    eligible = model.eligible & (is_chosen | ~(model.eligible & is_chosen).any(axis=1, keepdims=True))
+    return nearest(prepared, model._replace(eligible=eligible, restricted=True))
+
+
 @helper
 def _first_free(fleet: _Fleet) -> int:
     """A search that begins with this vehicle can pass over most of the others."""

@@ -1,3 +1,4 @@
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -119,3 +120,12 @@ def test_the_best_plan_only_gets_better(small):
     costs = [cost for cost in costs if cost is not None]
     assert costs == sorted(costs, reverse=True)
     assert costs[-1] < costs[0]
+
+
+def test_in_a_full_lane_with_bays_one_vehicle_does_better_than_all():
+    rng, places = random.Random(1), "abcdefghijklmnopq"
+    instance = drawn("abcdefghijk\n l m n o p \n q", "acegik", ["".join(rng.sample(places, 2)) for _ in range(40)])
+    result = straddle.plan(instance, engine="inline", generations=1, islands=1)
+    assert straddle.verify(instance, result).faults == []
+    assert len(set(result.schedule["vehicle"].to_pylist())) <= 3
+    assert result.cost["total"] < 0.75 * result.summary["nearest"]["total"]
