@@ -26,11 +26,12 @@ def with_top_ups(batteries: Batteries, itineraries: list[Itinerary]) -> list[Iti
     waits_ms = np.maximum(chargers.opens_ms - prepared.situation.now_ms, 0)
     for vehicle, (own, start) in enumerate(zip(itineraries, prepared.situation.starts)):
         capacity, level = batteries.energy.vehicles[vehicle, [CAPACITY, START]].tolist()
-        for call in list(calls_of(batteries, vehicle, own))[-1:]:
-            level = call.spare_kwh + batteries.of_jobs(vehicle)[call.item, FLOOR]
+        place = own[-1] if own else len(prepared.instance.jobs) + vehicle
+        assert not isinstance(place, Stop)
+        if own:
+            level = list(calls_of(batteries, vehicle, own))[-1].spare_kwh + batteries.of_jobs(vehicle)[place, FLOOR]
         if level >= TOP_UP_SHARE * capacity or not start.works or prepared.instance.vehicles[vehicle].until_ms:
             continue
-        place = own[-1] if own else len(prepared.instance.jobs) + vehicle
         to_ms = chargers.to_ms[prepared.model.profile[vehicle], place]
         for charger in np.argsort(np.maximum(to_ms, waits_ms)).tolist():
             if to_ms[charger] < FAR and is_feasible(batteries, vehicle, longer := [*own, Stop(charger, capacity)]):
