@@ -32,7 +32,7 @@ SEARCH_SHARE = (0.6, 0.15)  # of the time, at each of those
 # Each of these goes from its first value, for a very long schedule, to its second, for a short one.
 ROUNDS = (3, 8)  # how often the islands' elites are planned
 ELITE_PLANS = (1, 4)  # for each shard in a round
-CAUTIONS = ((1.6, 0.5), (1.6, 1.0))  # how much of the delays of those plans the islands count on, in turn
+CAUTIONS = ((0.9, 0.5), (0.9, 1.0))  # how much of the delays of those plans the islands count on, in turn
 POLISH_HEAT = (0, 0.5)  # at first, as a share of a child's temperature
 
 
