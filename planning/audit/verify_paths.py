@@ -221,7 +221,7 @@ def _lock_faults(instance: Instance, locks: list[set[int]], paths: _Paths) -> It
             node_of[vehicle] = node
             holders.setdefault(node, set()).add(vehicle)
         for vehicle, node in moved.items():
-            for other in sorted(o for near in locks[node].intersection(holders) for o in holders[near]):
+            for other in sorted(o for near in locks[node] for o in holders.get(near, ())):
                 if other < vehicle or other not in moved:
                     there, time_s = name[node_of[other]], max(time_ms, 0) / 1000
                     yield f"rule 9: {vehicle} at {name[node]} meets {other} at {there} at {time_s} s"
