@@ -115,8 +115,8 @@ def test_routes_that_get_no_paths_do_not_lend_their_name_to_dispatch(small, monk
 
 
 def test_a_result_that_the_search_did_not_improve_is_called_the_first_plan():
-    """The only vehicle must come back for the second box, though the bound lets each job follow the other for free."""
-    instance = drawn("a.b....c", "c", ["ab", "ba"])
+    """The only vehicle must first come from afar, though the bound lets each job follow the other."""
+    instance = drawn("a.b....c", "c", ["ab", "ab"])
     assert straddle.plan(instance, **QUICK).summary["first_plan"]
 
 
