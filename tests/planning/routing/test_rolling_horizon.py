@@ -74,20 +74,28 @@ def test_the_share_that_is_searched_as_a_whole_has_no_jump():
     assert all(0 <= more - less < 0.02 for more, less in pairwise(shares))
 
 
-def test_merged_gains_give_a_valid_plan_that_beats_each_planner_alone():
-    instance = straddle.generate("small", jobs=90, vehicles=20).with_objective("service")
+def best_and_merged(seed):
+    """The cost of the best of four polished plans, and that plan with the gains of the other three."""
+    instance = straddle.generate("small", jobs=90, vehicles=20, seed=seed).with_objective("service")
     prepared = prepare(instance, paths=True)
     routes = nearest(prepared, prepared.driven)
     planner = PathPlanner(prepared, new_penalties(instance), genome_of(routes), Parameters(), lambda: None)
     first = planner.plan([routes], Effort((0,), 1)).best
-    outcomes = (planner.polish(first, Effort((seed,), 15), 0) for seed in range(4))
+    outcomes = (planner.polish(first, Effort((shard,), 15), 0) for shard in range(4))
     (one, _), (other, gains), *rest = sorted(outcomes, key=lambda outcome: outcome[0].total)
     assert planner.merge(first, gains, Effort((), 1)).total == pytest.approx(other.total, rel=0.01)
     merged = planner.merge(one, gains + [gain for _, own in rest for gain in own], Effort((), 1))
-    assert merged.total < one.total
     fleet = Fleet(InlineEngine(1), instance)
     fleet.commit(fleet.proposal(instance, merged, range(len(instance.jobs)), instance))  # the vehicles would object
     assert fleet.version == 1
+    return one.total, merged.total
+
+
+def test_merged_gains_give_valid_plans_that_beat_each_planner_alone():
+    """On so small a map all gains may clash, so it takes several instances to see some add up."""
+    alone, merged = np.array([best_and_merged(seed) for seed in range(3)]).T
+    assert (merged <= alone).all()
+    assert (merged < alone).any()
 
 
 def test_a_leg_that_is_taken_over_does_not_hide_the_legs_before_it():
