@@ -7,7 +7,7 @@ aside. Only if that cannot get away does the leg yield to it. If no yielding hel
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -102,14 +102,21 @@ class Traffic:
         self._refuges.rows[:, PATIENCE] = np.where(self._until_ms < FOREVER, FOREVER, patience_ms)
 
     def restore(self, paths: PlannedPaths) -> None:
-        """Go back, or on, to these paths. Only what differs is reserved anew."""
+        """Go back, or on, to these paths. Only what differs is reserved anew.
+
+        Legs leave and enter the table in the order of their times, so that few entries have to shift.
+        """
+        dropped, added = list[tuple[Leg, int]](), list[tuple[Leg, int]]()
         for vehicle, legs in enumerate(paths.legs):
             if legs is not self.legs[vehicle]:
                 same = _common_legs(self.legs[vehicle], legs)
-                self._drop_legs(vehicle, same)
-                for leg in legs[same:]:
-                    self.reservations.reserve(leg.visits, vehicle)
+                dropped += zip(self.legs[vehicle][same:], repeat(vehicle))
+                added += zip(legs[same:], repeat(vehicle))
                 self._set_legs(vehicle, tuple(legs))
+        for leg, vehicle in sorted(dropped, key=lambda pair: -pair[0].begin_ms):
+            self.reservations.release(leg.visits, vehicle)
+        for leg, vehicle in sorted(added, key=lambda pair: pair[0].begin_ms):
+            self.reservations.reserve(leg.visits, vehicle)
         self._refuges.restore(paths.refuges)
 
     def cut(self, vehicle: int, keep: int) -> bool:
