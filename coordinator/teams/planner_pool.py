@@ -12,6 +12,7 @@ import numpy as np
 
 from ...agents.path_planner import Attempts, Effort, PathPlanner, horizons_of
 from ...datasets.instance import Array
+from ...datasets.numbering import PICKUP, SETDOWN
 from ...island_ga.chromosome import genome_of, routes_of
 from ...island_ga.island import Island
 from ...island_ga.jobs.penalties import Penalties
@@ -23,7 +24,7 @@ from ..engines.engine import Engine
 from ..engines.pool import SLOWER
 from ..engines.team import Call
 
-OWN_DELAY = 0.3  # of a leg's expected delay is its own past delay; the rest is the mean of all legs
+OWN_DELAY = 0.3  # of a leg's expected delay is its own past delay; the rest is that of similar legs
 MERGE_SHARE = 0.25  # of the time that planners took to find their gains: the most that merging them may take
 MOST_SHARDS = 16
 LONGEST_UNTANGLE_S = 50  # a guess at how long the complete search takes to use up its steps
@@ -70,7 +71,7 @@ class PlannerPool:
     ) -> None:
         self._seed, self._jobs = seed, len(prepared.instance.jobs)
         self.first_routes, self.horizons = first_routes, horizons_of(prepared)
-        self.crowding = prepared.crowding
+        self.crowding, self._loaded_ms = prepared.crowding, prepared.model.loaded_ms.min(axis=0).astype(float)
         self.shards = min(shards, MOST_SHARDS)
         recipe = partial(PathPlanner, prepared, penalties, genome_of(first_routes), parameters, warm_up)
         self.team = engine.spawn(recipe, self.shards, opening="price")
@@ -183,11 +184,16 @@ class PlannerPool:
             state.offer(self.team.gather([call])[0])
 
     def _traffic_ms(self, state: PathState) -> Array:
-        """The delay to expect on each leg: a blend of its own past delay and the mean of all legs."""
-        if state.delay_ms is None or np.isnan(state.delay_ms).all():
+        """The delay to expect on each leg: a blend of its own past delay and that of all legs of its kind.
+
+        The longer a loaded leg is, the more it is delayed. An empty leg's length depends on the routes.
+        """
+        if state.delay_ms is None:
             return np.zeros(2 * self._jobs)
-        mean_ms = float(np.nanmean(state.delay_ms))
-        return OWN_DELAY * np.nan_to_num(state.delay_ms, nan=mean_ms) + (1 - OWN_DELAY) * mean_ms
+        usual_ms = np.empty(2 * self._jobs)
+        for kind, length_ms in ((PICKUP, np.zeros(self._jobs)), (SETDOWN, self._loaded_ms)):
+            usual_ms[kind::2] = _fitted_line(length_ms, state.delay_ms[kind::2])
+        return OWN_DELAY * np.where(np.isnan(state.delay_ms), usual_ms, state.delay_ms) + (1 - OWN_DELAY) * usual_ms
 
     def _gather(self, state: PathState, calls: list[Call], within_s: float) -> list[Any]:
         """A planner must first reserve a plan that is new to it, which can take a good part of a pass."""
@@ -211,3 +217,13 @@ def _mean_of_known(rows: list[Array]) -> Array:
     """The mean of each column's numbers, or NaN if it has none."""
     known = (~np.isnan(rows)).sum(axis=0)
     return np.where(known, np.nansum(rows, axis=0) / np.maximum(known, 1), np.nan)
+
+
+def _fitted_line(length_ms: Array, delay_ms: Array) -> Array:
+    """The least-squares line through the known delays, at each length. It neither falls nor goes below 0."""
+    is_known = ~np.isnan(delay_ms)
+    if not is_known.any():
+        return np.zeros(len(delay_ms))
+    offset_ms = length_ms - length_ms[is_known].mean()
+    slope = max(0, offset_ms[is_known] @ delay_ms[is_known] / max(1, offset_ms[is_known] @ offset_ms[is_known]))
+    return np.maximum(0, delay_ms[is_known].mean() + slope * offset_ms)
