@@ -21,6 +21,7 @@ from ..teams.search import Search
 from .run import Run
 
 FIRST_PLAN_SHARE = 0.25  # of the time that is left: a long first plan stops there, to be finished only if need be
+SAMPLE_S = 1.0  # after so long, it has shown the delays and the pace, and SAMPLE_SHARE may stop it sooner
 PASSES_KEPT = 1.5  # the search leaves the time for so many passes of the planner
 LEAST_POLISH_SHARE = 0.1  # of what the paths get
 ELITE_SHARE = 0.125  # the most of the search's time that planning its elites may take
@@ -33,6 +34,7 @@ SEARCH_SHARE = (0.6, 0.15)  # of the time, at each of those
 ROUNDS = (3, 8)  # how often the islands' elites are planned
 ELITE_PLANS = (1, 4)  # for each shard in a round
 CAUTIONS = ((0.9, 0.5), (0.9, 1.0))  # how much of the delays of those plans the islands count on, in turn
+SAMPLE_SHARE = (0.03, 0.5)  # of the time that is left
 POLISH_HEAT = (0, 0.5)  # at first, as a share of a child's temperature
 
 
@@ -55,7 +57,8 @@ class PlanSearch:
         if not self._state.rounds:
             remaining = self._search.remaining(self._share * self._budget.total)
             self._search.begin(remaining, self._pool.expected_delays(self._state, self._cautions))
-        return FIRST_PLAN_SHARE * self._budget.left_s if self._steps else math.inf
+        left_s = self._budget.left_s if self._steps else math.inf
+        return min(FIRST_PLAN_SHARE * left_s, max(SAMPLE_S, self._for_length(SAMPLE_SHARE) * left_s))
 
     def run(self, begun: Rolled | None) -> None:
         """Go through the stages, from where the run's state has got to. `begun` is an unfinished first plan."""
