@@ -65,8 +65,9 @@ class Cutter:
         self._job_of = _jobs_of_events(self._arcs, jobs, events)
         self._is_turn = model.turn_price > 0
         # Vehicles of one kind can take over each other's routes.
-        traits = np.column_stack([model.profile, model.until_ms, np.packbits(model.eligible, axis=0).T])
-        self._kind = np.unique(traits, axis=0, return_inverse=True)[1].ravel()
+        traits = zip(model.profile.tolist(), model.until_ms.tolist(), (jobs.tobytes() for jobs in model.eligible.T))
+        kinds: dict[tuple[int, int, bytes], int] = {}
+        self._kind = np.array([kinds.setdefault(own, len(kinds)) for own in traits])
 
     def cut(self, model: Model, work: Work, sure: Slack, places: Array, thrift: float) -> Part:
         """The part that owns these places of the current schedule. `sure` is the slack by `jobs_only`."""
