@@ -19,7 +19,7 @@ from .leg_order import legs_of
 from .neighbourhood_search import Guide, Window, head_starts, open_places
 from .planner import BlockedLeg, Horizon, Pass, Plan, Planner, with_fixed_times
 
-STEP_JOBS = 0.5  # for each vehicle: how far a step moves the horizon
+STEP_JOBS = 0.3  # for each vehicle: how far a step moves the horizon
 LOOK_BACK_JOBS = 1.5  # for each vehicle: how much of the plan before the horizon is still searched
 SHORT_JOBS = (100, 4)  # a schedule with no more jobs than this, in all or for each vehicle, is searched as a whole
 CROWD_COVERAGE = 0.2  # only towards its end has a crowd thinned out enough for whole legs
