@@ -67,6 +67,8 @@ class Pool:
         free: Sequence[_Worker] = self._workers
         while not until() and (left_s := end - time.perf_counter()) > 0:
             self._offer(free, first)
+            if len(free) == 1 and free[0].running:  # its answer may have made work for idle ones, too
+                self._offer(self._workers, first)
             free = ()
             with suppress(Empty):
                 worker, future = self._finished.get(timeout=min(TICK_S, left_s))

@@ -1,5 +1,8 @@
 """Islands that share one long schedule: each anneals a part, and TCX crosses its patch into the incumbent.
 
+The cuts between parts must move, and they can only do so where neighbouring parts are free at the same moment. So under
+a budget of time, too, islands work in *rounds*. The clock ends a round for all at once, however much each has done.
+
 The incumbent is kept as the annealing run of every island, so a checkpoint looks as it does with populations.
 """
 
@@ -21,7 +24,10 @@ from .search import COUNTED_EPOCH_S, Search, SearchSetup
 
 # After each so many patches, a part is annealed for one generation more, up to this number. A late station catches
 # up by one part at a time, so it needs many short ones; but cutting a part takes half as long as a generation.
-LONGER_AFTER = (200, 3)
+LONGER_AFTER = (80, 3)
+FIRST_GENERATION_S = 0.04  # a guess, until one has been timed
+ROOMY_SHARE = 0.3  # if no more of the schedule than this is claimed, a new part can be cut at any time
+GRACE = 0.4  # of a round: within so much of its end, the next one begins when all patches are in
 
 
 class PartSearch(Search):
@@ -33,8 +39,9 @@ class PartSearch(Search):
         self._run = self._resumed_run()
         self._incumbent = Incumbent(problem, self._run)
         self._begun = sum(island.offspring for island in self._state.living)  # parts
-        self._working: set[int] = set()  # under a budget of time: the islands whose patches are awaited
-        self._cooled_at, self._call_s = math.inf, 0.0
+        self._working: dict[int, int] = {}  # under a budget of time: the islands at work, each with its round
+        self._cooled_at, self._rounds, self._round_ends, self._round_s = math.inf, 0, -math.inf, 0.0
+        self._generation_s = [FIRST_GENERATION_S] * 2  # in a part of slices, and in one of routes, with the cutting
 
     def begin(self, remaining: float, delays_ms: list[Array] | None = None) -> None:
         """All islands expect the last of the delays, since they share a schedule."""
@@ -56,7 +63,7 @@ class PartSearch(Search):
     def _run_counted(self, generations: float) -> None:
         length, done, numbers = int(self._generations(generations)), self._run.done, range(len(self._state.islands))
         cooling = done, done + (1 - done) * length / generations
-        claims, tasks = zip(*(self._claim(len(numbers), cooling, length) for _ in numbers))
+        claims, tasks = zip(*(self._claim(len(numbers), self._begun // len(numbers), cooling, length) for _ in numbers))
         patches = self.team.gather([self._call(task) for task in tasks])
         self._run.done = cooling[1]
         for number, claim, patch in zip(numbers, claims, patches):
@@ -65,43 +72,64 @@ class PartSearch(Search):
     def _next_call(self, actor: Actor) -> Call | None:
         """The island that is furthest behind takes the next part. The clock does the cooling."""
         islands, now = self._state.islands, time.perf_counter()
-        waiting = set(range(len(islands))) - self._working
-        if not waiting or not (left_s := self._seconds_for_a_call()):
+        waiting = set(range(len(islands))) - self._working.keys()
+        generations = int(self._generations(math.inf))
+        if not (waiting and self._can_deal(now, generations) and (left_s := self._seconds_for_a_call())):
             return None
+        seconds = min(self._round_ends - now, left_s)
         number = min(waiting, key=lambda number: (island.generations if (island := islands[number]) else 0, number))
         since_s, self._cooled_at = max(0, now - self._cooled_at), now
         self._run.done = done = self._run.done + (1 - self._run.done) * since_s / (since_s + left_s)
-        cooling = done, done + (1 - done) * min(1, self._call_s / left_s)
-        claim, task = self._claim(len(self.team.actors), cooling, int(self._generations(math.inf)))
-        self._working.add(number)
-        return self._call(task._replace(seconds=left_s))._replace(
-            within_s=left_s, on_answer=partial(self._take, number, claim), on_loss=partial(self._release, number, claim)
+        cooling = done, done + (1 - done) * seconds / left_s
+        claim, task = self._claim(len(self.team.actors), self._rounds, cooling, generations)
+        self._working[number] = self._rounds
+        return self._call(task._replace(seconds=seconds))._replace(
+            within_s=left_s,
+            on_answer=partial(self._take_timed, number, claim),
+            on_loss=partial(self._release, number, claim),
         )
+
+    def _can_deal(self, now: float, generations: int) -> bool:
+        """Whether a round is under way, or can begin now. A patch that is late holds up one round at most."""
+        if now < self._round_ends - GRACE * self._round_s:
+            return True
+        are_due = self._rounds in self._working.values() and now < self._round_ends + GRACE * self._round_s
+        if are_due and self._incumbent.claimed_share > ROOMY_SHARE:
+            return False
+        self._rounds += 1
+        self._round_s = generations * self._generation_s[self._incumbent.deals_routes(self._rounds)]
+        self._round_ends = now + self._round_s
+        return True
 
     def _generations(self, remaining: float) -> float:
         return min(self._interval or min(1 + self._begun // LONGER_AFTER[0], LONGER_AFTER[1]), remaining)
 
-    def _claim(self, workers: int, cooling: tuple[float, float], generations: int) -> tuple[Claim, Task]:
+    def _claim(self, workers: int, round: int, cooling: tuple[float, float], generations: int) -> tuple[Claim, Task]:
         key, self._begun = (self._seed, self._begun), self._begun + 1
-        claim = self._incumbent.claim(workers, key[1] // workers, np.random.default_rng(key))
+        claim = self._incumbent.claim(workers, round, np.random.default_rng(key))
         return claim, Task(self._incumbent.after, claim.places, cooling, generations, (*key, 1))
 
     def _call(self, task: Task) -> Call:
         return Call("improve", (task, self._delays_ms[-1] if self._delays_ms else None), COUNTED_EPOCH_S)
 
+    def _take_timed(self, number: int, claim: Claim, patch: Patch) -> None:
+        kind, usual_s = self._incumbent.deals_routes(self._working[number]), self._generation_s
+        usual_s[kind] += (self.team.latest_s * MOVES_PER_GENERATION / patch.moves - usual_s[kind]) / 4
+        self._take(number, claim, patch)
+
     def _take(self, number: int, claim: Claim, patch: Patch) -> None:
         islands, run = self._state.islands, self._run
         self._note_report(number, [self._incumbent.cross(number, claim, patch)])
         self._release(number, claim)
-        self._call_s, best = self.team.latest_s, Migrant(number, run.best, self._incumbent.best_cost)
+        best = Migrant(number, run.best, self._incumbent.best_cost)
         island = islands[number] = islands[number] or Island(np.empty((0, len(run.best)), np.int32), np.empty(0), best)
-        island.generations += patch.generations
-        island.moves += patch.generations * MOVES_PER_GENERATION
+        island.moves += patch.moves
+        island.generations = island.moves // MOVES_PER_GENERATION
         island.offspring, island.crossovers = island.offspring + 1, island.crossovers + 1
         island.annealing_runs += 1
         for other in self._state.living:
             other.genomes, other.costs, other.best, other.annealing = other.genomes[:0], other.costs[:0], best, run
 
     def _release(self, number: int, claim: Claim) -> None:
-        self._working.discard(number)
+        self._working.pop(number, None)
         self._incumbent.release(claim)

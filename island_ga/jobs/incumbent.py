@@ -20,7 +20,7 @@ from .workspace import in_turn, load
 
 LEAST_PLACES = 200  # in any part
 LEAST_VEHICLES = 10  # in a part that is a set of whole routes
-ROUTES_EVERY = 4  # one round in so many has such parts in any case, so that jobs can move far in time
+ROUTES_EVERY = 3  # one round in so many has such parts in any case, so that jobs can move far in time
 ADJACENT_SHARE = 0.2  # of the other parts have their two slices of time next to each other
 SLIP = 10.0  # in start temperatures: by how much a child may raise the cost of delays all the same, at first
 _DELAYS = [CRANE_WAIT, TRUCK_WAIT, LATENESS]
@@ -81,13 +81,21 @@ class Incumbent:
             claim.working += 1
             return claim
         load(problem.model, problem.work, self.after)
-        if _is_cut_by_vehicles(problem) or round % ROUTES_EVERY == 0:
+        if self.deals_routes(round):
             places = self._draw_routes(is_free, np.clip(len(is_free) / workers, size, 2 * size), generator)
         else:
             from_start = problem.near_first and generator.random() < 2 * NEAR_SHARE
             places = _draw_slices(in_turn(problem.model, problem.work), is_free, size, from_start, generator)
         self._claims.append(Claim(places))
         return self._claims[-1]
+
+    def deals_routes(self, round: int) -> bool:
+        """Whether the parts of this round are sets of routes, and not slices of time."""
+        return _is_cut_by_vehicles(self._problem) or round % ROUTES_EVERY == 0
+
+    @property
+    def claimed_share(self) -> float:
+        return sum(len(claim.places) for claim in self._claims) / len(self.after)
 
     def release(self, claim: Claim) -> None:
         """An island has stopped working on the part."""

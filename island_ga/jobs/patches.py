@@ -18,11 +18,12 @@ from .workspace import jobs_only, load, new_work
 
 START_SHARE = 0.75  # of the start temperature: a part has fewer ways back from a bad start than the whole
 QUENCH = (0.05, 20)  # over this last share of the cooling, the temperature falls by this further factor
+MOVES_AT_ONCE = MOVES_PER_GENERATION // 4  # between two looks at the clock
 THRIFT = 0.3  # travel counts so much more in a part, until near the end: it cannot gain from time that it saves
 
 
 class Task(NamedTuple):
-    """A part to anneal, over a stretch of the cooling. It ends with its generations, or else with its seconds."""
+    """A part to anneal, over a stretch of the cooling. It lasts for its seconds if it has any, or its generations."""
 
     after: Array  # the incumbent
     places: Array
@@ -31,13 +32,16 @@ class Task(NamedTuple):
     key: tuple[int, ...]  # of its random stream
     seconds: float = math.inf
 
+    def share_used(self, moves: int, seconds: float) -> float:
+        return moves / (self.generations * MOVES_PER_GENERATION) if self.seconds == math.inf else seconds / self.seconds
+
 
 class Patch(NamedTuple):
     """The jobs that now follow a task's places, and the cost of the task's incumbent with these links."""
 
     jobs: Array
     cost: float
-    generations: int
+    moves: int
 
 
 class PartAnnealer:
@@ -47,7 +51,7 @@ class PartAnnealer:
 
     def improve(self, task: Task) -> Patch:
         """Anneal the part by itself. If its new links deadlock with the rest, the old ones stay."""
-        problem, whole, end = self._problem, self._problem.work, time.perf_counter() + task.seconds
+        problem, whole, start = self._problem, self._problem.work, time.perf_counter()
         rng, done = stream(np.random.default_rng(task.key)), task.done[1]
         model = problem.guiding_model(task.after, CostBias(0, done))
         load(model, whole, task.after)
@@ -57,15 +61,17 @@ class PartAnnealer:
         work = new_work(part.model, whole.penalties.of_part(jobs, whole.current.owner), whole.leeway, whole.queue_price)
         load(part.model, work, part.after)
         region = region_of(part.model, work.current.after, work.current.owner, part.is_open, problem.neighbours)
-        heat, generations = [self._temperature(share) for share in np.linspace(*task.done, task.generations + 1)], 0
-        while generations < task.generations and not (generations and time.perf_counter() > end):
-            anneal(part.model, work, region, MOVES_PER_GENERATION, heat[generations], heat[generations + 1], rng)
-            generations += 1
+        moves, share = 0, 0.0
+        while share < 1:
+            temperature = self._temperature(task.done[0] + share * (done - task.done[0]))
+            anneal(part.model, work, region, MOVES_AT_ONCE, temperature, temperature, rng)
+            moves += MOVES_AT_ONCE
+            share = task.share_used(moves, time.perf_counter() - start)
         after, (places, following) = task.after.copy(), part.links(work.current.after)
         after[places] = following
         if (cost := problem.cost_of(after)) == math.inf:
             after, cost = task.after, problem.cost_of(task.after)
-        return Patch(after[task.places], cost, generations)
+        return Patch(after[task.places], cost, moves)
 
     def _temperature(self, done: float) -> float:
         hot, cold = START_SHARE * self._problem.heat[0], self._problem.heat[2]

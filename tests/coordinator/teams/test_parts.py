@@ -9,6 +9,7 @@ import straddle
 from straddle import Method
 from straddle.agents.island_worker import IslandWorker
 from straddle.coordinator.engines import threads
+from straddle.island_ga.jobs.incumbent import Incumbent
 
 pytestmark = pytest.mark.filterwarnings("ignore:Worker")
 OPTIONS = {"engine": "inline", "generations": 8, "islands": 4}
@@ -85,6 +86,23 @@ def test_under_a_time_more_islands_than_parts_or_cores_all_take_turns(long):
     known = [cost for cost in costs if cost]
     assert known == sorted(known, reverse=True)
     assert known[-1] < straddle.schedule(long, method="nearest").cost["total"]
+
+
+def test_under_a_time_the_cuts_move_though_the_parts_fill_the_schedule(monkeypatch):
+    """Were each part cut beside a claimed one, the two islands would keep their halves for good."""
+    claim, shares = Incumbent.claim, []
+
+    def watched(incumbent, *arguments):
+        shares.append(incumbent.claimed_share)
+        if shares.count(0) == 5 or len(shares) == 200:
+            raise KeyboardInterrupt
+        return claim(incumbent, *arguments)
+
+    monkeypatch.setattr(Incumbent, "claim", watched)
+    monkeypatch.setattr(threads, "local_cpus", lambda: 2)
+    with pytest.raises(KeyboardInterrupt):
+        straddle.schedule(straddle.generate("patrick", jobs=400, vehicles=20), engine="inline", time=1000)
+    assert shares.count(0) == 5
 
 
 def test_the_migration_interval_sets_the_number_of_patches(long):
