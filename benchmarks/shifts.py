@@ -132,20 +132,20 @@ def week(options: Options) -> Rows:
     for days, (method, how) in product((1, 7), methods.items()):
         if not re.search(options.only or "-7", f"{method}-{days}"):
             continue
-        instance, started, memory = straddle.generate("week", days=days), time.perf_counter(), []
-        with peak_memory() as peak, straddle.Simulation(instance, method=method, engine=options.engine, **how) as run:
+        instance, started, memory = straddle.generate("week", days=days), time.process_time(), []
+        with peak_memory(10) as peak, straddle.Simulation(instance, method=method, engine=options.engine, **how) as run:
             for day in range(1, days + 1):
                 run.advance(day * DAY_S)
                 memory.append(psutil.Process().memory_info().rss / 1e6)
             result = run.finish()
-        simulated = time.perf_counter()
+        simulated = time.process_time()
         checked(instance, result)
         yield {
             "method": method,
             "jobs": len(result.schedule),
             "replannings": len(result.replannings),
-            "s": simulated - started,
-            "verify s": time.perf_counter() - simulated,
+            "CPU s": simulated - started,
+            "verify CPU s": time.process_time() - simulated,
             "MB after day 1": memory[0],
             "after the last": memory[-1],
             "peak GB": peak[0],
