@@ -19,7 +19,7 @@ from ...island_ga.jobs.penalties import new_penalties
 from ...island_ga.jobs.problem import JobProblem
 from ...island_ga.parameters import Parameters
 from ...planning.crowd.drive import is_crowd
-from ...planning.dispatching.dispatch import continued, nearest, nearest_of_few, sequential
+from ...planning.dispatching.dispatch import continued, nearest, sequential
 from ...planning.dispatching.grouping import grouping
 from ...planning.dispatching.policy import ask_policy
 from ...planning.dispatching.urgency import urgent_first
@@ -27,7 +27,6 @@ from ...planning.network.checks import check_starts
 from ...planning.network.roads import FAR
 from ...planning.network.travel import RoadNetwork
 from ...planning.routing.planner import Plan
-from ...planning.routing.rolling_horizon import Rolled
 from ...planning.scheduling.leg_table import leg_times
 from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import PreparedInstance, Routes, prepare
@@ -39,17 +38,13 @@ from ..engines.threads import in_background
 from ..teams.fleet import Fleet
 from ..teams.planner_pool import PlannerPool
 from ..teams.search import Search
+from .first_plan import FirstPlan
 from .plan_search import PlanSearch
 from .results import result_of
 from .run import Run
 
 BOUND_SHARE = 0.04  # of a budget of time
 COUNTED_BOUND_S = 10  # under a budget of generations
-COMMIT_S = (0.01, 0.0002, 0.0004)  # the time kept back for the commit: in all, for each job, and for each in a crowd
-COMPARISON = (0.03, 0.2)  # planning dispatch for comparison may take this share of the time, or so many seconds
-UNTANGLE_S = 5.0  # the complete search gets this long even if the budget is spent: a late plan is better than none
-REPAIR_UNTANGLE_SHARE = 0.4  # of the budget, in place of that
-FEW_VEHICLES = (1, 2, 3)
 MOSTLY_GIVEN = 0.8  # routes that have this share of the jobs need not be compared with dispatch
 
 Work = list[tuple[int, int, int, int]]  # a job, its vehicle, and when its pickup and its set-down begin
@@ -106,8 +101,6 @@ class JobSolver:
         self._parameters, is_partial = Parameters.of(method.parameters), prepared.situation.horizon_ms is not None
         self._make_problem = partial(JobProblem, *parts, self.given, is_partial, self._parameters)
         self._remarks: dict[str, Any] = {}  # for the summary
-        self._has_tried_dispatch = False
-        self._is_repair = self._is_replanning and run.budget.timed and prepared.situation.now_ms > 0
         self._keeps_routes = given is not None and method.name != "islands"
         self.evolves = method.evolves and bool(instance.jobs) and not self._keeps_routes
 
@@ -167,42 +160,35 @@ class JobSolver:
 
         Raises `NoPlanError` if there is none.
         """
-        run, state = self._run, self._run.paths
+        run = self._run
         run.tell("starting")
         with run.budget.spending(None):
             self._warm_paths()
         with run.starting(engine):
             parts = self._penalties, self._parameters, self.first_routes, run.count_islands(engine), run.seed
             self._pool = pool = PlannerPool(engine, self.prepared, *parts, self._warm_paths)
+        is_repair = self._is_replanning and run.budget.timed and self.prepared.situation.now_ms > 0
+        first = FirstPlan(run, pool, self.prepared, self.dispatched, is_repair)
         with run.budget.spending("search"):
             search = self._start_search(engine)
             with run.starting(engine):
                 wait_for_fleet()
             run.wait_for(engine, pool.wait_until_ready)
             if search and run.method.name == "islands":
-                self._search_plans(search, on_first)
+                self._search_plans(search, first, on_first)
             else:
-                self._plan_first(on_first)
+                first.make(on_first)
                 self._plan_routes(self._find_routes(search))
             run.settle(engine)
-        with run.budget.spending("paths"):
-            if not state.best:
-                self._plan_dispatch()
-            self._untangle(last_chance=True)
-        assert state.best
-        self._note_trouble(state.best)
-        return state.best
+        best = first.insist()
+        self._note_trouble(best)
+        return best
 
-    def _search_plans(self, search: Search, on_first: Callable[[Plan], None] | None) -> None:
+    def _search_plans(self, search: Search, first: FirstPlan, on_first: Callable[[Plan], None] | None) -> None:
         """The method `islands`. Unless the first plan is urgent, the islands begin while it is made."""
-        run, jobs = self._run, len(self._instance.jobs)
-        reserve_s = (
-            0
-            if self._is_replanning
-            else 0.01 * run.budget.total + COMMIT_S[0] + COMMIT_S[1 + self._pool.horizons.is_crowd] * jobs
-        )
-        stages = PlanSearch(run, search, self._pool, reserve_s * run.budget.timed)
-        begun = self._plan_first(on_first, math.inf if on_first else stages.begin())
+        run = self._run
+        stages = PlanSearch(run, search, self._pool, commits=not self._is_replanning)
+        begun = first.make(on_first, math.inf if on_first else stages.begin())
         with run.interruptible():
             stages.run(begun)
         if run.interrupted and not run.failure:
@@ -233,63 +219,6 @@ class JobSolver:
             self._bound = self._coming_bound.result()
         if not self._penalties.active and (not paths or self._run.method.name == "islands"):
             self._run.bound = self._bound
-
-    def _plan_first(self, on_first: Callable[[Plan], None] | None, seconds: float = math.inf) -> Rolled | None:
-        """Plan the first routes, and those of dispatch if that fails or time is to spare.
-
-        Returns the plan as far as it has got, if it takes longer than so many seconds.
-        """
-        run, state = self._run, self._run.paths
-        if state.rounds:
-            return None
-        with run.budget.spending("paths"):
-            (first,) = self._pool.plan(state, [[self.first_routes]], 1, seconds)
-            state.rounds = 1
-            if first.begun:
-                return first.begun
-            if first.best and self.first_routes is self.dispatched:
-                state.nearest = first.best.schedule.cost
-            spare_s = max(COMPARISON[0] * run.budget.left_s, min(COMPARISON[1], run.budget.left_s / 4))
-            if not state.best or (state.pass_s <= spare_s and not on_first):
-                self._plan_dispatch()
-            first_total = state.best and state.best.total
-            if run.method.name == "islands" and not (on_first and state.best):
-                self._plan_fewer_vehicles()
-            self._untangle(last_chance=self._is_repair)
-            if state.best:
-                state.first_total = first_total or state.best.total
-                if on_first:
-                    on_first(state.best)
-        return None
-
-    def _plan_dispatch(self) -> None:
-        state = self._run.paths
-        if self.dispatched and not (state.nearest or self._run.method.policy or self._has_tried_dispatch):
-            self._has_tried_dispatch = True
-            (attempts,) = self._pool.plan(state, [[self.dispatched]], 1)
-            state.nearest = attempts.best and attempts.best.schedule.cost
-
-    def _plan_fewer_vehicles(self) -> None:
-        """Where vehicles block each other more than they drive, it may be best, or the only way, that few work."""
-        state, budget, model = self._run.paths, self._run.budget, self.prepared.driven
-        if state.best:
-            planned, free = state.best.schedule.cost, timed(model, state.best.schedule.routes).cost
-            if planned["vehicle_wait"] - free["vehicle_wait"] < planned["travel"]:
-                return
-        for count in FEW_VEHICLES[: len(model.ready_ms) - 1]:
-            if state.best and (self.prepared.crowding or budget.left_s < budget.total / 2 * budget.timed):
-                return
-            routes = nearest_of_few(self.prepared, model, count)
-            if not state.best or timed(model, routes).total < state.best.total:
-                delay_ms, pass_s = state.delay_ms, state.pass_s
-                self._pool.plan(state, [[routes]], 1)
-                state.delay_ms, state.pass_s = delay_ms, pass_s  # those of the whole fleet
-
-    def _untangle(self, last_chance: bool) -> None:
-        """A repair is quick to say that it has no plan, since the replanner can then try again with fewer jobs."""
-        budget = self._run.budget
-        seconds = REPAIR_UNTANGLE_SHARE * budget.total if self._is_repair else UNTANGLE_S
-        self._pool.untangle(self._run.paths, seconds if budget.timed else math.inf, last_chance)
 
     def _note_trouble(self, plan: Plan) -> None:
         if self._run.paths.is_stuck:

@@ -22,6 +22,9 @@ from .run import Run
 
 FIRST_PLAN_SHARE = 0.25  # of the time that is left: a long first plan stops there, to be finished only if need be
 SAMPLE_S = 1.0  # after so long, it has shown the delays and the pace, and SAMPLE_SHARE may stop it sooner
+COMMIT_S = 0.01  # about how long a commit takes, and then the following for each job
+COMMIT_JOB_S = (0.0002, 0.0004)  # the second holds for a crowd
+SAFETY_SHARE = 0.01  # of the time is kept back, too
 PASSES_KEPT = 1.5  # the search leaves the time for so many passes of the planner
 LEAST_POLISH_SHARE = 0.1  # of what the paths get
 ELITE_SHARE = 0.125  # the most of the search's time that planning its elites may take
@@ -39,10 +42,12 @@ POLISH_HEAT = (0, 0.5)  # at first, as a share of a child's temperature
 
 
 class PlanSearch:
-    """`reserve_s` is kept back for the commit."""
+    """If the run `commits` its plan within its budget, time is kept back for that."""
 
-    def __init__(self, run: Run, search: Search, pool: PlannerPool, reserve_s: float) -> None:
-        self._run, self._search, self._pool, self._reserve_s = run, search, pool, reserve_s
+    def __init__(self, run: Run, search: Search, pool: PlannerPool, commits: bool) -> None:
+        self._run, self._search, self._pool = run, search, pool
+        commit_s = COMMIT_S + COMMIT_JOB_S[pool.horizons.is_crowd] * pool.horizons.jobs
+        self._reserve_s = commit_s + SAFETY_SHARE * run.budget.total if commits and run.budget.timed else 0
         self._state, self._budget, self._parameters = run.paths, run.budget, Parameters.of(run.method.parameters)
         self._share = self._parameters.search_share or float(np.interp(pool.crowding, CROWDING, SEARCH_SHARE))
         self._steps, coverage = pool.horizons.steps, pool.horizons.coverage
