@@ -66,7 +66,7 @@ def work_begins(ways: Ways, request: Request, labels: Labels, label: int) -> int
 
 
 @kernel
-def _window(table: Table, request: Request, decelerate_ms: int, arrival: int) -> tuple[int, int]:
+def _useful_arrivals(table: Table, request: Request, decelerate_ms: int, arrival: int) -> tuple[int, int]:
     """The earliest and the latest useful arrival in the goal's first safe interval that can still be made."""
     arrival = max(arrival, request.not_before_ms - decelerate_ms)
     if request.goal == ANYWHERE:
@@ -159,7 +159,7 @@ def search(ways: Ways, table: Table, field: Field, request: Request, labels: Lab
     _record(labels, int64(0), 2 * request.start, request.since_ms, request.since_ms, end, request.exits)
     count, size = 1, push(heap, int64(0), int64(0), int64(0)) * (begin <= request.since_ms)
     soonest = request.since_ms + _to_go(field, request, request.start, request.flips & parity_bit)
-    opens, closes = _window(table, request, ways.decelerate_ms, soonest)
+    opens, closes = _useful_arrivals(table, request, ways.decelerate_ms, soonest)
     while size and found == NO_WAY:
         label = heap[0, 1]
         size = pop(heap, size)
@@ -197,7 +197,7 @@ def search(ways: Ways, table: Table, field: Field, request: Request, labels: Lab
                     continue
                 at_best = max(arrival + to_go, opens)
                 if at_best > closes:
-                    at_best = _window(table, request, ways.decelerate_ms, at_best)[0]
+                    at_best = _useful_arrivals(table, request, ways.decelerate_ms, at_best)[0]
                 if at_best > request.latest_ms or not _is_new(labels, state, arrival + paid, end, exits, stop_ms):
                     continue
                 if count == most:
