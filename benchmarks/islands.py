@@ -2,12 +2,14 @@
 
 import time
 from statistics import mean
+from unittest.mock import patch
 
 from common import Options, Rows
 from matplotlib.figure import Figure
 
 import straddle
 from straddle.coordinator.engines.ray_session import embedded_ray
+from straddle.coordinator.solving import job_solver
 
 COUNTS = (1, 2, 4, 8, 16)
 MIGRATIONS = ("tcx", "copy", "none")
@@ -20,7 +22,8 @@ def _short_and_long(options: Options) -> list[tuple[str, straddle.Instance]]:
 
 def _cost(instance: straddle.Instance, migration: str, seeds: int, **how: int | str) -> float:
     method = straddle.Method(migration=migration)
-    return mean(straddle.schedule(instance, method=method, seed=seed, **how).cost["total"] for seed in range(seeds))
+    with patch.object(job_solver, "COUNTED_BOUND_S", 0):  # the lower bound is not what is measured
+        return mean(straddle.schedule(instance, method=method, seed=k, **how).cost["total"] for k in range(seeds))
 
 
 def islands(options: Options) -> Rows:
@@ -54,16 +57,12 @@ def gains(options: Options) -> Rows:
 
 
 def cores(options: Options) -> Rows:
-    """The same search of a long schedule on Ray with one CPU and with two: by generations, and by the clock."""
+    """A long schedule after 20 s on Ray, with one CPU and with two."""
     name, instance = options.terminals(81, 4000)[-1]
     for cpus in (1, 2):
         with embedded_ray(cpus):
-            counted, timed = (
-                straddle.schedule(instance, islands=2, **how) for how in ({"generations": 120}, {"time": 10})
-            )
-        first, *_, last = counted.progress.to_pylist()
-        rate = 2 * (last["generations"] - first["generations"]) / (last["seconds"] - first["seconds"])
-        yield {"terminal": name, "CPUs": cpus, "generations a second": rate, "cost after 10 s": timed.cost["total"]}
+            result = straddle.schedule(instance, time=20)
+        yield {"terminal": name, "CPUs": cpus, "moves": result.summary["search"]["moves"], "cost": result.cost["total"]}
 
 
 BENCHMARKS = (islands, gains, cores)

@@ -21,12 +21,16 @@ BENCHMARKS = {
     for module in (public, terminal, islands, tours, paths, traffic, shifts, fleets, system, conflicts, pages)
     for function in module.BENCHMARKS
 }
-SMALL_TOURS = "^(mtsp(51|100|150)|kroa200)/|random"
-# The README's figures: each benchmark with the cases that it takes, on one seed.
+SMALL_TOURS = "^(mtsp51/3|mtsp100/5|kroa200/10) |random"
+# The README's figures: each benchmark with the cases that it takes, on one seed. Of the tours it takes a sample.
 QUICK = {
+    "cores": "day-4000|shift$",
+    "warehouses": "",
     "kiva": "",
     "factory": "",
     "online": "",
+    "cranes": "",
+    "batteries": "",
     "mapf": "",
     "mtsp": SMALL_TOURS,
     "mtsp-peers": SMALL_TOURS,
