@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/straddle plan out/instance -o out
 
 test: .venv/installed
-	$(BIN)/pytest -q -rs
+	$(BIN)/pytest -q -rs --numprocesses 2 --dist loadgroup
 
 # The repository's root is the package, so mypy and import-linter must see it under the package's name.
 lint: .venv/installed

@@ -1,9 +1,25 @@
+import os
 import warnings
+from pathlib import Path
 
 import pytest
 
 import straddle
 from straddle.datasets.errors import InputWarning
+
+
+def pytest_configure():
+    """Numba numbers its files with no lock, so test workers that compile side by side need a folder each."""
+    if (worker := os.environ.get("PYTEST_XDIST_WORKER", "gw0")) != "gw0":
+        shared = os.environ.get("STRADDLE_CACHE") or Path.home() / ".cache" / "straddle"
+        os.environ["STRADDLE_CACHE"] = str(Path(shared, worker))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes a whole file, for its fixtures; and all tests that start Ray, which look for stray clusters."""
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("ray" if item.path.parent.name == "engines" else item.path.stem))
 
 
 @pytest.fixture(scope="session")
