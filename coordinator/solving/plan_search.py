@@ -25,6 +25,7 @@ SAMPLE_S = 1.0  # after so long, it has shown the delays and the pace, and SAMPL
 COMMIT_S = 0.01  # about how long a commit takes, and then the following for each job
 COMMIT_JOB_S = (0.0002, 0.0004)  # the second holds for a crowd
 SAFETY_SHARE = 0.01  # of the time is kept back, too
+OVERRUN_SHARE = 0.04  # of the time: by so much a plan in the making may be expected to end late
 PASSES_KEPT = 1.5  # the search leaves the time for so many passes of the planner
 LEAST_POLISH_SHARE = 0.1  # of what the paths get
 ELITE_SHARE = 0.125  # the most of the search's time that planning its elites may take
@@ -122,7 +123,8 @@ class PlanSearch:
         state, budget, share = self._state, self._budget, 1 - self._polish_share
         spare = budget.total * (1 - (state.search_share or 1)) - state.pass_s if budget.timed else budget.total
         while (left := self._steps - state.steps) > 0 and not self._is_optimal():
-            if state.best and budget.left_s < 0.7 * state.pass_s * left / self._steps - 0.02 * budget.total:
+            least_s = 0.7 * state.pass_s * left / self._steps + self._reserve_s
+            if state.best and least_s > budget.left_s + OVERRUN_SHARE * budget.total:
                 return  # a second plan would overrun the budget
             amount = max(self._left(share * state.steps / self._steps) - self._polish_share * max(0, spare), 1e-3)
             count = min(left, math.ceil(left * self._meeting / amount))
