@@ -8,7 +8,7 @@ from typing import Any
 
 from ...agents.warm_up import warm_up
 from ...datasets.errors import InputError, NoPlanError, listing
-from ...datasets.instance import Instance
+from ...datasets.instance import Array, Instance
 from ...datasets.numbering import Visit, pickup_of, setdown_of
 from ...datasets.results.result import Result
 from ...datasets.wording import counted
@@ -36,8 +36,10 @@ from ...planning.scheduling.terms import JOB_TIME
 from ..engines.engine import Engine
 from ..engines.threads import in_background
 from ..teams.fleet import Fleet
+from ..teams.part_search import PartSearch
 from ..teams.planner_pool import PlannerPool
-from ..teams.search import Search
+from ..teams.population_search import PopulationSearch
+from ..teams.search import Search, SearchSetup
 from .first_plan import FirstPlan
 from .plan_search import PlanSearch
 from .results import result_of
@@ -207,8 +209,7 @@ class JobSolver:
         candidates = [continued(prepared, model)] if given else []
         if dispatched:
             candidates.append(dispatched)
-            is_any_urgent = (model.terms.part != JOB_TIME).any()
-            if method.name == "islands" and is_any_urgent:
+            if method.name == "islands" and self._is_any_urgent:
                 candidates += [urgent_first(prepared, model)]
         best = min(candidates, key=lambda routes: timed(model, routes).total)
         return best, dispatched, given if best is candidates[0] else 0
@@ -252,19 +253,30 @@ class JobSolver:
         self._run.tell("starting")
         with self._run.budget.spending(None):
             self._warm_search()
-        return self._run.start_search(engine, self._make_problem, self._warm_search, self._problem_in_parts())
+        return self._run.start_search(engine, self._make_problem, self._warm_search, self._kind_of_search())
 
-    def _problem_in_parts(self) -> JobProblem | None:
-        """The problem, if it is long enough for the islands to share it, and they are to do so."""
+    def _kind_of_search(self) -> Callable[[SearchSetup], Search]:
+        """Parts, if the schedule is long enough for the islands to share it and they are to do so; or populations."""
         method = self._run.method
         if method.name != "islands" or method.migration != "tcx" or callable(method.crossover):
-            return None
+            return PopulationSearch
         if count_parts(problem := self._make_problem()) < 2:
-            return None
+            return PopulationSearch
         if unused := method.given("population", "topology"):
             note = f"The islands share this long schedule in parts, so they do not use {listing(unused)}."
             self._run.notes.append(note)
-        return problem
+        construct = self._constructed if self._is_any_urgent and not self._is_replanning else None
+        return partial(PartSearch, problem=problem, construct=construct)
+
+    @property
+    def _is_any_urgent(self) -> bool:
+        return bool((self.prepared.driven.terms.part != JOB_TIME).any())
+
+    def _constructed(self, delay_ms: Array) -> Array:
+        """The genome of a first schedule in which each job is longer by the delays of its two legs."""
+        model = self.prepared.driven
+        slowed = model._replace(carry_ms=model.carry_ms + delay_ms.reshape(-1, 2).sum(axis=1))
+        return genome_of(urgent_first(self.prepared, slowed))
 
     def _find_routes(self, search: Search | None) -> Routes:
         """What the method finds without a look at paths."""

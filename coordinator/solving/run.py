@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from ...datasets.errors import check_number
-from ...island_ga.jobs.problem import JobProblem
 from ...island_ga.method import Method
 from ...island_ga.problem import Problem
 from ..checkpoints.checkpoint import Checkpoint, open_checkpoint
@@ -17,7 +16,6 @@ from ..engines.backend import WorkerFailure
 from ..engines.engine import Engine
 from ..options import Progress
 from ..teams.budget import Budget
-from ..teams.part_search import PartSearch
 from ..teams.planner_pool import PathState
 from ..teams.population_search import PopulationSearch
 from ..teams.search import Search, SearchSetup
@@ -66,14 +64,14 @@ class Run:
         engine: Engine,
         make_problem: Callable[[], Problem],
         warm_up: Callable[[], None],
-        in_parts: JobProblem | None = None,
+        make_search: Callable[[SearchSetup], Search] = PopulationSearch,
     ) -> Search:
-        """Start the islands' workers, and wait until they are ready. They share the problem `in_parts`, if given."""
+        """Start the islands' workers, and wait until they are ready."""
         self.count_islands(engine)
         elastic = self.budget.timed and self.islands is None and self.method.name != "ga"
         setup = SearchSetup(engine, make_problem, warm_up, self.method, self.search, self.budget, self.seed, elastic)
         with self.starting(engine):
-            self._running = PartSearch(setup, in_parts) if in_parts else PopulationSearch(setup)
+            self._running = make_search(setup)
         self.wait_for(engine, self._running.wait_until_ready)
         return self._running
 

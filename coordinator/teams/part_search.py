@@ -8,6 +8,7 @@ The incumbent is kept as the annealing run of every island, so a checkpoint look
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -25,17 +26,21 @@ from .search import COUNTED_EPOCH_S, Search, SearchSetup
 # After each so many patches, a part is annealed for one generation more, up to this number. A late station catches
 # up by one part at a time, so it needs many short ones; but cutting a part takes half as long as a generation.
 LONGER_AFTER = (80, 3)
+UPSET = 1.1  # a schedule is upset by delays that raise its cost by this factor
 FIRST_GENERATION_S = 0.04  # a guess, until one has been timed
 ROOMY_SHARE = 0.3  # if no more of the schedule than this is claimed, a new part can be cut at any time
 GRACE = 0.4  # of a round: within so much of its end, the next one begins when all patches are in
 
 
 class PartSearch(Search):
-    """`problem` is the coordinator's own copy, with which it draws parts and prices children."""
+    """`problem` is the coordinator's own copy, with which it draws parts and prices children.
 
-    def __init__(self, setup: SearchSetup, problem: JobProblem) -> None:
+    `construct` builds a first schedule that allows for the given delays.
+    """
+
+    def __init__(self, setup: SearchSetup, problem: JobProblem, construct: Callable[[Array], Array] | None) -> None:
         super().__init__(setup)
-        self._problem = problem
+        self._problem, self._construct = problem, construct
         self._run = self._resumed_run()
         self._incumbent = Incumbent(problem, self._run)
         self._begun = sum(island.offspring for island in self._state.living)  # parts
@@ -44,11 +49,18 @@ class PartSearch(Search):
         self._generation_s = [FIRST_GENERATION_S] * 2  # in a part of slices, and in one of routes, with the cutting
 
     def begin(self, remaining: float, delays_ms: list[Array] | None = None) -> None:
-        """All islands expect the last of the delays, since they share a schedule."""
+        """All islands expect the last of the delays, since they share a schedule.
+
+        Delays that a long schedule has not allowed for pile up at its stations. Parts would mend that by calling idle
+        vehicles back to work, which takes them long to undo. So if the first delays upset it, it is built anew.
+        """
+        super().begin(remaining, delays_ms)
         if delays_ms and not np.array_equal(delays_ms[-1], self._problem.model.delay_ms):
+            cost = self._incumbent.best_cost
             self._problem.expect_delays(delays_ms[-1])
             self._incumbent.price()
-        super().begin(remaining, delays_ms)
+            if self._construct and not self._state.epochs and self._incumbent.best_cost > UPSET * cost:
+                self._incumbent.start_anew(self._construct(delays_ms[-1]))
 
     def _resumed_run(self) -> AnnealingRun:
         """The run of the best island, which may have been a population's. With no island, it begins at the seed."""

@@ -70,6 +70,13 @@ class Incumbent:
         self.best_cost = self._problem.cost_of(self._problem.links_of(self._run.best))
         self._now = self._costs(self.after)
 
+    def start_anew(self, genome: Array) -> None:
+        """Go on from this schedule if it beats the best. The patches that are under way will then be dropped."""
+        after = self._problem.links_of(genome)
+        if self._problem.cost_of(after) < self.best_cost:
+            self.after, self._run.genome, self._run.best, self._claims = after, genome.copy(), genome, []
+            self.price()
+
     def claim(self, workers: int, round: int, generator: np.random.Generator) -> Claim:
         """A part for one of so many islands that work at once. If none is left, it joins in on another's."""
         problem, is_free = self._problem, np.ones(len(self.after), bool)
@@ -100,7 +107,7 @@ class Incumbent:
     def release(self, claim: Claim) -> None:
         """An island has stopped working on the part."""
         claim.working -= 1
-        if not claim.working:
+        if not claim.working and claim in self._claims:
             self._claims.remove(claim)
 
     def cross(self, island: int, claim: Claim, patch: Patch) -> Migration:
@@ -109,6 +116,8 @@ class Incumbent:
         The child is also dropped if it is a deadlock, or if it costs more by making stations wait or jobs late. Later
         parts would agree on those later times, and no part alone could win them back.
         """
+        if claim not in self._claims:
+            return Migration(island, patch.cost, math.inf, False)
         genes, child, genome = self._problem.genes, self.after.copy(), self._run.genome.copy()
         child[claim.places] = patch.jobs
         is_whole = list_routes(child, genome[:genes], genome[genes:]) == genes

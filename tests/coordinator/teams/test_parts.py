@@ -1,15 +1,27 @@
 """Islands that share one long schedule in parts."""
 
+import math
 from dataclasses import replace
 from itertools import count
 
+import numpy as np
 import pytest
 
 import straddle
 from straddle import Method
 from straddle.agents.island_worker import IslandWorker
 from straddle.coordinator.engines import threads
+from straddle.coordinator.teams import part_search
+from straddle.coordinator.teams.planner_pool import PlannerPool
+from straddle.island_ga.chromosome import genome_of
+from straddle.island_ga.island import AnnealingRun
 from straddle.island_ga.jobs.incumbent import Incumbent
+from straddle.island_ga.jobs.patches import Patch
+from straddle.island_ga.jobs.penalties import new_penalties
+from straddle.island_ga.jobs.problem import JobProblem
+from straddle.planning.dispatching.dispatch import nearest
+from straddle.planning.dispatching.urgency import urgent_first
+from straddle.planning.scheduling.model import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore:Worker")
 OPTIONS = {"engine": "inline", "generations": 8, "islands": 4}
@@ -103,6 +115,32 @@ def test_under_a_time_the_cuts_move_though_the_parts_fill_the_schedule(monkeypat
     with pytest.raises(KeyboardInterrupt):
         straddle.schedule(straddle.generate("patrick", jobs=400, vehicles=20), engine="inline", time=1000)
     assert shares.count(0) == 5
+
+
+def test_a_schedule_that_the_first_delays_upset_is_built_anew(long, monkeypatch):
+    """With 20 s more on each leg, cranes wait in the first schedule, and one generation cannot mend that."""
+
+    def searched():
+        result = straddle.plan(long, **OPTIONS | {"generations": 1, "islands": 1})
+        return min(result.progress["best"].to_pylist())
+
+    monkeypatch.setattr(PlannerPool, "_traffic_ms", lambda *_: np.full(2 * len(long.jobs), 20_000.0))
+    anew = searched()
+    monkeypatch.setattr(part_search, "UPSET", math.inf)
+    assert anew < searched()
+
+
+def test_a_patch_to_a_schedule_that_has_been_replaced_is_dropped(long):
+    prepared = prepare(long)
+    poor, good = (genome_of(build(prepared, prepared.model)) for build in (nearest, urgent_first))
+    problem = JobProblem(prepared.model, prepared.groups, new_penalties(long), poor)
+    incumbent = Incumbent(problem, AnnealingRun(poor.copy(), poor, 1, 0))
+    claim = incumbent.claim(1, 1, np.random.default_rng(0))
+    patch = Patch(incumbent.after[claim.places], 0, 1)
+    incumbent.start_anew(good)
+    assert not incumbent.cross(0, claim, patch)[-1]
+    incumbent.release(claim)
+    assert (incumbent.after == problem.links_of(good)).all()
 
 
 def test_the_migration_interval_sets_the_number_of_patches(long):
