@@ -26,7 +26,7 @@ def uninterrupted() -> Iterator[None]:
 
 def exiting_on_sigterm() -> AbstractContextManager[None]:
     """Unless the program handles SIGTERM itself, let it unwind the stack, so that processes and files are removed."""
-    return _handling(signal.SIGTERM, _exit, instead_of=(signal.SIG_DFL,))
+    return _handling(signal.SIGTERM, _exit, unless_own=True)
 
 
 @contextmanager
@@ -41,7 +41,7 @@ def interrupted_by_sigterm() -> Iterator[None]:
             raise KeyboardInterrupt
 
     try:
-        with _handling(signal.SIGTERM, interrupt, instead_of=(signal.SIG_DFL, _exit)):
+        with _handling(signal.SIGTERM, interrupt, unless_own=True):
             yield
     finally:
         if received:
@@ -56,11 +56,16 @@ def _exit(number: int, _: object) -> None:
     sys.exit(128 + number)
 
 
+def _is_programs_own(handler: object) -> bool:
+    """`ray.init` installs a handler that only exits, and leaves it there. That one is not the program's choice."""
+    return handler not in (signal.SIG_DFL, _exit) and not getattr(handler, "__module__", "").startswith("ray.")
+
+
 @contextmanager
-def _handling(number: int, handler: Handler, instead_of: tuple[object, ...] = ()) -> Iterator[None]:
-    """Handle a signal within the block. With `instead_of`, only those handlers are replaced."""
+def _handling(number: int, handler: Handler, unless_own: bool = False) -> Iterator[None]:
+    """Handle a signal within the block. With `unless_own`, a handler that the program has installed stays."""
     before = signal.getsignal(number)  # None for a handler in C, which could not be put back
-    if _in_main_thread() and before is not None and (not instead_of or before in instead_of):
+    if _in_main_thread() and before is not None and not (unless_own and _is_programs_own(before)):
         signal.signal(number, handler)
     try:
         yield

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import events, random_cities
+from cases import QUICK, events, random_cities
 
 import straddle
 from straddle.coordinator.engines import pool
@@ -76,12 +76,14 @@ def nodes():
         from ray.cluster_utils import Cluster
 
         head = {"num_cpus": 0, "include_dashboard": False, "temp_dir": scratch, "_system_config": QUICK_TO_NOTICE}
+        handler = signal.getsignal(signal.SIGTERM)
         nodes = Cluster(initialize_head=True, head_node_args=NODE | head)
         try:
             Path(scratch, "ray", "ray_current_cluster").write_text(nodes.address)  # as `ray start` does
             yield nodes
         finally:
             nodes.shutdown()
+            signal.signal(signal.SIGTERM, handler)  # Ray leaves its own
 
 
 @pytest.fixture(scope="module")
@@ -180,6 +182,19 @@ def test_auto_finds_the_cluster_of_this_machine(nodes):
     with straddle.Cluster("auto"):
         assert ray.get_runtime_context().gcs_address == nodes.address
     assert not ray.is_initialized()
+
+
+def test_the_handler_that_ray_installs_does_not_cost_a_terminated_run_its_result(nodes, small, tmp_path):
+    def terminate(stage, done, cost):
+        if stage == "searching" and done:
+            signal.raise_signal(signal.SIGTERM)
+
+    rays = signal.getsignal(signal.SIGTERM)
+    assert rays.__module__.startswith("ray.")
+    with pytest.warns(UserWarning, match="result so far is in"), pytest.raises(SystemExit):
+        straddle.schedule(small, tmp_path, progress=terminate, **QUICK)
+    assert straddle.read_result(tmp_path).summary["interrupted"]
+    assert signal.getsignal(signal.SIGTERM) is rays
 
 
 def test_64_islands_ask_for_cpus_and_spread_to_the_nodes_that_join(cluster, before_calls, tmp_path, monkeypatch):
