@@ -12,7 +12,7 @@ from ...datasets.instance import Array
 from ...datasets.numbering import NONE, job_of, pickup_of, setdown_of
 from ..kernels.heap import pop, push
 from ..kernels.jit import helper, int64, kernel
-from ..scheduling.leg_table import leg_times
+from ..scheduling.leg_table import leg_ms, leg_times
 from ..scheduling.timing import Model
 
 UNPLANNED = -(1 << 60)  # in place of the time of an event that has no leg
@@ -30,18 +30,28 @@ class RouteLegs(NamedTuple):
 
 def legs_of(model: Model, order: Array, counts: Array) -> RouteLegs:
     """The legs of the routes with these two parts of a chromosome."""
-    events = np.column_stack([pickup_of(order), setdown_of(order)]).reshape(-1).astype(np.int64)
-    vehicle, number, previous, following = np.empty((4, len(events)), np.int64)
-    vehicle[events] = np.repeat(np.arange(len(counts)), 2 * counts)
-    number[events] = np.arange(len(events)) - np.repeat(2 * (np.cumsum(counts) - counts), 2 * counts)
-    previous[events], following[events] = np.roll(events, 1), np.roll(events, -1)
-    previous[number == 0] = NONE
-    following[number == 2 * counts[vehicle] - 1] = NONE
-    jobs, before = np.arange(len(order)), job_of(previous[::2])
-    profile, places = model.profile[vehicle[::2]], np.where(before == NONE, len(order) + vehicle[::2], before)
-    time_ms = np.repeat(model.carry_ms[profile, jobs], 2)
-    time_ms[::2] = leg_times(model.approach, profile, places, jobs) + model.setdown_ms[before] * (before != NONE)
-    return RouteLegs(vehicle, number, previous, following, time_ms)
+    legs = RouteLegs(*np.empty((5, 2 * len(order)), np.int64))
+    _list_legs(model, order, counts, legs)
+    return legs
+
+
+@kernel
+def _list_legs(model: Model, order: Array, counts: Array, legs: RouteLegs) -> None:
+    position = 0
+    for vehicle in range(len(counts)):
+        profile, place, last = int64(model.profile[vehicle]), len(order) + vehicle, int64(NONE)
+        for rank in range(counts[vehicle]):
+            job, position = int64(order[position]), position + 1
+            pickup, setdown = pickup_of(job), setdown_of(job)
+            legs.vehicle[pickup], legs.number[pickup], legs.previous[pickup] = vehicle, 2 * rank, last
+            legs.vehicle[setdown], legs.number[setdown], legs.previous[setdown] = vehicle, 2 * rank + 1, pickup
+            legs.following[pickup], legs.following[setdown] = setdown, NONE
+            legs.time_ms[pickup] = leg_ms(model.approach, profile, place, job)
+            legs.time_ms[setdown] = model.carry_ms[profile, job]
+            if rank:
+                legs.following[last] = pickup
+                legs.time_ms[pickup] += model.setdown_ms[place]
+            place, last = job, setdown
 
 
 def set_off_times(model: Model, legs: RouteLegs, time_ms: Array) -> Array:

@@ -50,7 +50,7 @@ class Plan(NamedTuple):
 
     def counts(self) -> Array:
         """How many legs each vehicle has."""
-        return np.array([len(own) for own in self.paths.legs])
+        return np.fromiter(map(len, self.paths.legs), np.int64)
 
     def planned(self, legs: RouteLegs) -> Array:
         """For each event of a job: whether it has a leg. `legs` are those of the plan's routes."""
@@ -177,7 +177,7 @@ class Planner:
 
     def _plan_legs(self, task: Pass, old: Plan, may_force: Callable[[], bool] | None) -> Plan | BlockedLeg | None:
         traffic, legs = self.traffic, legs_of(self.model, *task.routes)
-        standing = legs.number < np.array([len(own) for own in traffic.legs])[legs.vehicle]
+        standing = legs.number < np.fromiter(map(len, traffic.legs), np.int64)[legs.vehicle]
         time_ms = np.full(len(self.model.release_ms), UNPLANNED)
         np.copyto(time_ms[: len(standing)], old.schedule.time_ms[: len(standing)], where=standing)
         wanted = self._wanted(task, legs, time_ms, standing, old)
@@ -202,12 +202,12 @@ class Planner:
             return np.ones(len(standing), bool)
         old_routes = old.schedule.routes
         wanted = old.planned(legs if old_routes is task.routes else legs_of(self.model, *old_routes))
-        fixed = with_fixed_times(self.model, time_ms, standing)
-        expected_ms = timed(fixed, task.routes).time_ms[: len(standing)]
-        if task.horizon.whole_jobs:
-            wanted[PICKUP::2] |= set_off_times(self.model, legs, expected_ms) < task.horizon.time_ms
-        elif not task.is_repair:
-            wanted |= expected_ms - task.head_start_ms[: len(standing)] < task.horizon.time_ms
+        if task.horizon.whole_jobs or not task.is_repair:
+            expected_ms = timed(with_fixed_times(self.model, time_ms, standing), task.routes).time_ms[: len(standing)]
+            if task.horizon.whole_jobs:
+                wanted[PICKUP::2] |= set_off_times(self.model, legs, expected_ms) < task.horizon.time_ms
+            else:
+                wanted |= expected_ms - task.head_start_ms[: len(standing)] < task.horizon.time_ms
         wanted[list(self._in_the_air)] = True
         return close_backwards(self.model, legs, wanted, task.horizon.whole_jobs)
 

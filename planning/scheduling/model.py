@@ -34,7 +34,8 @@ class Routes(NamedTuple):
 
     def lists(self) -> list[list[int]]:
         """Each vehicle's jobs."""
-        return [part.tolist() for part in np.split(self.order, np.cumsum(self.counts)[:-1])]
+        order, ends = self.order.tolist(), np.cumsum(self.counts).tolist()
+        return [order[first:end] for first, end in zip([0, *ends], ends)]
 
 
 @dataclass(frozen=True, eq=False)
