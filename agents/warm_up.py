@@ -21,6 +21,8 @@ from ..planning.dispatching.dispatch import nearest
 from ..planning.execution.job_status import JobStatus
 from ..planning.execution.orders import Orders, VehicleParameters, VehicleState
 from ..planning.execution.plan_graph import Disruptions, TemporalPlanGraph
+from ..planning.network.guides import contraflow_tolls
+from ..planning.network.lanes import wrong_ways
 from ..planning.routing.neighbourhood_search import slack_of
 from ..planning.routing.planner import Horizon, Pass, Planner
 from ..planning.routing.reservations import FIRM
@@ -51,6 +53,7 @@ def warm_up(
     jobs: str = "",
     tours: str = "",
     paths: bool = False,
+    tolls: bool = False,
     crowd: bool = False,
     driving: bool = False,
     bound: bool = False,
@@ -71,6 +74,9 @@ def warm_up(
         timed(prepared.model, _ROUTES, prepared.model.release_ms)
         planner.empty_map.grow()
         planner.empty_map.in_the_way(planner.traffic.at_rest.refuges[0], FIRM, 1)
+    if tolls:
+        roads, instance = _toy().roads, _toy().instance
+        contraflow_tolls(roads, wrong_ways(roads, instance.map.xy).astype(np.int64), instance.jobs, 1, 1.0)
     if crowd:
         prepared, penalties = _toy(), new_penalties(_toy().instance)
         problem = JobProblem(prepared.model, prepared.groups, penalties, genome_of(_ROUTES))

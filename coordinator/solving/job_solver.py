@@ -26,7 +26,7 @@ from ...planning.dispatching.urgency import urgent_first
 from ...planning.network.checks import check_starts
 from ...planning.network.roads import FAR
 from ...planning.network.travel import RoadNetwork
-from ...planning.routing.planner import Plan
+from ...planning.routing.planner import Plan, has_tolls
 from ...planning.scheduling.leg_table import leg_times
 from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import PreparedInstance, Routes, prepare
@@ -97,7 +97,7 @@ class JobSolver:
             if paths:
                 check_starts(instance, prepared.roads)
         self._warm_search = partial(warm_up, jobs=method.name)
-        self._warm_paths = partial(warm_up, paths=True, crowd=paths and is_crowd(prepared))
+        self._warm_paths = partial(warm_up, paths=True, tolls=has_tolls(prepared), crowd=is_crowd(prepared))
         self._penalties = new_penalties(instance, method.contention, method.least_vehicles, method.most_vehicles)
         parts = prepared.driven, prepared.groups, self._penalties, genome_of(self.first_routes)
         self._parameters, is_partial = Parameters.of(method.parameters), prepared.situation.horizon_ms is not None

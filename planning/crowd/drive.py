@@ -6,6 +6,7 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...datasets.numbering import NONE, job_of
+from ..network.guides import Guides
 from ..network.lanes import wrong_ways
 from ..network.ways import TOLL
 from ..routing.leg_order import UNPLANNED, legs_of
@@ -19,7 +20,6 @@ from ..scheduling.schedule import timed
 from ..scheduling.timeline import Timeline
 from ..scheduling.timing import Model
 from . import pibt
-from .guides import Guides
 from .pibt import ALLOWED, FLIPS, GOAL, MOVES, NODE, NOW, PARITY, PROFILE, RANK, READY, SMOOTH, STANDS
 
 CROWD = (100, 7.0, 0.2)  # a crowd has at least so many vehicles, and either this `crowding` or this share of the nodes

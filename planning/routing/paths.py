@@ -12,7 +12,6 @@ import numpy as np
 from ...datasets.instance import Array
 from ..kernels.jit import helper, int64, kernel
 from ..network.fields import Field
-from ..network.lanes import wrong_ways
 from ..network.roads import Roads, needs_stop, with_tolls
 from ..network.travel import Travel
 from ..network.ways import DRIVE, EXIT_BIT, OPENS, TO, TOLL, Ways, ways_of
@@ -88,9 +87,8 @@ class PathFinder:
         labels = self.scratch.labels._replace(rows=rows, heap=heap)
         self.scratch = self.scratch._replace(labels=labels, path=np.empty((most, LATEST_DEPART + 1), np.int64))
 
-    def lay_lanes(self, xy: Array, toll: float) -> None:
-        """Charge this share of its time for a link that runs against its lane. The fields then include those tolls."""
-        tolls_ms = [(toll * roads.time_ms * wrong_ways(roads, xy)).astype(np.int64) for roads in self.roads]
+    def charge(self, tolls_ms: Sequence[Array]) -> None:
+        """Let legs pay these tolls on the links of each profile. The fields then include them."""
         self.ways.links[:, TOLL] = np.concatenate(tolls_ms)
         self.travel = [Travel(with_tolls(roads, toll_ms)) for roads, toll_ms in zip(self.roads, tolls_ms)]
 

@@ -13,6 +13,8 @@ from ...datasets.errors import Impossible, listing
 from ...datasets.instance import EVENTS, Array, Instance, Job
 from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, job_of, kind_of, pickup_of, setdown_of
 from ..network.checks import check_starts
+from ..network.guides import contraflow_tolls
+from ..network.lanes import wrong_ways
 from ..network.roads import FAR, Roads
 from ..network.ways import DRIVE
 from ..scheduling.model import PreparedInstance, Routes
@@ -26,7 +28,7 @@ from .safe_intervals import Request
 from .traffic import PlannedPaths, Traffic
 
 FULL_TOLL = 5.0  # at this `crowding`, driving against a lane counts double. The toll grows with its square
-LEAST_TOLL = 0.1  # below this, lanes are not worth fields of their own
+LEAST_CROWDING = 1.5  # below this, tolls are not worth fields of their own
 PATIENCE_LINKS = 16  # a brief refuge keeps its vehicle clear for the time of so many usual links, and of a stop
 SAMPLED_JOBS = 256  # the loaded legs of so many are searched on the empty map, to price them and to see where they go
 HANDLING_PENALTY = 10  # standing beside a place of work is as bad as standing beside so many paths
@@ -116,6 +118,11 @@ def with_fixed_times(model: Model, time_ms: Array, fixed: Array) -> Model:
     return model._replace(release_ms=release_ms, delay_ms=np.where(fixed, -2 * FAR, model.delay_ms))
 
 
+def has_tolls(prepared: PreparedInstance) -> bool:
+    """Whether traffic is so dense that legs pay for driving against it."""
+    return prepared.crowding >= LEAST_CROWDING
+
+
 class Planner:
     """`model` prices each leg as it is driven on an empty map. Its delays are those expected of unplanned legs."""
 
@@ -136,8 +143,8 @@ class Planner:
         carry_ms, loaded = self._loaded_legs(prepared, sorted(sample))
         self.model = prepared.driven._replace(carry_ms=carry_ms)
         self.unit_ms = float(np.median(carry_ms.min(axis=0))) if jobs else 1.0  # the time of a typical loaded leg
-        if (toll := min(prepared.crowding / FULL_TOLL, 1.5) ** 2) >= LEAST_TOLL:
-            self.finder.lay_lanes(self.instance.map.xy, toll)
+        if has_tolls(prepared):
+            self.finder.charge([self._tolls(roads, prepared.crowding) for roads in self.finder.roads])
         self.finder.scratch.parking_penalty[:] = _parking_penalty(prepared.roads, jobs, loaded)
 
     def goal_of(self, event: int) -> tuple[int, int, int]:
@@ -232,6 +239,11 @@ class Planner:
         else:
             schedule = timed(with_fixed_times(self.model, order.time_ms, planned), routes)
         return Plan(schedule, self.traffic.paths(), order.allowed_ms)
+
+    def _tolls(self, roads: Roads, crowding: float) -> Array:
+        instance, toll = self.instance, min(crowding / FULL_TOLL, 1.5) ** 2
+        lane_ms = (toll * roads.time_ms * wrong_ways(roads, instance.map.xy)).astype(np.int64)
+        return contraflow_tolls(roads, lane_ms, instance.jobs, len(instance.vehicles), self.unit_ms)
 
     def _loaded_legs(self, prepared: PreparedInstance, sample: list[int]) -> tuple[Array, list[Leg]]:
         """`Model.carry_ms` with the true times of these jobs on an empty map, and a loaded leg for each of them."""

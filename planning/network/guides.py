@@ -1,23 +1,28 @@
-"""Guide fields for a crowd, after Chen, Harabor, Li and Stuckey (AAAI 2024).
+"""Guide fields, which know where traffic is and which way it flows, after Chen, Harabor, Li and Stuckey (AAAI 2024).
 
 When a vehicle sets off, it gets a field of its own, in which a link costs more the more of the others' present legs
 lead to its end, or against it. Its own way then counts for those who set off later, so traffic spreads over the map.
+A crowd drives by these fields. For a smaller fleet, a sample of legs shows the flows once, and sets lasting tolls.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.instance import Array
+from ...datasets.instance import Array, Job
 from ...datasets.numbering import NONE
 from ..kernels.jit import helper, int64, kernel
-from ..network.corridors import Corridors
-from ..network.fields import FLIP, MOST_TURNS, TAIL, TIME, Skeleton, Tree, grow_tree, new_tree, skeleton_of
-from ..network.roads import FAR, Roads, links_between, with_tolls
+from .corridors import Corridors
+from .fields import FLIP, MOST_TURNS, TAIL, TIME, Skeleton, Tree, grow_tree, new_tree, skeleton_of
+from .roads import FAR, Roads, links_between, with_tolls
 
 CONTRAFLOW = 6.0  # a link's toll, in its own times, if the link back is always being driven
 CROWDING = 2.0  # the same, if its end is always being driven to. This grows with the square of the traffic
 BEYOND_LINKS = 40  # a field reaches so far past its vehicle's start
+MOST_SAMPLED = 1000  # jobs
+LOADED_SHARE = 0.75  # of the vehicles are taken to be on a loaded leg at any time
 
 
 class _Flows(NamedTuple):
@@ -45,6 +50,7 @@ class Guides:
         back = links_between(roads, head, skeleton.entries[:, TAIL].astype(np.int64))
         back = np.where(back == NONE, NONE, np.argsort(links)[back])
         shares, beyond_ms = (np.zeros(len(links)), np.zeros(len(nodes))), int(BEYOND_LINKS * drive_ms.mean())
+        self._links = links
         self._flows = _Flows(skeleton, base_ms, drive_ms, head, back, *shares, leg_ms, beyond_ms)
         self._scratch = np.zeros(2 * len(nodes), np.uint8), new_tree(skeleton), np.empty(2 * len(nodes), np.int64)
 
@@ -54,6 +60,25 @@ class Guides:
 
     def forget(self, way: Array) -> None:
         _count(self._flows, way, -1)
+
+    def oncoming(self) -> Array:
+        """For each of the roads' links, for what share of the time the link back is being driven."""
+        shares = np.empty(len(self._links))
+        shares[self._links] = np.where(self._flows.back == NONE, 0, self._flows.on_link[self._flows.back])
+        return shares
+
+
+def contraflow_tolls(roads: Roads, lane_ms: Array, jobs: Sequence[Job], vehicles: int, leg_ms: float) -> Array:
+    """Each link's toll for the traffic that comes the other way while so many vehicles do jobs like these.
+
+    The tolls `lane_ms` only lead the first jobs, so that the streams settle into a pattern that spans the map.
+    """
+    sample = jobs[:: max(1, math.ceil(len(jobs) / MOST_SAMPLED))]
+    guides = Guides(roads, lane_ms, leg_ms * max(1, len(sample) / (LOADED_SHARE * vehicles)))
+    field = np.empty(len(roads.first_link) - 1, np.int32)
+    for job in sample:
+        guides.set_off(job.origin, job.destination, NONE, field)
+    return (CONTRAFLOW * guides.oncoming() * roads.time_ms).astype(np.int64)
 
 
 @kernel
