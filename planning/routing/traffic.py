@@ -144,7 +144,7 @@ class Traffic:
         """Add a leg for this request, or change no leg and return None. `blockers` then says who was in the way."""
         spared: dict[int, int] = {}  # until when the leg keeps off each of these refuges
         yields = Counter[int]()
-        for _ in range(MOST_ATTEMPTS):
+        for attempt in range(MOST_ATTEMPTS):
             if (leg := self._find_round_the_off_duty(vehicle, request, spared)) is None:
                 break
             if (blocked := self._add_leg(vehicle, leg)) == NONE:
@@ -153,7 +153,7 @@ class Traffic:
             if blocked == vehicle and leg.gap_end_ms < FOREVER:
                 request = request._replace(not_before_ms=leg.gap_end_ms)
             elif not crossed:
-                request = request._replace(not_before_ms=2 * leg.begin_ms - request.since_ms + 1000)
+                request = request._replace(not_before_ms=leg.begin_ms + (self.usual_ms << min(attempt, 20)))
             else:
                 other = blocked if blocked in crossed else next(iter(crossed))
                 spared[other] = self._yield_to(other, yields[other], crossed[other], leg, vehicle, spared)
