@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...datasets.instance import Array
-from ...datasets.numbering import setdown_of
 from ...planning.scheduling.model import Routes
-from ...planning.scheduling.schedule import Schedule, links_of
+from ...planning.scheduling.schedule import Schedule, finish_times, links_of
 from ...planning.scheduling.terms import MAKESPAN
 from ...planning.scheduling.timing import Model
 from ..chromosome import genome_of, routes_of
@@ -77,6 +76,4 @@ class ScheduleGuide:
         return routes_of(genome, problem.genes)
 
     def _finish_ms(self, schedule: Schedule) -> Array:
-        order, counts = schedule.routes
-        last = order[np.cumsum(counts)[counts > 0] - 1]
-        return schedule.time_ms[setdown_of(last)] + self._problem.model.setdown_ms[last]
+        return finish_times(self._problem.model, schedule.routes, schedule.time_ms)

@@ -13,9 +13,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...datasets.instance import Array
-from ...datasets.numbering import NONE, pickup_of
+from ...datasets.numbering import NONE, PICKUP, SETDOWN, event_of, pickup_of
 from ..scheduling.model import Routes
-from ..scheduling.schedule import Schedule, links_of, timed
+from ..scheduling.schedule import Schedule, finish_times, links_of, timed
 from ..scheduling.slack import Slack, find_slack, new_slack
 from ..scheduling.timing import Model, evaluate, new_timing
 from .leg_order import RouteLegs, legs_of
@@ -25,6 +25,7 @@ from .reservations import DEPART, FIRM
 
 MOST_SLACK = 0.6  # in the planner's `unit_ms`, as the next
 NOISES = (0.04, 0.2, 0.6)  # on the priorities of a try
+OVERDUE_BOOST = 3  # a route's head start, for each millisecond by which it ends after the target of the makespan
 MOST_BLOCKERS = 3
 REROUTE_SHARE = 0.5  # of the tries change who does which job; the others only who gives way
 
@@ -80,11 +81,20 @@ def slack_of(model: Model, routes: Routes) -> tuple[Array, Slack]:
 
 
 def head_starts(model: Model, routes: Routes, unit_ms: float, noise: float, generator: np.random.Generator) -> Array:
-    """Priorities that let the legs with the least slack go first, with some noise."""
+    """Priorities that let the legs with the least slack go first, with some noise.
+
+    Legs are planned in the order of their times, so routes that end late would come last and meet the most traffic.
+    If the makespan counts, they get a head start for that.
+    """
     time_ms, slack = slack_of(model, routes)
-    return generator.normal(0, noise * unit_ms, len(time_ms)) - np.minimum(
-        slack.latest_ms - time_ms, MOST_SLACK * unit_ms
-    )
+    head_start_ms = generator.normal(0, noise * unit_ms, len(time_ms))
+    head_start_ms -= np.minimum(slack.latest_ms - time_ms, MOST_SLACK * unit_ms)
+    if model.curvature:
+        overdue_ms = np.maximum(finish_times(model, routes, time_ms) - model.target_ms, 0)
+        boost_ms = np.repeat(OVERDUE_BOOST * overdue_ms, routes.counts[routes.counts > 0])
+        for kind in (PICKUP, SETDOWN):
+            head_start_ms[event_of(routes.order, kind)] += boost_ms
+    return head_start_ms
 
 
 def open_places(routes: Routes, fixed: Array) -> Array:

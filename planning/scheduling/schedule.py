@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...datasets.instance import Array
+from ...datasets.numbering import setdown_of
 from .model import Routes
 from .terms import PARTS
 from .timing import INDEX, Model, cost_of, evaluate, link_routes, new_timing
@@ -29,6 +30,12 @@ def links_of(routes: Routes) -> Array:
     after = np.empty(len(routes.order) + len(routes.counts), INDEX)
     link_routes(routes.order, routes.counts, after)
     return after
+
+
+def finish_times(model: Model, routes: Routes, time_ms: Array) -> Array:
+    """When each route that has a job ends."""
+    last = routes.order[np.cumsum(routes.counts)[routes.counts > 0] - 1]
+    return time_ms[setdown_of(last)] + model.setdown_ms[last]
 
 
 def timed(model: Model, routes: Routes, time_ms: list[int] | Array | None = None) -> Schedule:
