@@ -23,11 +23,13 @@ from .paths import Leg
 from .planner import Horizon, Pass, Plan, Planner, with_fixed_times
 from .reservations import DEPART, FIRM
 
-MOST_SLACK = 0.6  # in the planner's `unit_ms`, as the next
+SLACK_WEIGHT = 0.5  # a leg's turn is put off by this share of its slack. Straying far from the order of times costs delays
+MOST_SLACK = 0.3  # in the planner's `unit_ms`, as the next two
+LEADS = (0, 0.6, 2.4)  # the head start of the leg that a try is made for
 NOISES = (0.04, 0.2, 0.6)  # on the priorities of a try
 OVERDUE_BOOST = 3  # a route's head start, for each millisecond by which it ends after the target of the makespan
 MOST_BLOCKERS = 3
-REROUTE_SHARE = 0.5  # of the tries change who does which job; the others only who gives way
+REROUTE_SHARE = 0.25  # of the tries change who does which job; the others only who gives way
 
 
 class Guide(Protocol):
@@ -88,7 +90,7 @@ def head_starts(model: Model, routes: Routes, unit_ms: float, noise: float, gene
     """
     time_ms, slack = slack_of(model, routes)
     head_start_ms = generator.normal(0, noise * unit_ms, len(time_ms))
-    head_start_ms -= np.minimum(slack.latest_ms - time_ms, MOST_SLACK * unit_ms)
+    head_start_ms -= SLACK_WEIGHT * np.minimum(slack.latest_ms - time_ms, MOST_SLACK * unit_ms)
     if model.curvature:
         overdue_ms = np.maximum(finish_times(model, routes, time_ms) - model.target_ms, 0)
         boost_ms = np.repeat(OVERDUE_BOOST * overdue_ms, routes.counts[routes.counts > 0])
@@ -158,7 +160,7 @@ def improve(
         if not cuts:
             continue
         head_start_ms = head_starts(incumbent.model, routes, planner.unit_ms, NOISES[generator.integers(3)], generator)
-        head_start_ms[first] += (0, 1, 4)[generator.integers(3)] * MOST_SLACK * planner.unit_ms
+        head_start_ms[first] += LEADS[generator.integers(3)] * planner.unit_ms
         outcome = planner.replan(
             incumbent.plan, cuts, Pass(routes, head_start_ms, in_time, window.horizon, is_repair=True)
         )
