@@ -139,11 +139,15 @@ def _to_go(field: Field, request: Request, node: int, parity: int) -> int:
 
 
 @helper
-def _key(request: Request, at_best: int, to_go: int, gap_end: int, greed: float) -> int:
-    """A label's place in the queue. On the way to ANYWHERE, what is left to go is the time still to be survived."""
-    if request.goal == ANYWHERE:
-        to_go = max(min(request.not_before_ms, request.since_ms + FAR) - gap_end, 0)
-    return (at_best + int64(greed * to_go) << TIE_BITS) + min(to_go, (1 << TIE_BITS) - 1)
+def _key(request: Request, at_best: int, to_go: int, gap_end: int, greed: float, whole_way: int) -> int:
+    """A label's place in the queue. What is left is the way to go, or the time still to be survived if that is more.
+
+    So a vehicle that is hours early looks for a place to stand, and does not dodge the traffic at its goal meanwhile.
+    """
+    left = max(to_go, min(request.not_before_ms, request.since_ms + FAR) - gap_end)
+    hurried = left if request.goal == ANYWHERE else max(to_go, min(left, whole_way))
+    tie = min(left, (1 << TIE_BITS - 1) + (left >> 6), (1 << TIE_BITS) - 1)  # exact for minutes, and coarse for hours
+    return (at_best + int64(greed * hurried) << TIE_BITS) + tie
 
 
 @kernel
@@ -158,8 +162,8 @@ def search(ways: Ways, table: Table, field: Field, request: Request, labels: Lab
     begin, end = next_gap(table, request.start, request.since_ms, request.top_layer)
     _record(labels, int64(0), 2 * request.start, request.since_ms, request.since_ms, end, request.exits)
     count, size = 1, push(heap, int64(0), int64(0), int64(0)) * (begin <= request.since_ms)
-    soonest = request.since_ms + _to_go(field, request, request.start, request.flips & parity_bit)
-    opens, closes = _useful_arrivals(table, request, ways.decelerate_ms, soonest)
+    whole_way = _to_go(field, request, request.start, request.flips & parity_bit)
+    opens, closes = _useful_arrivals(table, request, ways.decelerate_ms, request.since_ms + whole_way)
     while size and found == NO_WAY:
         label = heap[0, 1]
         size = pop(heap, size)
@@ -205,7 +209,8 @@ def search(ways: Ways, table: Table, field: Field, request: Request, labels: Lab
                     break
                 _record(labels, count, state, arrival, arrival + paid, end, exits)
                 rows[count, PARENT], rows[count, LINK], rows[count, LATEST_START] = label, number, latest_start
-                count, size = count + 1, push(heap, size, _key(request, at_best + paid, to_go, end, greed), count)
+                key = _key(request, at_best + paid, to_go, end, greed, whole_way)
+                count, size = count + 1, push(heap, size, key, count)
     for label in range(count):
         labels.newest[rows[label, STATE]] = -1
     labels.made[0] += count
