@@ -46,7 +46,7 @@ class PartSearch(Search):
         self._begun = sum(island.offspring for island in self._state.living)  # parts
         self._working: dict[int, int] = {}  # under a budget of time: the islands at work, each with its round
         self._cooled_at, self._rounds, self._round_ends, self._round_s = math.inf, 0, -math.inf, 0.0
-        self._generation_s = [FIRST_GENERATION_S] * 2  # in a part of slices, and in one of routes, with the cutting
+        self._generation_s = FIRST_GENERATION_S  # with the cutting of its part
 
     def begin(self, remaining: float, delays_ms: list[Array] | None = None) -> None:
         """All islands expect the last of the delays, since they share a schedule.
@@ -75,7 +75,7 @@ class PartSearch(Search):
     def _run_counted(self, generations: float) -> None:
         length, done, numbers = int(self._generations(generations)), self._run.done, range(len(self._state.islands))
         cooling = done, done + (1 - done) * length / generations
-        claims, tasks = zip(*(self._claim(len(numbers), self._begun // len(numbers), cooling, length) for _ in numbers))
+        claims, tasks = zip(*(self._claim(len(numbers), cooling, length) for _ in numbers))
         patches = self.team.gather([self._call(task) for task in tasks])
         self._run.done = cooling[1]
         for number, claim, patch in zip(numbers, claims, patches):
@@ -93,7 +93,7 @@ class PartSearch(Search):
         since_s, self._cooled_at = max(0, now - self._cooled_at), now
         self._run.done = done = self._run.done + (1 - self._run.done) * since_s / (since_s + left_s)
         cooling = done, done + (1 - done) * seconds / left_s
-        claim, task = self._claim(len(self.team.actors), self._rounds, cooling, generations)
+        claim, task = self._claim(len(self.team.actors), cooling, generations)
         self._working[number] = self._rounds
         return self._call(task._replace(seconds=seconds))._replace(
             within_s=left_s,
@@ -109,24 +109,23 @@ class PartSearch(Search):
         if are_due and self._incumbent.claimed_share > ROOMY_SHARE:
             return False
         self._rounds += 1
-        self._round_s = generations * self._generation_s[self._incumbent.deals_routes(self._rounds)]
+        self._round_s = generations * self._generation_s
         self._round_ends = now + self._round_s
         return True
 
     def _generations(self, remaining: float) -> float:
         return min(self._interval or min(1 + self._begun // LONGER_AFTER[0], LONGER_AFTER[1]), remaining)
 
-    def _claim(self, workers: int, round: int, cooling: tuple[float, float], generations: int) -> tuple[Claim, Task]:
+    def _claim(self, workers: int, cooling: tuple[float, float], generations: int) -> tuple[Claim, Task]:
         key, self._begun = (self._seed, self._begun), self._begun + 1
-        claim = self._incumbent.claim(workers, round, np.random.default_rng(key))
+        claim = self._incumbent.claim(workers, np.random.default_rng(key))
         return claim, Task(self._incumbent.after, claim.places, cooling, generations, (*key, 1))
 
     def _call(self, task: Task) -> Call:
         return Call("improve", (task, self._delays_ms[-1] if self._delays_ms else None), COUNTED_EPOCH_S)
 
     def _take_timed(self, number: int, claim: Claim, patch: Patch) -> None:
-        kind, usual_s = self._incumbent.deals_routes(self._working[number]), self._generation_s
-        usual_s[kind] += (self.team.latest_s * MOVES_PER_GENERATION / patch.moves - usual_s[kind]) / 4
+        self._generation_s += (self.team.latest_s * MOVES_PER_GENERATION / patch.moves - self._generation_s) / 4
         self._take(number, claim, patch)
 
     def _take(self, number: int, claim: Claim, patch: Patch) -> None:

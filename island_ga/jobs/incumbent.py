@@ -12,7 +12,7 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...planning.scheduling.terms import CRANE_WAIT, LATENESS, TRUCK_WAIT
-from ...planning.scheduling.timing import list_routes
+from ...planning.scheduling.timing import END, list_routes
 from ..island import AnnealingRun, Migration
 from .patches import Patch
 from .problem import NEAR_SHARE, JobProblem
@@ -20,8 +20,7 @@ from .workspace import in_turn, load
 
 LEAST_PLACES = 200  # in any part
 LEAST_VEHICLES = 10  # in a part that is a set of whole routes
-ROUTES_EVERY = 3  # one round in so many has such parts in any case, so that jobs can move far in time
-ADJACENT_SHARE = 0.2  # of the other parts have their two slices of time next to each other
+END_SHARE = 0.5  # of the parts in time hold some route's end, where each job that moves away shortens a vehicle's day
 SLIP = 10.0  # in start temperatures: by how much a child may raise the cost of delays all the same, at first
 _DELAYS = [CRANE_WAIT, TRUCK_WAIT, LATENESS]
 
@@ -77,7 +76,7 @@ class Incumbent:
             self.after, self._run.genome, self._run.best, self._claims = after, genome.copy(), genome, []
             self.price()
 
-    def claim(self, workers: int, round: int, generator: np.random.Generator) -> Claim:
+    def claim(self, workers: int, generator: np.random.Generator) -> Claim:
         """A part for one of so many islands that work at once. If none is left, it joins in on another's."""
         problem, is_free = self._problem, np.ones(len(self.after), bool)
         for claim in self._claims:
@@ -88,17 +87,12 @@ class Incumbent:
             claim.working += 1
             return claim
         load(problem.model, problem.work, self.after)
-        if self.deals_routes(round):
+        if _is_cut_by_vehicles(problem):
             places = self._draw_routes(is_free, np.clip(len(is_free) / workers, size, 2 * size), generator)
         else:
-            from_start = problem.near_first and generator.random() < 2 * NEAR_SHARE
-            places = _draw_slices(in_turn(problem.model, problem.work), is_free, size, from_start, generator)
+            places = self._draw_slices(is_free, size, generator)
         self._claims.append(Claim(places))
         return self._claims[-1]
-
-    def deals_routes(self, round: int) -> bool:
-        """Whether the parts of this round are sets of routes, and not slices of time."""
-        return _is_cut_by_vehicles(self._problem) or round % ROUTES_EVERY == 0
 
     @property
     def claimed_share(self) -> float:
@@ -141,26 +135,24 @@ class Incumbent:
         rank = generator.permutation(self._problem.routes)[owner[places]]
         return places[rank <= np.sort(rank)[: int(size)][-1]]
 
+    def _draw_slices(self, is_free: Array, size: float, generator: np.random.Generator) -> Array:
+        """Two slices of time, so that jobs can move between periods.
 
-def _draw_slices(
-    in_turn: Array, is_free: Array, size: float, from_start: bool, generator: np.random.Generator
-) -> Array:
-    """Two slices of time, mostly far apart, so that jobs can move between periods.
-
-    A slice begins a whole number of its lengths after a claimed one, which leaves no scraps between them.
-    """
-    is_free, slices = is_free[in_turn], list[Array]()
-    length = int(size / 2 * generator.uniform(0.85, 1.15))
-    is_adjacent = generator.random() < ADJACENT_SHARE
-    for number in range(2):
-        free = np.flatnonzero(is_free)
-        if not len(free):
-            break
-        first = 0 if from_start and not number else int(generator.integers(len(free)))
-        if number and is_adjacent:
-            first = int(np.searchsorted(free, slices[-1][-1]))
-        elif len(claimed := np.flatnonzero(~is_free[: free[first]])):
-            first -= (free[first] - claimed[-1] - 1) % length
-        slices.append(np.roll(free, -first)[:length])
-        is_free[slices[-1]] = False
-    return in_turn[np.concatenate(slices)]
+        A slice at random begins a whole number of its lengths after a claimed one, which leaves no scraps between them.
+        """
+        places = in_turn(self._problem.model, self._problem.work)
+        is_free, slices = is_free[places], list[Array]()
+        length = int(size / 2 * generator.uniform(0.85, 1.15))
+        while len(slices) < 2 and len(free := np.flatnonzero(is_free)):
+            ends = np.flatnonzero(self.after[places[free]] == END)
+            if not slices and self._problem.near_first and generator.random() < 2 * NEAR_SHARE:
+                first = 0
+            elif not slices and len(ends) and generator.random() < END_SHARE:
+                first = max(0, generator.choice(ends) - int(length * generator.uniform(0.3, 1)))
+            else:
+                first = int(generator.integers(len(free)))
+                if len(claimed := np.flatnonzero(~is_free[: free[first]])):
+                    first -= (free[first] - claimed[-1] - 1) % length
+            slices.append(np.roll(free, -first)[:length])
+            is_free[slices[-1]] = False
+        return places[np.concatenate(slices)]

@@ -135,7 +135,7 @@ def test_a_patch_to_a_schedule_that_has_been_replaced_is_dropped(long):
     poor, good = (genome_of(build(prepared, prepared.model)) for build in (nearest, urgent_first))
     problem = JobProblem(prepared.model, prepared.groups, new_penalties(long), poor)
     incumbent = Incumbent(problem, AnnealingRun(poor.copy(), poor, 1, 0))
-    claim = incumbent.claim(1, 1, np.random.default_rng(0))
+    claim = incumbent.claim(1, np.random.default_rng(0))
     patch = Patch(incumbent.after[claim.places], 0, 1)
     incumbent.start_anew(good)
     assert not incumbent.cross(0, claim, patch)[-1]
