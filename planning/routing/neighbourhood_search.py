@@ -23,7 +23,7 @@ from .paths import Leg
 from .planner import Horizon, Pass, Plan, Planner, with_fixed_times
 from .reservations import DEPART, FIRM
 
-SLACK_WEIGHT = 0.5  # a leg's turn is put off by this share of its slack. Straying far from the order of times costs delays
+SLACK_WEIGHT = 0.5  # a leg's turn is put off by this share of its slack. More would cost delays
 MOST_SLACK = 0.3  # in the planner's `unit_ms`, as the next two
 LEADS = (0, 0.6, 2.4)  # the head start of the leg that a try is made for
 NOISES = (0.04, 0.2, 0.6)  # on the priorities of a try
