@@ -26,7 +26,7 @@ from ..planning.scheduling.model import PreparedInstance, Routes
 from ..planning.scheduling.schedule import Schedule, timed
 
 CROWD_STRETCHES = 12  # a crowd is rescheduled after each of so many
-RESCHEDULING_SHARE = 0.4  # of the spare time in a step goes into annealing the jobs beyond it
+RESCHEDULING_SHARE = 0.55  # of the spare time in a step goes into annealing the jobs beyond it
 
 
 class Effort(NamedTuple):

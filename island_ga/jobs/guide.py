@@ -1,6 +1,7 @@
 """The scheduler's side of the search over plans: smooth costs, and new routes from short runs of annealing."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -8,11 +9,12 @@ from ...datasets.instance import Array
 from ...planning.scheduling.model import Routes
 from ...planning.scheduling.schedule import Schedule, finish_times, links_of
 from ...planning.scheduling.terms import MAKESPAN
-from ...planning.scheduling.timing import Model
+from ...planning.scheduling.timing import Model, list_routes
 from ..chromosome import genome_of, routes_of
 from ..problem import CostBias
 from ..rng import stream
 from .cost_bias import FADED, with_smooth_makespan
+from .patches import PartAnnealer
 from .penalties import penalty
 from .problem import JobProblem
 from .regions import Region
@@ -20,7 +22,8 @@ from .regions import Region
 PLAN_SMOOTHING = 0.3  # in empty legs: the width of the smooth makespan
 PROPOSAL_RUNS = 10
 PROPOSAL_MOVES = 100  # a run so short that it mostly changes one thing
-RESCHEDULING_HEAT = (1.5, 0.1)  # as multiples of COLD: at the start and at the end of that
+PART_COOLING = (0.85, 1)  # the stretch of the cooling that a rescheduled part goes through
+RESCHEDULING_HEAT = (1.5, 0.1)  # the same where no part can be cut, as multiples of the end temperature
 RESCHEDULING_MOVES = 5000  # between two looks at the clock
 
 
@@ -62,18 +65,28 @@ class ScheduleGuide:
         return routes_of(genome, problem.genes)
 
     def reschedule(self, routes: Routes, model: Model, places: Array, shares: Callable[[], float]) -> Routes:
+        """The earliest places are annealed: as a part if they can be cut out, since its moves are far quicker."""
         problem, genome = self._problem, genome_of(routes)
-        hot, cold = (heat * problem.heat[2] for heat in RESCHEDULING_HEAT)
         if (done := shares()) >= 1:
             return routes
         with problem.using(model):
             in_turn = problem.places_in_turn(genome)
-            region = problem.region(genome, in_turn[np.isin(in_turn, places)][: problem.window_places])
-            while done < 1:
-                temperature, bias = hot * (cold / hot) ** done, CostBias(0, FADED)
-                problem.anneal(genome, RESCHEDULING_MOVES, temperature, temperature, self._rng, bias, region=region)
-                done = shares()
+            places = in_turn[np.isin(in_turn, places)][: problem.window_places]
+            if problem.has_batteries or problem.is_queueing:
+                region, (hot, cold) = problem.region(genome, places), np.multiply(RESCHEDULING_HEAT, problem.heat[2])
+                while done < 1:
+                    temperature, bias = hot * (cold / hot) ** done, CostBias(0, FADED)
+                    problem.anneal(genome, RESCHEDULING_MOVES, temperature, temperature, self._rng, bias, region=region)
+                    done = shares()
+            else:
+                after = problem.links_of(genome)
+                after[places] = self._annealer.anneal(after, places, PART_COOLING, shares, self._rng, alone=True).jobs
+                list_routes(after, genome[: problem.genes], genome[problem.genes :])
         return routes_of(genome, problem.genes)
+
+    @cached_property
+    def _annealer(self) -> PartAnnealer:
+        return PartAnnealer(self._problem)
 
     def _finish_ms(self, schedule: Schedule) -> Array:
         return finish_times(self._problem.model, schedule.routes, schedule.time_ms)

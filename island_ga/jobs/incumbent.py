@@ -27,7 +27,7 @@ _DELAYS = [CRANE_WAIT, TRUCK_WAIT, LATENESS]
 
 def count_parts(problem: JobProblem) -> int:
     """How many parts of a useful size the schedule has. With fewer than 2, it is short."""
-    if len(problem.model.energy.vehicles):  # a battery ties each route together from end to end
+    if problem.has_batteries:
         return 1
     if problem.is_queueing and not _is_cut_by_vehicles(problem):
         return 1

@@ -69,8 +69,11 @@ class Cutter:
         kinds: dict[tuple[int, int, bytes], int] = {}
         self._kind = np.array([kinds.setdefault(own, len(kinds)) for own in traits])
 
-    def cut(self, model: Model, work: Work, sure: Slack, places: Array, thrift: float) -> Part:
-        """The part that owns these places of the current schedule. `sure` is the slack by `jobs_only`."""
+    def cut(self, model: Model, work: Work, sure: Slack, places: Array, thrift: float, alone: bool) -> Part:
+        """The part that owns these places of the current schedule. `sure` is the slack by `jobs_only`.
+
+        A part is `alone` if nothing else changes meanwhile. It then leaves no slack to what comes before it.
+        """
         after, count = work.current.after, len(model.pickup_ms)
         is_open, is_mine = np.zeros((2, len(after)), bool)
         is_open[places] = is_mine[after[places][after[places] != END]] = True
@@ -78,7 +81,10 @@ class Cutter:
         is_closed, places = ~is_open[jobs], np.r_[jobs, heads]
         events = np.flatnonzero(is_mine[self._job_of])
         small = self._selected(model, work, jobs, heads, is_closed, events)
-        cut = _Cut(work.timing.time_ms, self._agreed_ms(work, sure), work.slack, sure)
+        agreed_ms = self._agreed_ms(work, sure)
+        if alone:
+            agreed_ms = np.where(is_mine[self._job_of], agreed_ms, work.timing.time_ms)
+        cut = _Cut(work.timing.time_ms, agreed_ms, work.slack, sure)
         small, closed = self._with_rules_cut(model, small, cut, events), jobs[is_closed]
         own, then = setdown_of(np.flatnonzero(is_closed)), after[closed].astype(np.int64)
         self._price_closed_jobs(model, small, cut, own, setdown_of(closed), then)

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -50,28 +52,46 @@ class PartAnnealer:
         self._cutter = Cutter(problem.model, problem.job_ms)
 
     def improve(self, task: Task) -> Patch:
-        """Anneal the part by itself. If its new links deadlock with the rest, the old ones stay."""
-        problem, whole, start = self._problem, self._problem.work, time.perf_counter()
-        rng, done = stream(np.random.default_rng(task.key)), task.done[1]
-        model = problem.guiding_model(task.after, CostBias(0, done))
-        load(model, whole, task.after)
-        find_slack(jobs_only(model), task.after, whole.timing, self._sure)
-        part = self._cutter.cut(model, whole, self._sure, task.places, THRIFT * min(1, 10 * (1 - done)))
+        """Anneal the task's part, while other islands may be changing the parts beside it."""
+        start, calls, rng = time.perf_counter(), count(), stream(np.random.default_rng(task.key))
+
+        def shares() -> float:
+            return task.share_used(next(calls) * MOVES_AT_ONCE, time.perf_counter() - start)
+
+        return self.anneal(task.after, task.places, task.done, shares, rng, alone=False)
+
+    def anneal(
+        self,
+        after: Array,
+        places: Array,
+        done: tuple[float, float],
+        shares: Callable[[], float],
+        rng: Array,
+        alone: bool,
+    ) -> Patch:
+        """Anneal a part by itself, until `shares` tells 1. If its new links deadlock with the rest, the old ones stay.
+
+        See `Task` for the first three arguments, and `Cutter.cut` for `alone`.
+        """
+        problem, whole = self._problem, self._problem.work
+        model = problem.guiding_model(after, CostBias(0, done[1]))
+        load(model, whole, after)
+        find_slack(jobs_only(model), after, whole.timing, self._sure)
+        part = self._cutter.cut(model, whole, self._sure, places, THRIFT * min(1, 10 * (1 - done[1])), alone)
         jobs = part.places[: len(part.model.pickup_ms)]
         work = new_work(part.model, whole.penalties.of_part(jobs, whole.current.owner), whole.leeway, whole.queue_price)
         load(part.model, work, part.after)
         region = region_of(part.model, work.current.after, work.current.owner, part.is_open, problem.neighbours)
-        moves, share = 0, 0.0
-        while share < 1:
-            temperature = self._temperature(task.done[0] + share * (done - task.done[0]))
+        moves = 0
+        while (share := shares()) < 1 or not moves:
+            temperature = self._temperature(done[0] + min(share, 1) * (done[1] - done[0]))
             anneal(part.model, work, region, MOVES_AT_ONCE, temperature, temperature, rng)
             moves += MOVES_AT_ONCE
-            share = task.share_used(moves, time.perf_counter() - start)
-        after, (places, following) = task.after.copy(), part.links(work.current.after)
-        after[places] = following
-        if (cost := problem.cost_of(after)) == math.inf:
-            after, cost = task.after, problem.cost_of(task.after)
-        return Patch(after[task.places], cost, moves)
+        patched, (own, following) = after.copy(), part.links(work.current.after)
+        patched[own] = following
+        if (cost := problem.cost_of(patched)) == math.inf:
+            patched, cost = after, problem.cost_of(after)
+        return Patch(patched[places], cost, moves)
 
     def _temperature(self, done: float) -> float:
         hot, cold = START_SHARE * self._problem.heat[0], self._problem.heat[2]

@@ -76,6 +76,7 @@ class JobProblem:
         self.work = new_work(model, penalties.of_part(np.arange(self.genes)))  # threads must not share scratch space
         self.leg_ms, self.job_ms, queue_price = self._measure_seed()
         self.is_seed_anchored = self._is_anchored(seed)
+        self.has_batteries = bool(len(model.energy.vehicles))  # a battery ties its route together from end to end
         weights = model.weights
         # Whether a delay mostly costs by what it does to all later jobs, so that no period can be priced by itself.
         self.is_queueing = bool(queue_price > max(weights[TRAVEL], weights[VEHICLE_WAIT]))
