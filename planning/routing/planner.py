@@ -223,9 +223,8 @@ class Planner:
     ) -> Leg | None:
         node, flips, stay_ms = self.goal_of(event)
         request = self.traffic.request(vehicle, len(self.traffic.legs[vehicle]), node, flips, allowed_ms, stay_ms)
-        leg = hint if hint and self.traffic.adopt(vehicle, request, hint) else self.traffic.extend(vehicle, request)
-        if leg is None and may_force:
-            leg = self.traffic.force(vehicle, request, may_force)
+        leg = hint if hint and self.traffic.adopt(vehicle, request, hint) else None
+        leg = leg or self.traffic.add(vehicle, request, may_force)
         return None if leg and event in self._in_the_air and len(leg.visits) > 1 else leg
 
     def _park(self, routes: Routes, may_force: Callable[[], bool] | None) -> BlockedLeg | None:
