@@ -20,6 +20,7 @@ COMPARISON_S = 0.2  # or so long, if that is no more than a quarter of the time
 UNTANGLE_S = 5.0  # the complete search gets this long even if the budget is spent: a late plan is better than none
 REPAIR_UNTANGLE_SHARE = 0.4  # of the budget, in place of that
 FEW_VEHICLES = (1, 2, 3)
+LATEST_SHARE = 0.95  # of the time that is left: their plan is given up there, if there is another
 
 
 class FirstPlan:
@@ -88,7 +89,7 @@ class FirstPlan:
             routes = nearest_of_few(self._prepared, model, count)
             if not state.best or timed(model, routes).total < state.best.total:
                 delay_ms, pass_s = state.delay_ms, state.pass_s
-                self._pool.plan(state, [[routes]], 1)
+                self._pool.plan(state, [[routes]], 1, LATEST_SHARE * budget.left_s if state.best else math.inf)
                 state.delay_ms, state.pass_s = delay_ms, pass_s  # those of the whole fleet
 
     def _untangle(self, last_chance: bool) -> None:

@@ -127,9 +127,15 @@ class PlanSearch:
             if state.best and least_s > budget.left_s + OVERRUN_SHARE * budget.total:
                 return  # a second plan would overrun the budget
             amount = max(self._left(share * state.steps / self._steps) - self._polish_share * max(0, spare), 1e-3)
-            count = min(left, math.ceil(left * self._meeting / amount))
+            count = min(left, math.ceil(left * self._next_meeting() / max(amount, least_s * budget.timed)))
             self._pool.roll(state, self._starts(), count, *budget.effort(amount * count / left))
             self._paths_done("planning", share * state.steps / self._steps)
+
+    def _next_meeting(self) -> float:
+        """Steps can take far longer than expected, so the planners meet more often as the deadline nears."""
+        if not self._budget.timed:
+            return self._meeting
+        return min(self._meeting, max(self._budget.left_s / 3, OVERRUN_SHARE * self._budget.total / 2))
 
     def _polish(self) -> None:
         state, total = self._state, self._budget.total
