@@ -16,6 +16,7 @@ from ..island_ga.method import Method
 from ..island_ga.mtsp.problem import TourProblem
 from ..island_ga.problem import Problem
 from ..island_ga.steady_state import SteadyState
+from ..planning.audit.lower_bound import lower_bound
 from ..planning.crowd.drive import Crowd
 from ..planning.dispatching.dispatch import nearest
 from ..planning.execution.job_status import JobStatus
@@ -28,7 +29,6 @@ from ..planning.routing.planner import Horizon, Pass, Planner
 from ..planning.routing.reservations import FIRM
 from ..planning.routing.rolling_horizon import empty_plan
 from ..planning.scheduling.leg_table import OTHER_REST, LegTable, leg_times
-from ..planning.scheduling.lower_bound import lower_bound
 from ..planning.scheduling.model import PreparedInstance, Routes, prepare
 from ..planning.scheduling.schedule import timed
 

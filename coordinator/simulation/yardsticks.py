@@ -9,7 +9,7 @@ from ...datasets.limits import MOST_PLANNED_JOBS
 from ...datasets.numbering import pickup_of
 from ...datasets.results.result import Result
 from ...island_ga.method import Method
-from ...planning.scheduling.lower_bound import lower_bound
+from ...planning.audit.lower_bound import lower_bound
 from ...planning.scheduling.model import PreparedInstance, prepare
 from ...planning.scheduling.situation import Situation
 from ..engines.engine import InlineEngine

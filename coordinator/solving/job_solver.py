@@ -18,6 +18,7 @@ from ...island_ga.jobs.incumbent import count_parts
 from ...island_ga.jobs.penalties import new_penalties
 from ...island_ga.jobs.problem import JobProblem
 from ...island_ga.parameters import Parameters
+from ...planning.audit.lower_bound import lower_bound
 from ...planning.crowd.drive import is_crowd
 from ...planning.dispatching.dispatch import continued, nearest, sequential
 from ...planning.dispatching.grouping import grouping
@@ -28,7 +29,6 @@ from ...planning.network.roads import FAR
 from ...planning.network.travel import RoadNetwork
 from ...planning.routing.planner import Plan, has_tolls
 from ...planning.scheduling.leg_table import leg_times
-from ...planning.scheduling.lower_bound import lower_bound
 from ...planning.scheduling.model import PreparedInstance, Routes, prepare
 from ...planning.scheduling.schedule import timed
 from ...planning.scheduling.situation import Situation

@@ -19,11 +19,11 @@ import numpy as np
 from ...datasets.instance import Array
 from ...datasets.numbering import PICKUP, SETDOWN, job_of, kind_of, pickup_of, setdown_of
 from ..kernels.jit import helper, kernel
-from .leg_table import LegTable, leg_ms, leg_times
-from .model import PreparedInstance
-from .terms import JOB_TIME, MAKESPAN, TRAVEL, VEHICLE_WAIT, add_terms
-from .timeline import Timeline
-from .timing import Model
+from ..scheduling.leg_table import LegTable, leg_ms, leg_times
+from ..scheduling.model import PreparedInstance
+from ..scheduling.terms import JOB_TIME, MAKESPAN, TRAVEL, VEHICLE_WAIT, add_terms
+from ..scheduling.timeline import Timeline
+from ..scheduling.timing import Model
 
 BARRED = 1e13  # the cost of a link that no schedule has
 EXACT_S = 0.09  # about how long the assignment problem takes at 800 jobs; it grows with the power 2.5

@@ -12,8 +12,8 @@ from straddle.island_ga.chromosome import genome_of, routes_of
 from straddle.island_ga.exhaustive import best_of_all
 from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.jobs.problem import JobProblem
+from straddle.planning.audit.lower_bound import lower_bound
 from straddle.planning.dispatching.dispatch import nearest
-from straddle.planning.scheduling.lower_bound import lower_bound
 from straddle.planning.scheduling.model import prepare
 from straddle.planning.scheduling.schedule import timed
 
