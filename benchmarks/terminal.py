@@ -17,7 +17,7 @@ def schedule(options: Options) -> Rows:
 
 def cp_sat(options: Options) -> Rows:
     """The peer's cost on the same cores, one run each."""
-    from peer_cp_sat import solve
+    from peers.cp_sat import solve
 
     for name, instance in options.terminals():
         yield {"terminal": name, "time": 10, "CP-SAT": solve(instance, 10)}

@@ -8,8 +8,8 @@ from multiprocessing import get_context
 from statistics import mean
 
 import numpy as np
-import peer_tours
 from common import Options, Rows
+from peers import routing
 
 import straddle
 from straddle.datasets.formats.cities import read_distances
@@ -52,7 +52,7 @@ def mtsp_peers(options: Options) -> Rows:
     """The peers in the same time: the best of one run on each core."""
     with ProcessPoolExecutor(local_cpus(), get_context("spawn")) as pool:
         for name, distance, salesmen, objective, best in _cases(options):
-            for peer in (peer_tours.or_tools, peer_tours.pyvrp)[: 1 + (objective == "minsum")]:
+            for peer in (routing.or_tools, routing.pyvrp)[: 1 + (objective == "minsum")]:
                 found = pool.map(partial(peer, distance, salesmen, objective, _seconds(distance)), range(local_cpus()))
                 lengths = [
                     [distance[[0, *t], [*t, 0]].sum() for t in tours] for tours in found if len(tours) == salesmen
@@ -75,7 +75,7 @@ def offspring(options: Options) -> Rows:
 
     # The two sides of a ratio take turns, so that a machine whose speed drifts treats them alike.
     seeds = range(options.seeds)
-    turns = [(rate("ga", 1, "inline", seed), peer_tours.deap_offspring_a_second(distance, 5, 5)) for seed in seeds]
+    turns = [(rate("ga", 1, "inline", seed), routing.deap_offspring_a_second(distance, 5, 5)) for seed in seeds]
     ours, deap = map(mean, zip(*turns))
     yield {"what": "ga against DEAP, one core", "rate": ours, "against": deap, "ratio": ours / deap}
     with options.one_ray():
