@@ -195,8 +195,7 @@ class Planner:
                 return None
             if legs.time_ms[event] >= FAR:
                 return BlockedLeg(vehicle, event, ())
-            hint = task.hints.get((vehicle, number))
-            if (leg := self._add_leg(vehicle, event, order.allowed_ms.item(event), hint, may_force)) is None:
+            if (leg := self._add_leg(vehicle, event, order.allowed_ms.item(event), task, may_force)) is None:
                 return BlockedLeg(vehicle, event, tuple(sorted(traffic.blockers)))
             order.fix(leg.begin_ms)
         if traffic.settle() != NONE:
@@ -219,12 +218,19 @@ class Planner:
         return close_backwards(self.model, legs, wanted, task.horizon.whole_jobs)
 
     def _add_leg(
-        self, vehicle: int, event: int, allowed_ms: int, hint: Leg | None, may_force: Callable[[], bool] | None
+        self, vehicle: int, event: int, allowed_ms: int, task: Pass, may_force: Callable[[], bool] | None
     ) -> Leg | None:
+        """Force holds up all who work, so it comes last. If only this vehicle works, it costs less than yielding."""
         node, flips, stay_ms = self.goal_of(event)
+        hint = task.hints.get((vehicle, len(self.traffic.legs[vehicle])))
+        is_alone = task.routes.counts[vehicle] == len(task.routes.order)
         request = self.traffic.request(vehicle, len(self.traffic.legs[vehicle]), node, flips, allowed_ms, stay_ms)
         leg = hint if hint and self.traffic.adopt(vehicle, request, hint) else None
-        leg = leg or self.traffic.add(vehicle, request, may_force)
+        if leg is None and may_force and is_alone:
+            leg = self.traffic.extend(vehicle, request, attempts=1) or self.traffic.force(vehicle, request, may_force)
+        leg = leg or self.traffic.extend(vehicle, request)
+        if leg is None and may_force and not is_alone:
+            leg = self.traffic.force(vehicle, request, may_force)
         return None if leg and event in self._in_the_air and len(leg.visits) > 1 else leg
 
     def _park(self, routes: Routes, may_force: Callable[[], bool] | None) -> BlockedLeg | None:

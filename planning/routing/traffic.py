@@ -24,7 +24,6 @@ from .reservations import ARRIVE, DEPART, FIRM, FOREVER, NODE, SOFT, Reservation
 from .safe_intervals import Request
 
 MOST_ATTEMPTS = 40
-FEW_ATTEMPTS = 4  # come before force, since one that fails searches all of an idle vehicle's past, which is slow
 _NO_LEG = np.empty((0, 3), np.int64)
 
 
@@ -140,11 +139,6 @@ class Traffic:
         return Request(
             start, since_ms, stands_ms, goal, flips, not_before_ms, stay_ms, FIRM, FOREVER - 1, exits, profile, 1
         )
-
-    def add(self, vehicle: int, request: Request, may_force: Callable[[], bool] | None) -> Leg | None:
-        """Add a leg by `extend`. If `force` is allowed, that is tried after the first few attempts."""
-        leg = may_force and (self.extend(vehicle, request, FEW_ATTEMPTS) or self.force(vehicle, request, may_force))
-        return leg or self.extend(vehicle, request)
 
     def extend(self, vehicle: int, request: Request, attempts: int = MOST_ATTEMPTS) -> Leg | None:
         """Add a leg for this request, or change no leg and return None. `blockers` then says who was in the way."""
