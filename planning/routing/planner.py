@@ -105,6 +105,11 @@ class Pass(NamedTuple):
     is_repair: bool = False  # a try of the neighbourhood search, which may fail at no cost
     hints: Mapping[tuple[int, int], Leg] = {}  # legs to take over if they fit, by their vehicles and their numbers
 
+    @property
+    def may_force(self) -> Callable[[], bool] | None:
+        """What tells whether there is still time to force a leg through, or None if no leg may be forced."""
+        return None if self.is_repair else self.in_time
+
 
 def events_of(routes: Routes) -> list[list[int]]:
     """Each vehicle's events, in turn."""
@@ -166,23 +171,17 @@ class Planner:
         """Plan each vehicle in `cuts` again from its leg of that number on, and whatever then must or may follow.
 
         The routes must be those of `plan` up to the cuts. Returns None if time ran out, or if a cut was not possible.
-        Refuges are brief at first, which is far quicker, but may leave a vehicle walled in.
+        A repair takes brief refuges, which is far quicker among later legs, but may leave a vehicle walled in. Any
+        other pass keeps all refuges lasting, so that it can force a leg that finds no path.
         """
-        outcome = self._attempt(plan, cuts, task, is_careful=False)
-        if isinstance(outcome, Plan) or task.is_repair or not task.in_time():
-            return outcome
-        return self._attempt(plan, cuts, task, is_careful=True)
-
-    def _attempt(self, plan: Plan, cuts: Mapping[int, int], task: Pass, is_careful: bool) -> Plan | BlockedLeg | None:
-        """A careful attempt keeps all refuges lasting, so that it can force a leg that finds no path."""
         self.traffic.restore(plan.paths)
-        self.traffic.set_patience(FOREVER if is_careful else self._patience_ms)
-        self.finder.gives_up_early = not is_careful
+        self.traffic.set_patience(self._patience_ms if task.is_repair else FOREVER)
+        self.finder.gives_up_early = task.is_repair
         if not all(self.traffic.cut(vehicle, keep) for vehicle, keep in cuts.items()):
             return None
-        return self._plan_legs(task, plan, task.in_time if is_careful else None)
+        return self._plan_legs(task, plan)
 
-    def _plan_legs(self, task: Pass, old: Plan, may_force: Callable[[], bool] | None) -> Plan | BlockedLeg | None:
+    def _plan_legs(self, task: Pass, old: Plan) -> Plan | BlockedLeg | None:
         traffic, legs = self.traffic, legs_of(self.model, *task.routes)
         standing = legs.number < np.fromiter(map(len, traffic.legs), np.int64)[legs.vehicle]
         time_ms = np.full(len(self.model.release_ms), UNPLANNED)
@@ -195,12 +194,12 @@ class Planner:
                 return None
             if legs.time_ms[event] >= FAR:
                 return BlockedLeg(vehicle, event, ())
-            if (leg := self._add_leg(vehicle, event, order.allowed_ms.item(event), task, may_force)) is None:
+            if (leg := self._add_leg(vehicle, event, order.allowed_ms.item(event), task)) is None:
                 return BlockedLeg(vehicle, event, tuple(sorted(traffic.blockers)))
             order.fix(leg.begin_ms)
         if traffic.settle() != NONE:
             return None
-        return self._park(task.routes, may_force) or self._finished(task.routes, order, wanted)
+        return self._park(task.routes, task.may_force) or self._finished(task.routes, order, wanted)
 
     def _wanted(self, task: Pass, legs: RouteLegs, time_ms: Array, standing: Array, old: Plan) -> Array:
         """The events to have legs: those before the horizon, those that had one, and all that these wait for."""
@@ -217,13 +216,11 @@ class Planner:
         wanted[list(self._in_the_air)] = True
         return close_backwards(self.model, legs, wanted, task.horizon.whole_jobs)
 
-    def _add_leg(
-        self, vehicle: int, event: int, allowed_ms: int, task: Pass, may_force: Callable[[], bool] | None
-    ) -> Leg | None:
+    def _add_leg(self, vehicle: int, event: int, allowed_ms: int, task: Pass) -> Leg | None:
         """Force holds up all who work, so it comes last. If only this vehicle works, it costs less than yielding."""
         node, flips, stay_ms = self.goal_of(event)
         hint = task.hints.get((vehicle, len(self.traffic.legs[vehicle])))
-        is_alone = task.routes.counts[vehicle] == len(task.routes.order)
+        may_force, is_alone = task.may_force, task.routes.counts[vehicle] == len(task.routes.order)
         request = self.traffic.request(vehicle, len(self.traffic.legs[vehicle]), node, flips, allowed_ms, stay_ms)
         leg = hint if hint and self.traffic.adopt(vehicle, request, hint) else None
         if leg is None and may_force and is_alone:
