@@ -20,7 +20,7 @@ COMPARISON_S = 0.2  # or so long, if that is no more than a quarter of the time
 UNTANGLE_S = 5.0  # the complete search gets this long even if the budget is spent: a late plan is better than none
 REPAIR_UNTANGLE_SHARE = 0.4  # of the budget, in place of that
 FEW_VEHICLES = (1, 2, 3)
-LATEST_SHARE = 0.95  # of the time that is left: their plan is given up there, if there is another
+LATEST_SHARE = 0.85  # of the time that is left: their plan is given up there, if there is another
 
 
 class FirstPlan:
