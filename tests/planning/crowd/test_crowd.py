@@ -38,6 +38,13 @@ def test_half_of_a_warehouse_may_be_full_of_vehicles():
     assert not any("tight" in note for note in result.notes)
 
 
+def test_a_fleet_that_is_no_crowd_yet_gives_way_and_needs_no_force():
+    instance = warehouse(80, 240, pickup_s=2, setdown_s=2, accelerate_s=0, decelerate_s=0).with_objective("makespan")
+    result = straddle.plan(instance, method="nearest", engine="inline")
+    assert result.cost["total"] < 1.4 * result.summary["empty_map"]["total"]
+    assert not any("tight" in note for note in result.notes)
+
+
 def test_crowds_keep_every_rule_on_random_maps(crowds):
     through = 0
     for seed in range(30):
