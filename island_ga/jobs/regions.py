@@ -9,16 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...datasets.instance import Array
-from ...planning.kernels.jit import kernel
+from ...planning.kernels.jit import helper, int64, kernel
 from ...planning.scheduling.leg_table import LegTable, leg_ms
-from ...planning.scheduling.timing import END, INDEX, NO_DEADLINE, Model
+from ...planning.scheduling.timing import END, INDEX, Model
+
+JOBS_AT_ONCE = 32  # a place's times to so many jobs are looked up together, while its row is in the cache
 
 
 class Region(NamedTuple):
     is_open: Array  # for each place
     places: Array  # the open ones
     jobs: Array  # those that follow an open place
-    neighbours: Array  # for each of `jobs`: the open places that are nearest to its pickup
+    neighbours: Array  # for each of `jobs`: the open places that are nearest to its pickup, in no order
     vehicles: Array  # those whose routes have an open place
 
 
@@ -27,23 +29,35 @@ def region_of(model: Model, after: Array, owner: Array, is_open: Array, nearest:
     places = np.flatnonzero(is_open).astype(INDEX)
     jobs = np.sort(after[places][after[places] != END])
     neighbours = np.zeros((len(jobs), min(nearest, len(places))), INDEX)
-    _find_nearest(
-        model.approach, model.profile[owner], places, jobs, np.full(neighbours.shape, NO_DEADLINE), neighbours
-    )
+    time_ms = np.empty((JOBS_AT_ONCE, len(places)), np.int32)
+    _find_nearest(model.approach, model.profile[owner], places, jobs, time_ms, neighbours)
     return Region(is_open, places, jobs, neighbours, np.unique(owner[places]))
 
 
 @kernel
 def _find_nearest(
-    approach: LegTable, profile: Array, places: Array, jobs: Array, times: Array, neighbours: Array
+    approach: LegTable, profile: Array, places: Array, jobs: Array, time_ms: Array, neighbours: Array
 ) -> None:
-    """Keep each job's nearest places in order, by insertion. `times` has their approach times."""
-    last = neighbours.shape[1] - 1
-    for place in places:
-        for row in range(len(jobs)):
-            time, at = leg_ms(approach, profile[place], place, jobs[row]), last
-            if time < times[row, last]:
-                while at and times[row, at - 1] > time:
-                    times[row, at], neighbours[row, at] = times[row, at - 1], neighbours[row, at - 1]
-                    at -= 1
-                times[row, at], neighbours[row, at] = time, place
+    for first in range(0, len(jobs), JOBS_AT_ONCE):
+        count = min(JOBS_AT_ONCE, len(jobs) - first)
+        for column, place in enumerate(places):
+            for row in range(count):
+                time_ms[row, column] = leg_ms(approach, profile[place], place, jobs[first + row])
+        for row in range(count):
+            _choose_least(time_ms[row], places, neighbours[first + row])
+
+
+@helper
+def _choose_least(time_ms: Array, places: Array, chosen: Array) -> None:
+    """Fill `chosen` with the places of the least times. Counting is so quick that bisection beats any sorting."""
+    low, high, below = int64(-(1 << 31)), int64(1 << 31), 0  # `below` of the times are at most `low`
+    while high - low > 1 and below < len(chosen):
+        middle, count = np.int32((low + high) >> 1), np.int32(0)
+        for column in range(len(time_ms)):
+            count = np.int32(count + (time_ms[column] <= middle))
+        low, high, below = (int64(middle), high, int64(count)) if count <= len(chosen) else (low, int64(middle), below)
+    taken, ties = 0, len(chosen) - below
+    for column in range(len(time_ms)):
+        if time_ms[column] <= low + (ties > 0):
+            chosen[taken] = places[column]
+            taken, ties = taken + 1, ties - (time_ms[column] > low)

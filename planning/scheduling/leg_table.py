@@ -34,10 +34,16 @@ def leg_ms(table: LegTable, profile: int, place: int, job: int) -> int:
     profile, place, job = index(profile), index(place), index(job)
     if not len(table.starts):
         return int64(table.time_ms[profile, place, job])
-    return _by_gates(table, profile, place, job)
+    return _call_by_gates(table, profile, place, job)
 
 
 @kernel
+def _call_by_gates(table: LegTable, profile: int, place: int, job: int) -> int:
+    """This stays a call, which keeps the many kernels that look up legs small."""
+    return _by_gates(table, profile, place, job)
+
+
+@helper
 def _by_gates(table: LegTable, profile: int, place: int, job: int) -> int:
     start, goal = table.starts[profile, place], table.goals[profile, job]
     row = table.time_ms[profile, index(start[ROW])]
@@ -61,10 +67,13 @@ def leg_times(table: LegTable, profiles: Array | int, places: Array | int, jobs:
 
 def selected(table: LegTable, places: Array, jobs: Array) -> LegTable:
     """The table from these places to these jobs, in which each is known by its position."""
-    if len(table.starts) and len(places) * len(jobs) > MOST_WRITTEN_OUT:
-        return LegTable(table.time_ms, table.starts.take(places, 1), table.goals.take(jobs, 1))
+    if not len(table.starts):
+        return LegTable(table.time_ms.take(places, 1).take(jobs, 2))
+    table = LegTable(table.time_ms, table.starts.take(places, 1), table.goals.take(jobs, 1))
+    if len(places) * len(jobs) > MOST_WRITTEN_OUT:
+        return table
     time_ms = np.empty((len(table.time_ms), len(places), len(jobs)), np.int32)
-    _write_out(table, places.astype(np.int64), jobs.astype(np.int64), time_ms)
+    _write_out(table, time_ms)
     return LegTable(time_ms)
 
 
@@ -75,8 +84,8 @@ def _look_up(table: LegTable, columns: Array) -> None:
 
 
 @kernel
-def _write_out(table: LegTable, places: Array, jobs: Array, time_ms: Array) -> None:
+def _write_out(table: LegTable, time_ms: Array) -> None:
     for profile in range(len(time_ms)):
-        for row in range(len(places)):
-            for column in range(len(jobs)):
-                time_ms[profile, row, column] = leg_ms(table, profile, places[row], jobs[column])
+        for place in range(time_ms.shape[1]):
+            for job in range(time_ms.shape[2]):
+                time_ms[profile, place, job] = _by_gates(table, profile, place, job)
