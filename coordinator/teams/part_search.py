@@ -23,9 +23,7 @@ from ...island_ga.problem import MOVES_PER_GENERATION
 from ..engines.team import Actor, Call
 from .search import COUNTED_EPOCH_S, Search, SearchSetup
 
-# After each so many patches, a part is annealed for one generation more, up to this number. A late station catches
-# up by one part at a time, so it needs many short ones; but cutting a part takes half as long as a generation.
-LONGER_AFTER = (80, 3)
+DEALING = 4  # a round lasts at least so many times as long as drawing its parts, or the coordinator could not keep up
 UPSET = 1.1  # a schedule is upset by delays that raise its cost by this factor
 FIRST_GENERATION_S = 0.04  # a guess, until one has been timed
 ROOMY_SHARE = 0.3  # if no more of the schedule than this is claimed, a new part can be cut at any time
@@ -47,6 +45,7 @@ class PartSearch(Search):
         self._working: dict[int, int] = {}  # under a budget of time: the islands at work, each with its round
         self._cooled_at, self._rounds, self._round_ends, self._round_s = math.inf, 0, -math.inf, 0.0
         self._generation_s = FIRST_GENERATION_S  # with the cutting of its part
+        self._dealing_s = 0.0  # how long it takes to draw a part
 
     def begin(self, remaining: float, delays_ms: list[Array] | None = None) -> None:
         """All islands expect the last of the delays, since they share a schedule.
@@ -94,6 +93,7 @@ class PartSearch(Search):
         self._run.done = done = self._run.done + (1 - self._run.done) * since_s / (since_s + left_s)
         cooling = done, done + (1 - done) * seconds / left_s
         claim, task = self._claim(len(self.team.actors), cooling, generations)
+        self._dealing_s += (time.perf_counter() - now - self._dealing_s) / 4
         self._working[number] = self._rounds
         return self._call(task._replace(seconds=seconds))._replace(
             within_s=left_s,
@@ -109,12 +109,12 @@ class PartSearch(Search):
         if are_due and self._incumbent.claimed_share > ROOMY_SHARE:
             return False
         self._rounds += 1
-        self._round_s = generations * self._generation_s
+        self._round_s = max(generations * self._generation_s, DEALING * len(self.team.actors) * self._dealing_s)
         self._round_ends = now + self._round_s
         return True
 
     def _generations(self, remaining: float) -> float:
-        return min(self._interval or min(1 + self._begun // LONGER_AFTER[0], LONGER_AFTER[1]), remaining)
+        return min(self._interval or 1, remaining)
 
     def _claim(self, workers: int, cooling: tuple[float, float], generations: int) -> tuple[Claim, Task]:
         key, self._begun = (self._seed, self._begun), self._begun + 1

@@ -81,7 +81,8 @@ class ScheduleGuide:
             else:
                 after = problem.links_of(genome)
                 after[places] = self._annealer.anneal(after, places, PART_COOLING, shares, self._rng, alone=True).jobs
-                list_routes(after, genome[: problem.genes], genome[problem.genes :])
+                if problem.cost_of(after) < np.inf:
+                    list_routes(after, genome[: problem.genes], genome[problem.genes :])
         return routes_of(genome, problem.genes)
 
     @cached_property

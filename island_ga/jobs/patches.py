@@ -21,7 +21,7 @@ from .workspace import jobs_only, load, new_work
 START_SHARE = 0.75  # of the start temperature: a part has fewer ways back from a bad start than the whole
 QUENCH = (0.05, 20)  # over this last share of the cooling, the temperature falls by this further factor
 MOVES_AT_ONCE = MOVES_PER_GENERATION // 4  # between two looks at the clock
-THRIFT = 0.3  # travel counts so much more in a part, until near the end: it cannot gain from time that it saves
+THRIFT = 0.2  # travel counts so much more in a part, until near the end: it cannot gain from time that it saves
 
 
 class Task(NamedTuple):
@@ -39,10 +39,9 @@ class Task(NamedTuple):
 
 
 class Patch(NamedTuple):
-    """The jobs that now follow a task's places, and the cost of the task's incumbent with these links."""
+    """The jobs that now follow a task's places."""
 
     jobs: Array
-    cost: float
     moves: int
 
 
@@ -69,7 +68,7 @@ class PartAnnealer:
         rng: Array,
         alone: bool,
     ) -> Patch:
-        """Anneal a part by itself, until `shares` tells 1. If its new links deadlock with the rest, the old ones stay.
+        """Anneal a part by itself, until `shares` tells 1. Its new links may deadlock with the rest.
 
         See `Task` for the first three arguments, and `Cutter.cut` for `alone`.
         """
@@ -89,9 +88,7 @@ class PartAnnealer:
             moves += MOVES_AT_ONCE
         patched, (own, following) = after.copy(), part.links(work.current.after)
         patched[own] = following
-        if (cost := problem.cost_of(patched)) == math.inf:
-            patched, cost = after, problem.cost_of(after)
-        return Patch(patched[places], cost, moves)
+        return Patch(patched[places], moves)
 
     def _temperature(self, done: float) -> float:
         hot, cold = START_SHARE * self._problem.heat[0], self._problem.heat[2]

@@ -136,7 +136,7 @@ def test_a_patch_to_a_schedule_that_has_been_replaced_is_dropped(long):
     problem = JobProblem(prepared.model, prepared.groups, new_penalties(long), poor)
     incumbent = Incumbent(problem, AnnealingRun(poor.copy(), poor, 1, 0))
     claim = incumbent.claim(1, np.random.default_rng(0))
-    patch = Patch(incumbent.after[claim.places], 0, 1)
+    patch = Patch(incumbent.after[claim.places], 1)
     incumbent.start_anew(good)
     assert not incumbent.cross(0, claim, patch)[-1]
     incumbent.release(claim)
