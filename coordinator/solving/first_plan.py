@@ -7,7 +7,8 @@ complete search over all vehicles' moves.
 import math
 from collections.abc import Callable
 
-from ...planning.dispatching.dispatch import nearest_of_few
+from ...planning.dispatching.dispatch import nearest
+from ...planning.dispatching.fleet_size import with_few_vehicles
 from ...planning.routing.planner import Plan
 from ...planning.routing.rolling_horizon import Rolled
 from ...planning.scheduling.model import PreparedInstance, Routes
@@ -86,7 +87,7 @@ class FirstPlan:
         for count in FEW_VEHICLES[: len(model.ready_ms) - 1]:
             if state.best and (self._prepared.crowding or budget.left_s < budget.total / 2 * budget.timed):
                 return
-            routes = nearest_of_few(self._prepared, model, count)
+            routes = nearest(self._prepared, with_few_vehicles(self._prepared, model, count))
             if not state.best or timed(model, routes).total < state.best.total:
                 delay_ms, pass_s = state.delay_ms, state.pass_s
                 self._pool.plan(state, [[routes]], 1, LATEST_SHARE * budget.left_s if state.best else math.inf)

@@ -21,6 +21,7 @@ from ...island_ga.parameters import Parameters
 from ...planning.audit.lower_bound import lower_bound
 from ...planning.crowd.drive import is_crowd
 from ...planning.dispatching.dispatch import continued, nearest, sequential
+from ...planning.dispatching.fleet_size import downsized
 from ...planning.dispatching.grouping import grouping
 from ...planning.dispatching.policy import ask_policy
 from ...planning.dispatching.urgency import urgent_first
@@ -47,6 +48,7 @@ from .run import Run
 
 BOUND_SHARE = 0.04  # of a budget of time
 COUNTED_BOUND_S = 10  # under a budget of generations
+CONSTRUCTION_SHARE = 0.4  # of a budget of time: after that, no further first schedule is tried
 MOSTLY_GIVEN = 0.8  # routes that have this share of the jobs need not be compared with dispatch
 
 Work = list[tuple[int, int, int, int]]  # a job, its vehicle, and when its pickup and its set-down begin
@@ -212,7 +214,13 @@ class JobSolver:
             if method.name == "islands" and self._is_any_urgent:
                 candidates += [urgent_first(prepared, model)]
         best = min(candidates, key=lambda routes: timed(model, routes).total)
+        if method.name == "islands" and not self._is_replanning:
+            best = downsized(prepared, model, best, self._may_construct)
         return best, dispatched, given if best is candidates[0] else 0
+
+    def _may_construct(self) -> bool:
+        budget = self._run.budget
+        return not budget.timed or budget.spent_s < CONSTRUCTION_SHARE * budget.total
 
     def find_bound(self, paths: bool) -> None:
         """Wait for the lower bound, at which the run may end."""
@@ -276,7 +284,7 @@ class JobSolver:
         """The genome of a first schedule in which each job is longer by the delays of its two legs."""
         model = self.prepared.driven
         slowed = model._replace(carry_ms=model.carry_ms + delay_ms.reshape(-1, 2).sum(axis=1))
-        return genome_of(urgent_first(self.prepared, slowed))
+        return genome_of(downsized(self.prepared, slowed, urgent_first(self.prepared, slowed), self._may_construct))
 
     def _find_routes(self, search: Search | None) -> Routes:
         """What the method finds without a look at paths."""

@@ -128,19 +128,6 @@ def nearest(prepared: PreparedInstance, model: Model) -> Routes:
     return Routes.of(dispatcher.routes)
 
 
-def nearest_of_few(prepared: PreparedInstance, model: Model, vehicles: int) -> Routes:
-    """The same with only so many of the vehicles, those that are ready first.
-
-    The others do only what these may not, and help with coupled jobs, which can need more vehicles than these.
-    """
-    is_chosen = np.zeros(len(model.ready_ms), bool)
-    is_chosen[np.lexsort([model.ready_ms, ~model.eligible.any(axis=0)])[:vehicles]] = True
-    is_coupled = np.diff(prepared.groups.first_member)[prepared.groups.group_of] > 1
-    needs_others = is_coupled | ~(model.eligible & is_chosen).any(axis=1)
-    eligible = model.eligible & (is_chosen | needs_others[:, None])
-    return nearest(prepared, model._replace(eligible=eligible, restricted=True))
-
-
 @helper
 def _first_free(fleet: _Fleet) -> int:
     """A search that begins with this vehicle can pass over most of the others."""
