@@ -17,6 +17,7 @@ LEAST_VEHICLES = 10  # in a part that is a set of whole routes
 SLICE_VEHICLES = (20, 30)  # a slice of time keeps only so many vehicles, if it would have more than the second number
 TAILS_SHARE = 0.8  # of the parts in time have the last jobs of some routes, in place of one of their two slices
 TAILS = (8, 0.35)  # of so many routes, and as this share of the part
+BEYOND = 0.25  # of those jobs may come after the end of the route that was drawn first
 
 
 def count_parts(problem: JobProblem) -> int:
@@ -50,7 +51,7 @@ def draw_part(problem: JobProblem, after: Array, is_free: Array, workers: int, g
         rank = generator.permutation(problem.routes)[owner[places]]
         return places[rank <= np.sort(rank)[:count][-1]]
     places, size = in_turn(problem.model, problem.work), size * generator.uniform(0.85, 1.15)
-    is_free, owner, is_end = is_free[places], owner[places], after[places] == END
+    is_free, owner, is_end = is_free[places], owner[places], (after[places] == END) & (places < problem.genes)
     if problem.near_first and generator.random() < 2 * NEAR_SHARE:
         first = np.flatnonzero(is_free)[: int(size / 2)]
     elif (is_free & is_end).any() and generator.random() < TAILS_SHARE:
@@ -62,11 +63,13 @@ def draw_part(problem: JobProblem, after: Array, is_free: Array, workers: int, g
 
 
 def _draw_tails(is_free: Array, owner: Array, is_end: Array, length: int, generator: np.random.Generator) -> Array:
-    """The last free places of routes that end at about the same time. The arrays are in the order of time."""
+    """Free places up to a route's end, of the routes that end nearest to it. The arrays are in the order of time."""
     ends = np.flatnonzero(is_free & is_end)
-    distances = np.abs(ends - generator.choice(ends)) * generator.uniform(0.2, 1, len(ends))
+    end = generator.choice(ends)
+    distances = np.abs(ends - end) * generator.uniform(0.2, 1, len(ends))
     vehicles = owner[ends[np.argsort(distances, kind="stable")[: TAILS[0]]]]
-    return np.flatnonzero(is_free & np.isin(owner, vehicles))[-length:]
+    places = np.flatnonzero(is_free & np.isin(owner, vehicles))
+    return places[: np.searchsorted(places, end) + int(BEYOND * length)][-length:]
 
 
 def _draw_slice(is_free: Array, owner: Array, length: int, generator: np.random.Generator) -> Array:

@@ -23,7 +23,7 @@ from ...planning.scheduling.timing import END, INDEX, Model
 from .annealing import Work
 
 SLACK_SHARE = 0.9  # of an event's slack goes to the part before the cut
-MOST_SLACK = 0.4  # in jobs' lengths
+MOST_SLACK = 0.6  # in jobs' lengths
 REACH = 0.4  # in jobs' lengths: a closed job is rewarded for ending up to so much sooner
 BROKEN_PROMISE = 2.0  # the price of ending after an agreed time, as a multiple of that of a vehicle's time
 STAKE_SHARE = 0.3  # of what a delay could cost beyond the cut is added to that price
