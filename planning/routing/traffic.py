@@ -71,9 +71,9 @@ class Traffic:
         self._exits = [self._first_exits(vehicle) for vehicle in range(len(self._vehicles))]
         self._until_ms = np.array([FOREVER if v.until_ms is None else v.until_ms for v in self._vehicles])
         self._has_shift_ends = bool((self._until_ms < FOREVER).any())
-        self._refuges = Refuges(finder, self.reservations, len(self._vehicles))
         drives_ms = finder.ways.links[:, DRIVE]
         self.usual_ms = int(np.median(drives_ms)) if len(drives_ms) else 1  # of a link
+        self._refuges = Refuges(finder, self.reservations, len(self._vehicles), self.usual_ms)
         self.blockers: set[int] = set()  # the vehicles that the last search had to yield to
         standing = tuple(np.array([[vehicle.node, vehicle.ready_ms, FOREVER]]) for vehicle in self._vehicles)
         self.at_rest = PlannedPaths(tuple(self.legs), standing)
