@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..scheduling.model import PreparedInstance, Routes
-from ..scheduling.schedule import timed
+from ..scheduling.schedule import Schedule, timed
 from ..scheduling.terms import TRAVEL, VEHICLE_WAIT
 from ..scheduling.timing import Model
 from .urgency import urgent_first
@@ -33,7 +33,8 @@ def with_few_vehicles(prepared: PreparedInstance, model: Model, vehicles: int) -
 def downsized(prepared: PreparedInstance, model: Model, routes: Routes, in_time: Callable[[], bool]) -> Routes:
     """These routes, or better ones for fewer vehicles if waiting costs more in them than work does.
 
-    The size of the fleet is found by bisection, from the mean number of vehicles that are at work upwards.
+    The size of the fleet is found by bisection, from the mean number of vehicles that are at work upwards. It is too
+    small if the rest of the cost rises by more than a vehicle costs from the beginning to the end.
     """
     best = timed(model, routes)
     work_s = best.cost["travel"] + (model.pickup_ms.sum() + model.setdown_ms.sum()) / 1000
@@ -42,10 +43,19 @@ def downsized(prepared: PreparedInstance, model: Model, routes: Routes, in_time:
     weights = model.weights.copy()
     weights[VEHICLE_WAIT] = 0  # a vehicle that works until the end will wait at one time or another
     too_few, enough = work_s / best.cost["makespan"], len(model.ready_ms)
+    least_rest, vehicle_cost = _rest_of_cost(model, best), model.weights[VEHICLE_WAIT] * best.cost["makespan"]
     while CLOSE * too_few < enough > (vehicles := math.ceil(math.sqrt(too_few * enough))) and in_time():
         few = with_few_vehicles(prepared, model._replace(weights=weights), vehicles)
-        if (schedule := timed(model, urgent_first(prepared, few))).total < best.total:
-            best, enough = schedule, vehicles
+        schedule = timed(model, urgent_first(prepared, few))
+        best, rest = min(best, schedule, key=lambda schedule: schedule.total), _rest_of_cost(model, schedule)
+        if rest < least_rest + vehicle_cost:
+            enough, least_rest = vehicles, min(rest, least_rest)
         else:
             too_few = vehicles
     return best.routes
+
+
+def _rest_of_cost(model: Model, schedule: Schedule) -> float:
+    """The cost without the vehicles' own time."""
+    own = [TRAVEL, VEHICLE_WAIT]
+    return schedule.total - float(model.weights[own] @ schedule.parts_ms[own]) / 1000
