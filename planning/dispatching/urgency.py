@@ -2,7 +2,7 @@
 
 A station that has waited never catches up, and a search can make up for an early delay only by moving all that follows.
 So each job has a time by which it is *needed*, which the jobs that must come before it inherit. Once that time is
-near, the job goes before all others.
+near, the job goes before all others. Where the makespan counts, every station's job is needed on time.
 """
 
 import heapq
@@ -13,7 +13,7 @@ from ...datasets.instance import Array
 from ...datasets.numbering import SETDOWN, setdown_of
 from ..scheduling.leg_table import leg_times
 from ..scheduling.model import PreparedInstance, Routes
-from ..scheduling.terms import PRIORITY_FINISH, TRAVEL, VEHICLE_WAIT
+from ..scheduling.terms import MAKESPAN, PRIORITY_FINISH, TRAVEL, VEHICLE_WAIT
 from ..scheduling.timing import NO_DEADLINE, Model
 from .dispatch import Dispatcher
 
@@ -50,7 +50,7 @@ def _needs(prepared: PreparedInstance, model: Model, job_ms: float) -> tuple[lis
     for station, turns in zip(prepared.instance.stations, events.turns):
         for job in set(station.jobs) & events.due_ms.keys() if turns else ():
             needed_ms[job] = min(needed_ms[job], events.due_ms[job] - carry_ms[job] * (station.event == SETDOWN))
-            stake[job] += model.turn_price[turns[-1]]
+            stake[job] += model.turn_price[turns[-1]] + model.weights[MAKESPAN]
     needed_ms[stake == 0] = np.inf
     by_group = np.full(len(groups.waits_for), np.inf), np.zeros(len(groups.waits_for))
     np.minimum.at(by_group[0], groups.group_of, needed_ms)
@@ -68,7 +68,8 @@ def _needs(prepared: PreparedInstance, model: Model, job_ms: float) -> tuple[lis
 def _cheapest(dispatcher: Dispatcher, job: int, stake: float) -> int:
     """The vehicle for which the job's delay and the vehicle's own travel and waiting cost least."""
     model = dispatcher.model
-    travel, wait = model.weights[TRAVEL], model.weights[VEHICLE_WAIT]
+    for_makespan = model.weights[MAKESPAN] / len(model.ready_ms)
+    travel, wait = model.weights[TRAVEL] + for_makespan, model.weights[VEHICLE_WAIT] + for_makespan
     begin_ms = np.maximum(dispatcher.arrival_ms(job), dispatcher.wanted_ms(job)).astype(float)
     cost = (max(stake, wait) + wait) * begin_ms - wait * dispatcher.free_ms
     if travel != wait:

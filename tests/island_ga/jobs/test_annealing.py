@@ -12,6 +12,7 @@ from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.jobs.problem import JobProblem
 from straddle.island_ga.problem import CostBias
 from straddle.island_ga.rng import stream
+from straddle.planning.audit.lower_bound import lower_bound
 from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.dispatching.urgency import urgent_first
 from straddle.planning.scheduling.model import prepare
@@ -65,6 +66,12 @@ def test_the_construction_serves_the_cranes_better_than_dispatch():
     prepared = prepare(straddle.generate("small", jobs=200))
     ours, theirs = urgent_first(prepared, prepared.model), nearest(prepared, prepared.model)
     assert timed(prepared.model, ours).cost["crane_wait"] < timed(prepared.model, theirs).cost["crane_wait"]
+
+
+def test_for_a_makespan_the_construction_keeps_the_longest_crane_at_work():
+    prepared = prepare(straddle.generate("shift", jobs=1200).with_objective("makespan"))
+    ours, theirs = (timed(prepared.model, build(prepared, prepared.model)).total for build in (urgent_first, nearest))
+    assert ours < 1.01 * lower_bound(prepared, False, 10) < theirs
 
 
 def test_each_turn_of_a_long_station_is_pushed_harder():
