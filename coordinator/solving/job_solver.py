@@ -214,8 +214,8 @@ class JobSolver:
             if method.name == "islands" and self._is_any_urgent:
                 candidates += [urgent_first(prepared, model)]
         best = min(candidates, key=lambda routes: timed(model, routes).total)
-        if method.name == "islands" and not self._is_replanning:
-            best = downsized(prepared, model, best, self._may_construct)
+        if dispatched and method.name == "islands" and not self._is_replanning:
+            best = downsized(prepared, model, best, dispatched, self._may_construct)
         return best, dispatched, given if best is candidates[0] else 0
 
     def _may_construct(self) -> bool:
@@ -284,7 +284,8 @@ class JobSolver:
         """The genome of a first schedule in which each job is longer by the delays of its two legs."""
         model = self.prepared.driven
         slowed = model._replace(carry_ms=model.carry_ms + delay_ms.reshape(-1, 2).sum(axis=1))
-        return genome_of(downsized(self.prepared, slowed, urgent_first(self.prepared, slowed), self._may_construct))
+        routes = urgent_first(self.prepared, slowed)
+        return genome_of(downsized(self.prepared, slowed, routes, self.dispatched or routes, self._may_construct))
 
     def _find_routes(self, search: Search | None) -> Routes:
         """What the method finds without a look at paths."""

@@ -30,20 +30,24 @@ def with_few_vehicles(prepared: PreparedInstance, model: Model, vehicles: int) -
     return model._replace(eligible=model.eligible & (is_chosen | needs_others[:, None]), restricted=True)
 
 
-def downsized(prepared: PreparedInstance, model: Model, routes: Routes, in_time: Callable[[], bool]) -> Routes:
-    """These routes, or better ones for fewer vehicles if waiting costs more in them than work does.
+def downsized(
+    prepared: PreparedInstance, model: Model, routes: Routes, dispatched: Routes, in_time: Callable[[], bool]
+) -> Routes:
+    """These routes, or better ones for fewer vehicles.
 
-    The size of the fleet is found by bisection, from the mean number of vehicles that are at work upwards. It is too
-    small if the rest of the cost rises by more than a vehicle costs from the beginning to the end.
+    Those are tried if under dispatch waiting costs more than the work itself, and these routes cost twice as much as
+    the work. The size of the fleet is found by bisection, from the mean number of vehicles that are at work upwards.
+    It is too small if the rest of the cost rises by more than a vehicle costs from the beginning to the end.
     """
-    best = timed(model, routes)
-    work_s = best.cost["travel"] + (model.pickup_ms.sum() + model.setdown_ms.sum()) / 1000
-    if not work_s or model.weights[VEHICLE_WAIT] * best.cost["vehicle_wait"] <= model.weights[TRAVEL] * work_s:
+    best, whole_fleet = timed(model, routes), timed(model, dispatched)
+    cost, wait_weight = whole_fleet.cost, model.weights[VEHICLE_WAIT]
+    work_s = cost["travel"] + (model.pickup_ms.sum() + model.setdown_ms.sum()) / 1000
+    if not work_s or min(wait_weight * cost["vehicle_wait"], best.total / 2) <= model.weights[TRAVEL] * work_s:
         return routes
     weights = model.weights.copy()
     weights[VEHICLE_WAIT] = 0  # a vehicle that works until the end will wait at one time or another
-    too_few, enough = work_s / best.cost["makespan"], len(model.ready_ms)
-    least_rest, vehicle_cost = _rest_of_cost(model, best), model.weights[VEHICLE_WAIT] * best.cost["makespan"]
+    too_few, enough, vehicle_cost = work_s / cost["makespan"], len(model.ready_ms), wait_weight * cost["makespan"]
+    least_rest = min(_rest_of_cost(model, best), _rest_of_cost(model, whole_fleet))
     while CLOSE * too_few < enough > (vehicles := math.ceil(math.sqrt(too_few * enough))) and in_time():
         few = with_few_vehicles(prepared, model._replace(weights=weights), vehicles)
         schedule = timed(model, urgent_first(prepared, few))

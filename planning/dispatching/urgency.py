@@ -36,7 +36,9 @@ def urgent_first(prepared: PreparedInstance, model: Model) -> Routes:
             heapq.heappop(urgent)
         is_near = urgent and urgent[0][0] <= dispatcher.free_ms.min() + LOOK_AHEAD * job_ms
         group = urgent[0][1] if is_near else dispatcher.first_to_begin()
-        dispatcher.give(group, _cheapest(dispatcher, dispatcher.open[group][0], stake[group]) if stake[group] else None)
+        job = dispatcher.open[group][0]
+        may_wait = dispatcher.wanted_ms(job) > dispatcher.free_ms.min()  # for hours, if it has long stopped work
+        dispatcher.give(group, _cheapest(dispatcher, job, stake[group]) if stake[group] or may_wait else None)
     return Routes.of(dispatcher.routes)
 
 

@@ -68,6 +68,12 @@ def test_the_construction_serves_the_cranes_better_than_dispatch():
     assert timed(prepared.model, ours).cost["crane_wait"] < timed(prepared.model, theirs).cost["crane_wait"]
 
 
+def test_the_construction_calls_no_vehicle_back_for_a_late_job_in_the_yard():
+    prepared = prepare(straddle.generate("shift", jobs=1200))
+    cost = timed(prepared.model, urgent_first(prepared, prepared.model)).cost
+    assert cost["vehicle_wait"] < cost["travel"] / 4
+
+
 def test_for_a_makespan_the_construction_keeps_the_longest_crane_at_work():
     prepared = prepare(straddle.generate("shift", jobs=1200).with_objective("makespan"))
     ours, theirs = (timed(prepared.model, build(prepared, prepared.model)).total for build in (urgent_first, nearest))

@@ -21,7 +21,7 @@ def quiet(**last):
 
 def routes_for(instance, in_time=lambda: True):
     prepared = prepare(instance)
-    return downsized(prepared, prepared.model, Routes.of(ONE_EACH), in_time).lists()
+    return downsized(prepared, prepared.model, Routes.of(ONE_EACH), Routes.of(ONE_EACH), in_time).lists()
 
 
 def test_one_vehicle_does_the_work_of_a_quiet_day():
