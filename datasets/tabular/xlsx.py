@@ -48,7 +48,7 @@ class XlsxBook:
         return not _HAS_VALUE.search(self._archive.read(self._parts[name]))
 
     def grid(self, name: str) -> Grid:
-        sheet = CalamineWorkbook.from_filelike(self._with_only(name)).get_sheet_by_name(name)
+        sheet = CalamineWorkbook.from_filelike(self._with_only(name)).get_sheet_by_name(name, load_merged_cells=True)
         merges = [
             Merge(range(top, bottom + 1), range(left, right + 1))
             for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
