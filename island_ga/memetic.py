@@ -22,6 +22,9 @@ from .rng import stream
 POPULATION = 4  # elites on an island
 FOUNDERS = 2  # of them are annealed from the first schedule
 CLONES = 0.5  # the share of children that are one elite annealed anew, not a crossover of two
+# A tiny problem has runs to spare, and its dear terms can wall in the optimum. So at most this share of the runs start
+# afresh, so many times as hot as a founder.
+RESTARTS = (0.25, 30)
 CLONE_START = (0.1, 0.7)  # how far into a child's cooling a clone begins
 MIGRANT_CHILDREN = 2  # of a migrant and an island's first member
 ISLAND_OFFSET = 11  # generations by which the windows of neighbouring islands lie apart
@@ -87,6 +90,8 @@ class Memetic:
             return AnnealingRun(problem.seed.copy(), problem.seed, hot, problem.settled)
         if len(island.genomes) < FOUNDERS:
             return AnnealingRun(problem.seed.copy(), problem.seed, hot, bias=bias)
+        if generator.random() < RESTARTS[0] * self._moves / problem.moves_per_child:
+            return AnnealingRun(problem.seed.copy(), problem.seed, RESTARTS[1] * hot, bias=bias)
         mother, father = island.genomes[np.sort(generator.choice(len(island.genomes), 2, replace=False))]
         if generator.random() < CLONES:
             return AnnealingRun(mother.copy(), mother, warm, generator.uniform(*CLONE_START), bias=bias)
