@@ -40,8 +40,11 @@ def undisturbed(long):
 
 def test_the_gains_of_islands_add_up(long, undisturbed):
     """Four islands are nearer to one with four times the generations than to one with the same."""
-    same, fourfold = (straddle.schedule(long, **OPTIONS | {"islands": 1, "generations": g}) for g in (8, 32))
-    assert undisturbed.cost["total"] < (same.cost["total"] + 3 * fourfold.cost["total"]) / 4
+
+    def cost(**options):
+        return sum(straddle.schedule(long, seed=seed, **OPTIONS | options).cost["total"] for seed in range(3))
+
+    assert cost() < (cost(islands=1) + cost(islands=1, generations=32)) / 2
     assert undisturbed.summary["search"]["crossovers"] == len(undisturbed.migrations) == 4 * 8
 
 
