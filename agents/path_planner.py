@@ -17,6 +17,7 @@ from ..island_ga.jobs.problem import JobProblem
 from ..island_ga.parameters import Parameters
 from ..planning.crowd.drive import Crowd, is_crowd
 from ..planning.routing import rolling_horizon
+from ..planning.routing.forecast import share_under_way
 from ..planning.routing.joint_search import JointSearch
 from ..planning.routing.leg_order import legs_of
 from ..planning.routing.neighbourhood_search import Gain, delays, improve, merge
@@ -58,7 +59,7 @@ class Effort(NamedTuple):
 
 class Attempts(NamedTuple):
     best: Plan | None
-    delay_ms: list[Array]  # of each plan that was made; NaN for the legs that it does not have
+    delay_ms: list[Array]  # of each plan that was made, as `forecast` keeps them
     blocked: BlockedLeg | None
     begun: Rolled | None = None  # a plan for whose last steps there was no time
     passes: float = 0  # how many plans were tried, with the share of that one
@@ -193,8 +194,9 @@ class PathPlanner:
         return outcome if isinstance(outcome, Plan) else None
 
     def _delays(self, plan: Plan) -> Array:
-        legs = legs_of(self._planner.model, *plan.schedule.routes)
-        return np.where(plan.planned(legs), delays(self._planner.model, plan, legs), np.nan)
+        model = self._planner.model
+        legs, share = legs_of(model, *plan.schedule.routes), share_under_way(model, plan.schedule)
+        return np.where(plan.planned(legs), delays(model, plan, legs) / share, np.nan)
 
     @cached_property
     def _planner(self) -> Planner:

@@ -13,6 +13,7 @@ import math
 
 import numpy as np
 
+from ...datasets.instance import Array
 from ...island_ga.parameters import Parameters
 from ...planning.routing.rolling_horizon import Rolled
 from ...planning.scheduling.model import Routes
@@ -62,7 +63,7 @@ class PlanSearch:
         """Set the islands to work, if the clock is running. Returns the seconds that the first plan may take."""
         if not self._state.rounds:
             remaining = self._search.remaining(self._share * self._budget.total)
-            self._search.begin(remaining, self._pool.expected_delays(self._state, self._cautions))
+            self._search.begin(remaining, self._expected_delays())
         left_s = self._budget.left_s if self._steps else math.inf
         return min(FIRST_PLAN_SHARE * left_s, max(SAMPLE_S, self._for_length(SAMPLE_SHARE) * left_s))
 
@@ -97,7 +98,7 @@ class PlanSearch:
             if run.search.epochs > state.planned_epoch and 1 - remaining / length >= state.rounds / rounds:
                 self._plan_elites(tries)
                 continue
-            search.run_epoch(remaining, self._pool.expected_delays(state, self._cautions))
+            search.run_epoch(remaining, self._expected_delays())
             self._step_done("searching", share * (1 - search.remaining(until_s) / length))
         if self._polish_share > 0.5 and state.planned_epoch < run.search.epochs and not self._is_optimal():
             self._plan_elites(tries)
@@ -155,6 +156,9 @@ class PlanSearch:
 
     def _for_length(self, values: tuple[float, float]) -> float:
         return values[0] + (values[1] - values[0]) * self._pool.horizons.coverage
+
+    def _expected_delays(self) -> list[Array]:
+        return self._pool.expected_delays(self._state, self._starts()[0], self._cautions)
 
     def _starts(self) -> list[Routes]:
         elites = self._pool.elites(self._run.search.islands, len(self._cautions))

@@ -45,6 +45,7 @@ class PartSearch(Search):
         self._working: dict[int, int] = {}  # under a budget of time: the islands at work, each with its round
         self._cooled_at, self._rounds, self._round_ends, self._round_s = math.inf, 0, -math.inf, 0.0
         self._generation_s = FIRST_GENERATION_S  # with the cutting of its part
+        self._shortest_s = self._length / 2  # patches come far too often for new delays to be worked out after each
         self._dealing_s = 0.0  # how long it takes to draw a part
 
     def begin(self, remaining: float, delays_ms: list[Array] | None = None) -> None:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...agents.path_planner import Attempts, Effort, PathPlanner, horizons_of
 from ...datasets.instance import Array
-from ...datasets.numbering import PICKUP, SETDOWN
 from ...island_ga.chromosome import genome_of, routes_of
 from ...island_ga.island import Island
 from ...island_ga.jobs.penalties import Penalties
 from ...island_ga.parameters import Parameters
+from ...planning.routing import forecast
 from ...planning.routing.planner import BlockedLeg, Plan
 from ...planning.scheduling.model import PreparedInstance, Routes
 from ...planning.scheduling.schedule import Schedule
@@ -24,7 +24,6 @@ from ..engines.engine import Engine
 from ..engines.pool import SLOWER
 from ..engines.team import Call
 
-OWN_DELAY = 0.3  # of a leg's expected delay is its own past delay; the rest is that of similar legs
 MERGE_SHARE = 0.25  # of the time that planners took to find their gains: the most that merging them may take
 MOST_SHARDS = 16
 LONGEST_UNTANGLE_S = 50  # a guess at how long the complete search takes to use up its steps
@@ -38,7 +37,7 @@ class PathState:
 
     best: Plan | None = None
     blocked: BlockedLeg | None = None
-    delay_ms: Array | None = None  # what traffic has added to each leg in the plans so far; NaN if it was in none
+    delay_ms: Array | None = None  # what traffic has added to each leg in the plans so far, as `forecast` keeps it
     nearest: dict[str, float] | None = None  # the cost of nearest-vehicle dispatch, if it could be planned
     pass_s: float = 1.0  # how long it last took to plan one schedule in each shard
     rounds: int = 0  # of planning so far: the first plan, and those of the elites
@@ -71,7 +70,7 @@ class PlannerPool:
     ) -> None:
         self._seed, self._jobs = seed, len(prepared.instance.jobs)
         self.first_routes, self.horizons = first_routes, horizons_of(prepared)
-        self.crowding, self._loaded_ms = prepared.crowding, prepared.model.loaded_ms.min(axis=0).astype(float)
+        self.crowding, self._model = prepared.crowding, prepared.driven
         self.shards = min(shards, MOST_SHARDS)
         recipe = partial(PathPlanner, prepared, penalties, genome_of(first_routes), parameters, warm_up)
         self.team = engine.spawn(recipe, self.shards, opening="price")
@@ -86,9 +85,10 @@ class PlannerPool:
     def on_empty_map(self, routes: Routes) -> Schedule:
         return self.team.gather([Call("on_empty_map", (routes,), SECONDS_A_JOB * self._jobs)])[0]
 
-    def expected_delays(self, state: PathState, cautions: tuple[float, ...]) -> list[Array]:
-        """What the islands are to add to each leg, at each degree of caution."""
-        return [self._extra_ms + (self._traffic_ms(state) * caution).astype(np.int64) for caution in cautions]
+    def expected_delays(self, state: PathState, routes: Routes, cautions: tuple[float, ...]) -> list[Array]:
+        """What the islands are to add to each leg of routes like these, at each degree of caution."""
+        traffic_ms = self._traffic_ms(state, routes)
+        return [self._extra_ms + (traffic_ms * caution).astype(np.int64) for caution in cautions]
 
     def plan(
         self, state: PathState, candidates: list[list[Routes]], tries: int, seconds: float = math.inf
@@ -119,8 +119,8 @@ class PlannerPool:
             state.offer(answer.best)
             state.blocked = answer.blocked or state.blocked
         if delays := [delay_ms for answer in answers for delay_ms in answer.delay_ms]:
-            seen = _mean_of_known(delays)
-            state.delay_ms = seen if state.delay_ms is None else _mean_of_known([state.delay_ms, seen])
+            seen = forecast.mean_of_known(delays)
+            state.delay_ms = seen if state.delay_ms is None else forecast.mean_of_known([state.delay_ms, seen])
         return answers
 
     def elites(self, islands: list[Island | None], cautions: int) -> list[list[Routes]]:
@@ -154,7 +154,8 @@ class PlannerPool:
         If all shards are stuck, the horizon is given up: `state.steps` goes to its end, with no plan.
         """
         key, shards = (self._seed, ROLLING + state.steps), self._shards_within(seconds)
-        steps, expected_ms = range(state.steps, state.steps + count), self._traffic_ms(state).astype(np.int64)
+        steps, routes = range(state.steps, state.steps + count), state.rolled and state.rolled.schedule.routes
+        expected_ms = self._traffic_ms(state, routes or starts[0]).astype(np.int64)
         least_s = state.pass_s * count / self.horizons.steps
         if seconds < 2 * least_s or not tries:  # there is no time to choose, and one shard alone is the quickest
             shards = 1
@@ -183,17 +184,10 @@ class PlannerPool:
             )
             state.offer(self.team.gather([call])[0])
 
-    def _traffic_ms(self, state: PathState) -> Array:
-        """The delay to expect on each leg: a blend of its own past delay and that of all legs of its kind.
-
-        The longer a loaded leg is, the more it is delayed. An empty leg's length depends on the routes.
-        """
+    def _traffic_ms(self, state: PathState, routes: Routes) -> Array:
         if state.delay_ms is None:
             return np.zeros(2 * self._jobs)
-        usual_ms = np.empty(2 * self._jobs)
-        for kind, length_ms in ((PICKUP, np.zeros(self._jobs)), (SETDOWN, self._loaded_ms)):
-            usual_ms[kind::2] = _fitted_line(length_ms, state.delay_ms[kind::2])
-        return OWN_DELAY * np.where(np.isnan(state.delay_ms), usual_ms, state.delay_ms) + (1 - OWN_DELAY) * usual_ms
+        return forecast.expected_delays(self._model, state.delay_ms, routes)
 
     def _gather(self, state: PathState, calls: list[Call], within_s: float) -> list[Any]:
         """A planner must first reserve a plan that is new to it, which can take a good part of a pass."""
@@ -211,19 +205,3 @@ class PlannerPool:
         """How many of these shards one planner does in a row."""
         ready = sum(actor.ready for actor in self.team.actors)
         return max(1, math.ceil(shards / max(1, ready)))
-
-
-def _mean_of_known(rows: list[Array]) -> Array:
-    """The mean of each column's numbers, or NaN if it has none."""
-    known = (~np.isnan(rows)).sum(axis=0)
-    return np.where(known, np.nansum(rows, axis=0) / np.maximum(known, 1), np.nan)
-
-
-def _fitted_line(length_ms: Array, delay_ms: Array) -> Array:
-    """The least-squares line through the known delays, at each length. It neither falls nor goes below 0."""
-    is_known = ~np.isnan(delay_ms)
-    if not is_known.any():
-        return np.zeros(len(delay_ms))
-    offset_ms = length_ms - length_ms[is_known].mean()
-    slope = max(0, offset_ms[is_known] @ delay_ms[is_known] / max(1, offset_ms[is_known] @ offset_ms[is_known]))
-    return np.maximum(0, delay_ms[is_known].mean() + slope * offset_ms)

@@ -60,6 +60,7 @@ class Search(ABC):
         self._length = min(max(budget.total / EPOCHS, shortest), longest)  # of an epoch
         if budget.timed:
             self._length = max(self._length, EPOCH_S_AN_ISLAND * len(state.islands))
+        self._shortest_s = 0.0  # of a timed epoch, however soon all islands have reported
         self._reported: set[int] = set()  # the islands that have reported since the logs were last written
         self._migrations: list[tuple[Any, ...]] = []
         self._delays_ms: list[Array] | None = None
@@ -119,7 +120,7 @@ class Search(ABC):
             now = time.perf_counter()
             if self._has_begun and now > self._deadline - SHORTEST_EPOCH_S / 2 and not self.team.busy:
                 return True
-            if not last and len(self._reported) == len(self._state.islands):
+            if not last and len(self._reported) == len(self._state.islands) and now > start + self._shortest_s:
                 return True
             return bool(self._reported) and now > latest
 
