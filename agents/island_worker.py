@@ -10,10 +10,10 @@ import numpy as np
 
 from ..datasets.instance import Array
 from ..island_ga.island import Epoch, Island
-from ..island_ga.jobs.patches import PartAnnealer, Patch, Task
 from ..island_ga.jobs.problem import JobProblem
 from ..island_ga.memetic import Memetic
 from ..island_ga.method import Method
+from ..island_ga.parts.patches import PartAnnealer, Patch, Task
 from ..island_ga.problem import Problem
 from ..island_ga.steady_state import SteadyState
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from ..datasets.instance import Array
 from ..datasets.numbering import SETDOWN
-from ..island_ga.jobs.guide import ScheduleGuide
 from ..island_ga.jobs.penalties import Penalties
 from ..island_ga.jobs.problem import JobProblem
 from ..island_ga.parameters import Parameters
+from ..island_ga.parts.guide import ScheduleGuide
 from ..planning.crowd.drive import Crowd, is_crowd
 from ..planning.routing import rolling_horizon
 from ..planning.routing.forecast import share_under_way

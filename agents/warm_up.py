@@ -7,13 +7,13 @@ import numpy as np
 from ..datasets.instance import Instance, Job, Map, Vehicle, VehicleSpec
 from ..island_ga.chromosome import genome_of
 from ..island_ga.island import Epoch, Migrant
-from ..island_ga.jobs.guide import ScheduleGuide
-from ..island_ga.jobs.patches import PartAnnealer, Task
 from ..island_ga.jobs.penalties import new_penalties
 from ..island_ga.jobs.problem import JobProblem
 from ..island_ga.memetic import Memetic
 from ..island_ga.method import Method
 from ..island_ga.mtsp.problem import TourProblem
+from ..island_ga.parts.guide import ScheduleGuide
+from ..island_ga.parts.patches import PartAnnealer, Task
 from ..island_ga.problem import Problem
 from ..island_ga.steady_state import SteadyState
 from ..planning.audit.lower_bound import lower_bound

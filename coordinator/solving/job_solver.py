@@ -14,10 +14,10 @@ from ...datasets.results.result import Result
 from ...datasets.wording import counted
 from ...island_ga.chromosome import genome_of, routes_of
 from ...island_ga.exhaustive import best_of_all, check_enumerable
-from ...island_ga.jobs.dealing import count_parts
 from ...island_ga.jobs.penalties import new_penalties
 from ...island_ga.jobs.problem import JobProblem
 from ...island_ga.parameters import Parameters
+from ...island_ga.parts.dealing import count_parts
 from ...planning.audit.lower_bound import lower_bound
 from ...planning.crowd.drive import is_crowd
 from ...planning.dispatching.dispatch import continued, nearest, sequential

@@ -16,9 +16,9 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...island_ga.island import AnnealingRun, Island, Migrant
-from ...island_ga.jobs.incumbent import Claim, Incumbent
-from ...island_ga.jobs.patches import Patch, Task
 from ...island_ga.jobs.problem import JobProblem
+from ...island_ga.parts.incumbent import Claim, Incumbent
+from ...island_ga.parts.patches import Patch, Task
 from ...island_ga.problem import MOVES_PER_GENERATION
 from ..engines.team import Actor, Call
 from .search import COUNTED_EPOCH_S, Search, SearchSetup

@@ -15,10 +15,10 @@ from straddle.coordinator.teams import part_search
 from straddle.coordinator.teams.planner_pool import PlannerPool
 from straddle.island_ga.chromosome import genome_of
 from straddle.island_ga.island import AnnealingRun
-from straddle.island_ga.jobs.incumbent import Incumbent
-from straddle.island_ga.jobs.patches import Patch
 from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.jobs.problem import JobProblem
+from straddle.island_ga.parts.incumbent import Incumbent
+from straddle.island_ga.parts.patches import Patch
 from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.dispatching.urgency import urgent_first
 from straddle.planning.scheduling.model import prepare

@@ -10,13 +10,13 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...planning.scheduling.slack import find_slack, new_slack
+from ..jobs.annealing import anneal
+from ..jobs.problem import JobProblem
+from ..jobs.regions import region_of
+from ..jobs.workspace import jobs_only, load, new_work
 from ..problem import MOVES_PER_GENERATION, CostBias
 from ..rng import stream
-from .annealing import anneal
-from .parts import Cutter
-from .problem import JobProblem
-from .regions import region_of
-from .workspace import jobs_only, load, new_work
+from .cutting import Cutter
 
 START_SHARE = 0.75  # of the start temperature: a part has fewer ways back from a bad start than the whole
 QUENCH = (0.05, 20)  # over this last share of the cooling, the temperature falls by this further factor

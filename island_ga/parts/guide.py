@@ -11,13 +11,13 @@ from ...planning.scheduling.schedule import Schedule, finish_times, links_of
 from ...planning.scheduling.terms import MAKESPAN
 from ...planning.scheduling.timing import Model, list_routes
 from ..chromosome import genome_of, routes_of
+from ..jobs.cost_bias import FADED, with_smooth_makespan
+from ..jobs.penalties import penalty
+from ..jobs.problem import JobProblem
+from ..jobs.regions import Region
 from ..problem import CostBias
 from ..rng import stream
-from .cost_bias import FADED, with_smooth_makespan
 from .patches import PartAnnealer
-from .penalties import penalty
-from .problem import JobProblem
-from .regions import Region
 
 PLAN_SMOOTHING = 0.3  # in empty legs: the width of the smooth makespan
 PROPOSAL_RUNS = 10

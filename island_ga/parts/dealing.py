@@ -9,8 +9,8 @@ import numpy as np
 
 from ...datasets.instance import Array
 from ...planning.scheduling.timing import END
-from .problem import NEAR_SHARE, JobProblem
-from .workspace import in_turn, load
+from ..jobs.problem import NEAR_SHARE, JobProblem
+from ..jobs.workspace import in_turn, load
 
 LEAST_PLACES = 200  # in any part
 LEAST_VEHICLES = 10  # in a part that is a set of whole routes

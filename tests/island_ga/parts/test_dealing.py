@@ -2,9 +2,9 @@ import numpy as np
 
 import straddle
 from straddle.island_ga.chromosome import genome_of
-from straddle.island_ga.jobs.dealing import draw_part
 from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.jobs.problem import JobProblem
+from straddle.island_ga.parts.dealing import draw_part
 from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.dispatching.fleet_size import with_few_vehicles
 from straddle.planning.scheduling.model import Routes, prepare

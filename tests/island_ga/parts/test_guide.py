@@ -4,9 +4,9 @@ import pytest
 import straddle
 from straddle.agents.path_planner import Effort
 from straddle.island_ga.chromosome import genome_of
-from straddle.island_ga.jobs.guide import ScheduleGuide
 from straddle.island_ga.jobs.penalties import new_penalties
 from straddle.island_ga.jobs.problem import JobProblem
+from straddle.island_ga.parts.guide import ScheduleGuide
 from straddle.planning.dispatching.dispatch import nearest
 from straddle.planning.routing.neighbourhood_search import open_places
 from straddle.planning.routing.planner import with_fixed_times

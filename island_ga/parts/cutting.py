@@ -20,7 +20,7 @@ from ...planning.scheduling.model import arc_fields
 from ...planning.scheduling.slack import Slack
 from ...planning.scheduling.terms import MAKESPAN, TRAVEL, VEHICLE_WAIT, Terms
 from ...planning.scheduling.timing import END, INDEX, Model
-from .annealing import Work
+from ..jobs.annealing import Work
 
 SLACK_SHARE = 0.9  # of an event's slack goes to the part before the cut
 MOST_SLACK = 0.6  # in jobs' lengths

@@ -14,9 +14,9 @@ from ...datasets.instance import Array
 from ...planning.scheduling.terms import CRANE_WAIT, LATENESS, TRUCK_WAIT
 from ...planning.scheduling.timing import list_routes
 from ..island import AnnealingRun, Migration
+from ..jobs.problem import JobProblem
 from .dealing import draw_part, part_places
 from .patches import Patch
-from .problem import JobProblem
 
 SLIP = 10.0  # in start temperatures: by how much a child may raise the cost of delays all the same, at first
 _DELAYS = [CRANE_WAIT, TRUCK_WAIT, LATENESS]
