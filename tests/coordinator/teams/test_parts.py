@@ -39,12 +39,12 @@ def undisturbed(long):
 
 
 def test_the_gains_of_islands_add_up(long, undisturbed):
-    """Four islands are nearer to one with four times the generations than to one with the same."""
+    """Over one island, four gain at least three quarters of what four times the generations gain."""
 
     def cost(**options):
-        return sum(straddle.schedule(long, seed=seed, **OPTIONS | options).cost["total"] for seed in range(3))
+        return sum(straddle.schedule(long, seed=seed, **OPTIONS | options).cost["total"] for seed in range(6))
 
-    assert cost() < (cost(islands=1) + cost(islands=1, generations=32)) / 2
+    assert cost() < (cost(islands=1) + 3 * cost(islands=1, generations=32)) / 4
     assert undisturbed.summary["search"]["crossovers"] == len(undisturbed.migrations) == 4 * 8
 
 
