@@ -132,7 +132,7 @@ class Memetic:
             for point in (annealing.done, done)
         )
         finished = done > 1 - 1e-9
-        bias = CostBias(annealing.bias, done)
+        bias = CostBias(annealing.bias, done, is_first=not len(island.genomes))
         best = problem.anneal(annealing.genome, moves, start, end / QUENCH if finished else end, rng, bias, step)
         both, costs = self._scored([annealing.best, best])
         annealing.best, annealing.done = both[costs.argmin()], done

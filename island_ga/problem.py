@@ -12,6 +12,7 @@ class CostBias(NamedTuple):
 
     seed: int
     done: float  # the share of the run. At its end the costs are true
+    is_first: bool = False  # whether this is an island's first run, and perhaps its only one
 
 
 UNBIASED = CostBias(0, 1.0)

@@ -21,14 +21,19 @@ LENIENT_UNTIL = 0.3
 
 
 def biased(model: Model, bias: CostBias) -> Model:
-    """The model with the prices of this point of a run. Odd seeds also let off half of the stations."""
+    """The model with the prices of this point of a run.
+
+    The first schedule serves all stations on time, so a first run lets them all off, unless they are too long to catch
+    up again. Odd seeds let off half of them.
+    """
     strength = max(0, 1 - bias.done / FADED) ** 2
     weights = model.weights.copy()
     weights[TRAVEL] *= 1 + THRIFT * strength
-    price = model.price + _urgency(model) * strength * model.turn_price
-    if bias.seed % 2 and bias.done < LENIENT_UNTIL:
+    urgency = _urgency(model)
+    price, lets_all_off = model.price + urgency * strength * model.turn_price, bias.is_first and urgency == URGENCY
+    if (lets_all_off or bias.seed % 2) and bias.done < LENIENT_UNTIL:
         last = np.flatnonzero(model.is_last_turn)
-        let_off = last[np.random.default_rng(bias.seed).random(len(last)) < 0.5]
+        let_off = last if lets_all_off else last[np.random.default_rng(bias.seed).random(len(last)) < 0.5]
         kept = LENIENCY ** (1 - bias.done / LENIENT_UNTIL)
         price[let_off] -= model.turn_price[let_off] * (1 - kept)
     return model._replace(weights=weights, price=price)

@@ -97,6 +97,13 @@ def test_biased_prices_lean_at_first_and_end_true(small):
         assert (true.price.tolist(), true.weights.tolist()) == (model.price.tolist(), model.weights.tolist())
 
 
+@pytest.mark.parametrize(("boxes", "lets_off"), [(10, True), (60, False)])
+def test_a_first_run_lets_off_all_stations_if_they_are_short(boxes, lets_off):
+    model = prepare(straddle.generate("small", discharge=boxes, load=boxes, jobs_per_crane=boxes)).model
+    is_cheaper = biased(model, CostBias(0, 0, is_first=True)).price < model.price
+    assert set(is_cheaper[model.is_last_turn]) == {lets_off}
+
+
 @pytest.mark.parametrize("weights", [Weights(), Weights(3, 0.5, 2, 9, 0), Weights(0, 0, 0, 0, 0, 1)])
 def test_the_islands_find_the_optimum_of_a_tiny_terminal(tiny, weights):
     instance = replace(tiny, weights=weights)
