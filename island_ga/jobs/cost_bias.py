@@ -30,7 +30,9 @@ def biased(model: Model, bias: CostBias) -> Model:
     weights = model.weights.copy()
     weights[TRAVEL] *= 1 + THRIFT * strength
     urgency = _urgency(model)
-    price, lets_all_off = model.price + urgency * strength * model.turn_price, bias.is_first and urgency == URGENCY
+    price = model.price + urgency * strength * model.turn_price
+    has_long_stations = urgency > URGENCY
+    lets_all_off = bias.is_first and not has_long_stations
     if (lets_all_off or bias.seed % 2) and bias.done < LENIENT_UNTIL:
         last = np.flatnonzero(model.is_last_turn)
         let_off = last if lets_all_off else last[np.random.default_rng(bias.seed).random(len(last)) < 0.5]
